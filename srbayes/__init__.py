@@ -1,0 +1,1 @@
+"""Fisheries advice under uncertainty."""

@@ -1,0 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def outside():
+    """The folder of series that the project tests on but may not redistribute."""
+    folder = os.environ.get("SRBAYES_OUTSIDE_DATA")
+    if not folder:
+        pytest.skip("SRBAYES_OUTSIDE_DATA is not set")
+    return Path(folder)
