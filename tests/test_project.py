@@ -17,13 +17,14 @@ NOTEBOOKS = sorted(path for path in ROOT.glob("nbs/**/*.ipynb") if ".ipynb_check
 
 # Bottom first. A room imports only from itself and from earlier layers.
 LAYERS = [
-    {"errors", "version", "data"},
+    {"errors", "version", "data", "papers"},
     {"tables", "datasets", "priors"},
     {"inference"},
     {"recruitment", "production"},
     {"decision", "diagnostics", "studies"},
     {"plot"},
-    {"report", "cli"},
+    {"report"},
+    {"cli"},
 ]
 LAYER_OF = {room: depth for depth, rooms in enumerate(LAYERS) for room in rooms}
 LOCAL_PATH = re.compile(r"(?<![\w.:/])/(home|Users|tmp|work|root|usr|opt|var|mnt)/|\b[A-Z]:\\|site-packages")
