@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+import srbayes as sb
+
 
 @pytest.fixture(scope="session")
 def outside():
@@ -11,3 +13,8 @@ def outside():
     if not folder:
         pytest.skip("SRBAYES_OUTSIDE_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def hake():
+    return sb.datasets.load("namibian_hake")
