@@ -146,7 +146,7 @@ def main() -> None:
     parser.add_argument("--peers-python", help="a Python with PyMC and nutpie; without it they are left out")
     parser.add_argument("--seeds", type=int, default=3, help="runs of each srbayes and nutpie setting")
     parser.add_argument(
-        "--jags-iterations", type=int, default=75_000, help="in each chain; 0 leaves JAGS out"
+        "--jags-iterations", type=int, default=150_000, help="in each chain; 0 leaves JAGS out"
     )
     options = parser.parse_args()
     if options.jags_iterations and not shutil.which("jags"):
