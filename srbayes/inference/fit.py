@@ -11,11 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, Seed, check_number, warn
+from ..errors import InputError, Seed, check_choice, check_number, warn
+from .bias import bias_table
 from .bootstrap import Bootstrap, bootstrap_fit
 from .optimiser import Optimum, find_optima
 from .problem import Problem, search_box, to_values
-from .profile import Profile, profile_quantity
+from .profile import Profile, profile_quantity, slice_parameter
 from .results import Result, figure, flag
 
 # %% ../../nbs/api/inference/fit.ipynb #36a2ac77
@@ -68,7 +69,14 @@ class Fit(Result):
     @property
     def aic(self) -> float:
         """Akaike's criterion. It compares models of the same observations only."""
-        return 2 * self.nll + 2 * len(self.model.parameters)
+        return 2 * self.nll + 2 * (len(self.model.parameters) - self.model.uncounted)
+
+    @property
+    def aicc(self) -> float:
+        """Akaike's criterion corrected for a short series; infinite if the series is too short for that."""
+        count = len(self.model.parameters) - self.model.uncounted
+        spare = self.model.observations - count - 1
+        return self.aic + 2 * count * (count + 1) / spare if spare > 0 else np.inf
 
     def summary(self) -> pd.DataFrame:
         """A row a quantity: its estimate, and the bound that it is on, if any."""
@@ -87,6 +95,21 @@ class Fit(Result):
     def profile(self, name: str, level: float = 0.95) -> Profile:
         """The likelihood profile and interval of any parameter or derived quantity."""
         return _profile(self, name, level)
+
+    def slice(self, name: str, level: float = 0.95) -> Profile:
+        """The likelihood along one parameter, all others held. It understates uncertainty: report `profile`."""
+        check_choice("The parameter to slice", name, [parameter.name for parameter in self.model.parameters])
+        cut = slice_parameter(self.model, self._optima[0], name, check_number("level", level, 0, 1))
+        return replace(cut, cautions=cut.cautions + self.cautions)
+
+    def bias(
+        self, replicates: int = 1000, *, seed: Seed = None, progress: bool | None = None
+    ) -> pd.DataFrame:
+        """Take this fit as the truth, refit simulated data, and tabulate the bias and 95% range of each estimate.
+
+        Quantities that depend on hidden states, such as today's stock status, have no one truth and are left out.
+        """
+        return bias_table(self, replicates, seed, progress)
 
     def bootstrap(
         self,

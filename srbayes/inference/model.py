@@ -12,9 +12,11 @@ from functools import cached_property
 from typing import Any, Self
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..errors import InputError, Seed, check_choice, warn
 from .fit import Fit, maximise
+from .grid import Grid, grid_posterior
 from .posterior import Posterior
 from .problem import Parameter, Problem
 from .results import Shown
@@ -87,6 +89,15 @@ class Model(Problem, Shown):
     ) -> Posterior:  # fmt: skip
         """`draws` from each chain. Chains run on until they converge, or for `max_iterations` each."""
         posterior = sample_posterior(self, draws, chains, seed, max_iterations, progress)
+        warn(posterior.cautions)
+        return posterior
+
+    def grid(self, *, draws: int = 20_000, seed: Seed = None, **axes: ArrayLike) -> Grid:
+        """Bayes on a grid of up to three parameters. Name each with an array of values, or one number to hold it.
+
+        A parameter that is not named gets an axis that covers its posterior.
+        """
+        posterior = grid_posterior(self, axes, draws, seed)
         warn(posterior.cautions)
         return posterior
 
