@@ -58,18 +58,31 @@ class Track:
         )
 
 # %% ../../nbs/api/inference/profile.ipynb #25ddf3e7
+def _levels_off(rises: list[float]) -> bool:
+    if len(rises) < 4 or min(rises[-4:]) < 1e-6:
+        return False
+    ratio = float(np.divide(rises[-3:], rises[-4:-1]).max())
+    return ratio < 0.9 and rises[-1] * ratio / (1 - ratio) < 0.02
+
+
 def walk(track: Track, start: Optimum, direction: int, ceiling: float) -> dict[float, Optimum]:
     """Refits at positions ever further from `start`, until their nll passes `ceiling`."""
     position, here, step = track.position_of(start), start, 0.01
-    path = {position: start}
-    while here.nll < ceiling and step > 1e-5 and len(path) < 200 and abs(position) < 25:
+    path, strides = {position: start}, list[float]()  # the rise over each of the latest full steps
+    while (
+        here.nll < ceiling
+        and step > 1e-5
+        and len(path) < 200
+        and abs(position) < 25
+        and not _levels_off(strides)
+    ):
         there = track.refit(position + direction * step, here.point)
         rise = there.nll - here.nll
         if rise > 1 and (step > 1e-4 or there.nll >= IMPOSSIBLE):
             step /= 3
             continue
         position, here = position + direction * step, there
-        path[position] = here
+        path[position], strides = here, [*strides, rise] if step == 0.5 else []
         step = min(0.5, step * (1.6 if rise < 0.15 else 1 if rise < 0.4 else 0.6))
     return path
 
