@@ -1,7 +1,19 @@
 """Figures from results. Each takes an optional `ax` and returns the axes."""
 
+from .decision import yield_profile
 from .estimates import joint, prior_posterior, profile, trace, trajectory
-from .production import index_fit as fit
+from .fits import fit, residuals
 from .production import kobe, surplus
 
-__all__ = ["fit", "joint", "kobe", "prior_posterior", "profile", "surplus", "trace", "trajectory"]
+__all__ = [
+    "fit",
+    "joint",
+    "kobe",
+    "prior_posterior",
+    "profile",
+    "residuals",
+    "surplus",
+    "trace",
+    "trajectory",
+    "yield_profile",
+]

@@ -10,20 +10,27 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import ndimage, stats
 
+from ..errors import InputError
+from ..inference.bootstrap import Bootstrap
+from ..inference.compiling import FloatArray
 from ..inference.posterior import Posterior
 from ..inference.profile import Profile
 from ..inference.results import Draws, Result
 from .style import BLUE, GREY, SERIES, axes, band, label, legend, need, plain_ticks, some
 
 # %% ../../nbs/api/plot/estimates.ipynb #8f86ba70
-def trajectory(result: Result, name: str = "biomass", ax: Axes | None = None) -> Axes:
-    """A quantity through time, with intervals if the result has draws."""
-    paths = need(result, Result, "the result of fit(), bootstrap() or sample()")._paths(name)
-    ax = axes(ax, result, "Year", label(name, result.model))
+def trajectory(result: Result, name: str | None = None, ax: Axes | None = None) -> Axes:
+    """A quantity through time, with intervals if the result has draws. By default, biomass or recruits."""
+    by_brood = (
+        getattr(need(result, Result, "the result of fit(), bootstrap() or sample()").model, "stock_name", "")
+        == "spawners"
+    )
+    paths = result._paths(name := name or ("recruits" if by_brood else "biomass"))
+    ax = axes(ax, result, "Brood year" if by_brood else "Year", label(name, result.model))
     band(ax, paths.columns, paths.to_numpy()[some(len(paths), 20_000)])
     if "_over_" in name:
         ax.axhline(1, color=GREY, linestyle="--", linewidth=1, label="MSY level")
-    ax.set_ylim(bottom=min(0, paths.to_numpy().min()))
+    ax.set_ylim(bottom=None if (paths.to_numpy() < 0).any() else 0)
     return legend(ax)
 
 # %% ../../nbs/api/plot/estimates.ipynb #9f6e922c
@@ -32,7 +39,8 @@ def profile(profile: Profile, ax: Axes | None = None) -> Axes:
     curve = need(profile, Profile, "the result of fit.profile(name)").to_frame()
     values, threshold = curve[profile.name], stats.chi2(1).ppf(profile.level)
     ax = axes(ax, profile, label(profile.name, profile.model), "Deviance")
-    ax.plot(values, curve["deviance"], color=BLUE, label="Profile")
+    kind = "Slice (understates uncertainty)" if profile.conditional else "Profile"
+    ax.plot(values, curve["deviance"], color=BLUE, label=kind)
     ends = np.clip(profile.interval, values.min(), values.max())
     is_open = bool((ends != profile.interval).any())
     ax.axvspan(
@@ -50,53 +58,87 @@ def profile(profile: Profile, ax: Axes | None = None) -> Axes:
     return legend(ax, loc="upper center")
 
 # %% ../../nbs/api/plot/estimates.ipynb #907c8bc4
+def _finite(draws: Draws, *names: str) -> tuple[FloatArray, str | None]:
+    """The draws in which all of `names` are finite, a row a name, and a note of the rest."""
+    need(draws, Draws, "the result of sample(), grid() or bootstrap()")
+    rows = np.array([draws[name].ravel() for name in names])
+    kept = np.isfinite(rows).all(axis=0)
+    if not kept.any():
+        raise InputError(
+            f"No draw has a finite {' and '.join(names)}, so there is nothing to plot. See the cautions."
+        )
+    return rows[
+        :, kept
+    ], None if kept.all() else f"Not shown: {100 * (~kept).mean():.3g}% infinite or undefined"
+
+
+def _edges(values: FloatArray, bins: int, span: float) -> tuple[FloatArray, bool]:
+    """Bin edges for the bulk of `values`, and whether they are on a log scale."""
+    lower, upper = np.quantile(values, [0.001, 0.999])
+    logged, distinct = (
+        bool(upper > span * lower > 0),
+        np.unique(values[(values >= lower) & (values <= upper)]),
+    )
+    if upper - lower <= 1e-9 * abs(upper):
+        return lower + (abs(lower) or 1) * np.linspace(-0.1, 0.1, 22), False
+    if 1 < len(distinct) <= min(4 * bins, len(values) / 10):  # a grid: no bin may split its cells unevenly
+        middles = (distinct[1:] + distinct[:-1]) / 2
+        return np.r_[
+            lower**2 / middles[0] if logged else 2 * lower - middles[0], middles, 2 * upper - middles[-1]
+        ], logged
+    return (np.geomspace if logged else np.linspace)(lower, upper, bins + 1), logged
+
+# %% ../../nbs/api/plot/estimates.ipynb #f2bcf022
 def prior_posterior(draws: Draws, name: str, ax: Axes | None = None) -> Axes:
     """The distribution of a quantity, with its prior if it has one."""
-    values = need(draws, Draws, "the result of sample() or bootstrap()")[name].ravel()
-    prior = draws.model.priors.get(name) if isinstance(draws, Posterior) else None
-    lower, upper = np.quantile(values[np.isfinite(values)], [0.001, 0.999])
-    logged = upper > 20 * lower > 0
+    (values,), note = _finite(draws, name)
+    prior = None if isinstance(draws, Bootstrap) else draws.model.priors.get(name)
+    edges, logged = _edges(values, 40, 20)
     forward, back = (np.log, np.exp) if logged else (np.asarray, np.asarray)
-    edges = np.linspace(forward(lower), forward(upper), 41)
-    heights = np.histogram(values, back(edges))[0] / len(values) / np.diff(edges)
+    heights = np.histogram(values, edges)[0] / len(draws.values) / np.diff(edges := forward(edges))
     ax = axes(ax, draws, label(name, draws.model), "Density" + " of the logarithm" * int(logged))
-    kind = "Posterior" if isinstance(draws, Posterior) else "Bootstrap"
+    kind = "Bootstrap" if isinstance(draws, Bootstrap) else "Posterior"
     ax.stairs(heights, back(edges), fill=True, color=BLUE, alpha=0.5, label=kind)
     if prior is not None:
         margin = (edges[-1] - edges[0]) / 4
         grid = back(np.linspace(edges[0] - margin, edges[-1] + margin, 400))
-        grid = grid[(grid > 0) | (lower <= 0)]
+        grid = grid[(grid > 0) | (values.min() <= 0)]
         ax.plot(grid, prior.pdf(grid) * (grid if logged else 1), color="black", linestyle="--", label="Prior")
     ax.set(xscale="log" if logged else "linear", ylim=(0, 1.3 * heights.max()))
     plain_ticks(ax.xaxis)
     ax.ticklabel_format(axis="y", scilimits=(-2, 3))
-    return legend(ax)
+    return legend(ax, title=note, title_fontsize="small")
 
 # %% ../../nbs/api/plot/estimates.ipynb #70217863
 def joint(draws: Draws, x: str, y: str, ax: Axes | None = None) -> Axes:
     """Draws of two quantities, with contours around 50% and 95% of them."""
-    need(draws, Draws, "the result of sample() or bootstrap()")
-    pair = np.array([draws[x].ravel(), draws[y].ravel()])
-    pair = pair[:, np.isfinite(pair).all(axis=0)]
-    ends = np.quantile(pair, [0.001, 0.999], axis=1).T
-    logged = (ends[:, 0] > 0) & (ends[:, 1] > 5 * ends[:, 0])
-    edges = [
-        (np.geomspace if log else np.linspace)(end[0], end[1], 61)
-        for log, end in zip(logged, ends, strict=True)
-    ]
+    pair, note = _finite(draws, x, y)
+    edges, logged = zip(*(_edges(row, 60, 5) for row in pair), strict=True)
+    ends = [(edge[0], edge[-1]) for edge in edges]
     shares = ndimage.gaussian_filter(np.histogram2d(pair[0], pair[1], edges)[0], 1.2) / pair.shape[1]
     ordered = np.sort(shares.ravel())[::-1]
     levels = ordered[np.minimum(np.searchsorted(ordered.cumsum(), [0.95, 0.5]), ordered.size - 1)]
     ax = axes(ax, draws, label(x, draws.model), label(y, draws.model))
-    ax.plot(*pair[:, some(pair.shape[1])], ".", color=BLUE, markersize=2, alpha=0.3, rasterized=True)
+    ax.plot(
+        *pair[:, some(pair.shape[1])],
+        ".",
+        color=BLUE,
+        markersize=2,
+        alpha=0.3,
+        rasterized=True,
+        label="Draws",
+    )
     centres = [(edge[1:] + edge[:-1]) / 2 for edge in edges]
-    for level, text, dash in zip(levels, ["95% of draws", "50% of draws"], ["--", "-"], strict=True):
+    spread = all(np.ptp(row) > 1e-9 * np.abs(row).max() for row in pair)  # a line or a point has no contours
+    for level, text, dash in zip(
+        levels if spread else [], ["95% of draws", "50% of draws"], ["--", "-"], strict=False
+    ):
         ax.contour(*centres, shares.T, [level], colors="black", linewidths=1, linestyles=dash)
         ax.plot([], [], color="black", linewidth=1, linestyle=dash, label=text)
     for axis, log, end in zip("xy", logged, ends, strict=True):
         ax.set(**{f"{axis}scale": "log" if log else "linear", f"{axis}lim": end})
         plain_ticks(getattr(ax, f"{axis}axis"))
-    return legend(ax)
+    return legend(ax, title=note, title_fontsize="small")
 
 # %% ../../nbs/api/plot/estimates.ipynb #9e208fc0
 def trace(posterior: Posterior, name: str, ax: Axes | None = None) -> Axes:

@@ -28,33 +28,67 @@ DASHES = ("-", "--", "-.", ":")
 
 # %% ../../nbs/api/plot/style.ipynb #186a3ed0
 LABELS = {
-    "r": ("Growth rate r (per year)", None),
-    "K": ("Carrying capacity K", "catch"),
-    "q": ("Catchability q (index per unit biomass)", None),
-    "sigma": ("Process error sigma (log-sd)", None),
-    "tau": ("Observation error tau (log-sd)", None),
-    "initial_depletion": ("Initial depletion (B/K)", None),
-    "msy": ("MSY", "catch"),
-    "b_msy": ("Biomass at MSY", "catch"),
-    "u_msy": ("Harvest rate at MSY (per year)", None),
-    "u": ("Harvest rate (per year)", None),
-    "biomass": ("Biomass", "catch"),
-    "catch": ("Catch", "catch"),
-    "surplus": ("Surplus production", "catch"),
-    "depletion": ("Depletion (B/K)", None),
-    "b_over_b_msy": ("Biomass over its MSY level", None),
-    "u_over_u_msy": ("Harvest rate over its MSY level", None),
-    "index": ("Index", "index"),
+    "r": "Growth rate r (per year)",
+    "K": "Carrying capacity K ({catch})",
+    "q": "Catchability q (index per unit biomass)",
+    "sigma": "Process error sigma (log-sd)",
+    "tau": "Observation error tau (log-sd)",
+    "initial_depletion": "Initial depletion (B/K)",
+    "msy": "MSY ({catch})",
+    "b_msy": "Biomass at MSY ({catch})",
+    "u_msy": "Harvest rate at MSY (per year)",
+    "u": "Harvest rate (per year)",
+    "biomass": "Biomass ({catch})",
+    "catch": "Catch ({catch})",
+    "surplus": "Surplus production ({catch})",
+    "depletion": "Depletion (B/K)",
+    "b_over_b_msy": "Biomass over its MSY level",
+    "u_over_u_msy": "Harvest rate over its MSY level",
+    "index": "Index ({index})",
+    "residual": "Residual (ln observed - ln fitted)",
 }
 
+# %% ../../nbs/api/plot/style.ipynb #606715df
+LABELS |= {
+    "spawners": "Spawners ({spawners})",
+    "recruits": "Recruits ({recruits})",
+    "alpha": "Productivity alpha ({productivity})",
+    "beta": "Density dependence beta (1/{spawners})",
+    "exponent": "Exponent (no unit)",
+    "rho": "Autocorrelation rho (at one year)",
+    "sigma_walk": "Productivity step sigma_walk (log-sd)",
+    "recruits_typical": "Recruits at typical spawners ({recruits})",
+    "spawners_median": "Median true spawners ({spawners})",
+    "spawners_spread": "Spread of true spawners (log-sd)",
+    "s_max": "Spawners at most recruits ({spawners})",
+    "recruits_max": "Most recruits ({recruits})",
+    "s_eq": "Unfished spawners ({spawners})",
+    "s_msy": "Spawners at MSY ({spawners})",
+    "s_gen": "Recovery spawners S_gen ({spawners})",
+    "recruits_at_msy": "Recruits at MSY ({recruits})",
+}
 
+# %% ../../nbs/api/plot/style.ipynb #468851b5
 def label(name: str, model: Any = None) -> str:
     """The axis label of a quantity."""
-    text, column = LABELS.get(name, (name, None))
-    if column is None:
-        return text
-    units = model.data.attrs.get("units", {}) if hasattr(model, "data") else {}
-    return f"{text} ({units.get(column, f'{column} units')})"
+    units = {
+        "catch": "catch units",
+        "index": "index units",
+        "spawners": "spawner units",
+        "recruits": "recruit units",
+    }
+    units |= model.data.attrs.get("units", {}) if hasattr(model, "data") else {}
+    if name.startswith("effect_"):
+        return f"Effect of {name.removeprefix('effect_')} on ln recruits (per unit)"
+    if getattr(model, "stock_name", "") == "spawners":
+        units["catch"] = units["spawners"]
+    alike = units["recruits"] == units["spawners"] or units["recruits"] == "recruit units"
+    units["productivity"] = (
+        "recruits per spawner" if alike else f"{units['recruits']} per {units['spawners']}"
+    )
+    if getattr(model, "_options", {}).get("curve") == "cushing":
+        units["productivity"] = "recruits at S = 1"
+    return LABELS[name].format_map(units) if name in LABELS else name
 
 # %% ../../nbs/api/plot/style.ipynb #4588b116
 def axes(ax: Axes | None, source: Flagged | None, x: str, y: str) -> Axes:
@@ -91,15 +125,19 @@ def plain_ticks(axis: Axis) -> None:
 
 # %% ../../nbs/api/plot/style.ipynb #fca808af
 def band(ax: Axes, x: ArrayLike, rows: FloatArray, colour: str = BLUE, name: str = "") -> None:
-    """A line for one row; for many, their median with 50% and 95% bands."""
+    """A line for one row; for many, their median with 50% and 95% bands. NaN is a gap."""
+    x, median = np.asarray(x), np.median(rows, axis=0)
+    known = np.pad(np.isfinite(median), 1)
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]  # a line cannot show a point between two gaps
     if len(rows) > 1:
         for level, opacity in (0.95, 0.15), (0.5, 0.3):
             lower, _, upper = central(rows, level)
             text = None if name else f"{level:.0%} interval"
             ax.fill_between(x, lower, upper, color=colour, alpha=opacity, linewidth=0, label=text)
-    ax.plot(
-        x, np.median(rows, axis=0), color=colour, label=name or ("Median" if len(rows) > 1 else "Estimate")
-    )
+            if alone.any():
+                ax.vlines(x[alone], lower[alone], upper[alone], color=colour, alpha=opacity, linewidth=4)
+    text = name or ("Median" if len(rows) > 1 else "Estimate")
+    ax.plot(x, median, color=colour, label=text, marker="." if alone.any() else "", markevery=alone.tolist())
 
 
 def some(count: int, most: int = 4000) -> slice:
