@@ -59,3 +59,44 @@ def test_a_run_that_did_not_converge_says_so_first(tmp_path, capsys, monkeypatch
     assert main(["assess", "--out", str(tmp_path)]) == 3
     assert capsys.readouterr().out.startswith("NOT CONVERGED")
     assert not pd.read_csv(tmp_path / "summary.csv")["converged"].any()
+
+
+@pytest.fixture
+def broods(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data = sb.datasets.load("skeena_sockeye")
+    data.to_csv("broods.csv", index=False)
+    data.assign(catch=100.0, index=data["spawners"]).to_csv("both.csv", index=False)
+    return data
+
+
+def test_every_recruitment_option_reaches_the_model(broods):
+    options = "--curve beverton_holt --lag 1 --spawners-per-recruit 1.5 --adult-survival 0.2"
+    assert main(["assess", "both.csv", "--model", "recruitment", *options.split()]) == 0
+    model = sb.Recruitment(broods, "beverton_holt", lag=1, spawners_per_recruit=1.5, adult_survival=0.2)
+    assert_allclose(pd.read_csv("assessment/summary.csv")["median"], model.sample(seed=1).summary()["median"])
+    assert Path("assessment/yield.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_without_a_life_cycle_it_says_how_to_get_msy(broods, capsys):
+    assert main(["assess", "broods.csv"]) == 0
+    assert "--spawners-per-recruit" in capsys.readouterr().out
+    assert "msy" not in set(pd.read_csv("assessment/summary.csv")["quantity"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("both.csv", "--model"),
+        ("both.csv --model production --lag 0", "--lag"),
+        ("--curve ricker", "--curve"),
+        ("--model recruitment", "FILE"),
+        ("broods.csv --model production", "catch"),
+        ("broods.csv --adult-survival 0", "--spawners-per-recruit"),
+        ("broods.csv --curve rickr", "ricker"),
+    ],
+)
+def test_options_that_do_not_fit_are_refused(broods, capsys, arguments, message):
+    assert main(["assess", *arguments.split()]) == 2
+    assert message in capsys.readouterr().err
+    assert not Path("assessment").exists()

@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from .. import plot
 from ..errors import InputError
 from ..inference.posterior import Posterior
+from ..recruitment.model import Recruitment
 
 # %% ../../nbs/api/report/files.ipynb #ab774a84
 def render(panels: Sequence[Callable[..., object]]) -> bytes:
@@ -35,17 +36,20 @@ def render(panels: Sequence[Callable[..., object]]) -> bytes:
 
 def figures(posterior: Posterior) -> dict[str, bytes]:
     """The figures of an assessment, by file name."""
-    return {
-        "fit.png": render([partial(plot.fit, posterior)]),
-        "biomass.png": render([partial(plot.trajectory, posterior, "biomass")]),
-        "kobe.png": render([partial(plot.kobe, posterior)]),
-        "priors.png": render(
-            [partial(plot.prior_posterior, posterior, name) for name in posterior.model.priors]
-        ),
-    }
+    model = posterior.model
+    panels: dict[str, list[Callable[..., object]]] = {"fit.png": [partial(plot.fit, posterior)]}
+    if isinstance(model, Recruitment):
+        panels["residuals.png"] = [partial(plot.residuals, posterior)]
+        if model.has_life_cycle:
+            panels["yield.png"] = [partial(plot.yield_profile, posterior)]
+    else:
+        panels["biomass.png"] = [partial(plot.trajectory, posterior, "biomass")]
+        panels["kobe.png"] = [partial(plot.kobe, posterior)]
+    panels["priors.png"] = [partial(plot.prior_posterior, posterior, name) for name in model.priors]
+    return {name: render(plots) for name, plots in panels.items()}
 
 # %% ../../nbs/api/report/files.ipynb #224fce2e
-OUTPUTS = ("summary.csv", "fit.png", "biomass.png", "kobe.png", "priors.png")
+OUTPUTS = ("summary.csv", "fit.png", "biomass.png", "kobe.png", "residuals.png", "yield.png", "priors.png")
 
 
 def check_folder(folder: Path, inputs: Sequence[Path]) -> None:
