@@ -24,7 +24,7 @@ class Notebook(pytest.File):
 
 class NotebookRun(pytest.Item):
     def runtest(self):
-        command = [Path(sys.executable).with_name("nbdev-test"), "--path", self.path, "--n-workers", "0"]
+        command = [Path(sys.executable).with_name("nbdev-test"), self.path, "--n-workers", "0"]
         done = subprocess.run(command, capture_output=True, text=True, cwd=self.config.rootpath)
         if done.returncode:
             pytest.fail(done.stdout + done.stderr, pytrace=False)
