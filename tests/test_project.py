@@ -20,6 +20,7 @@ LAYERS = [
     {"errors", "version", "data", "papers"},
     {"tables", "datasets", "priors"},
     {"inference"},
+    {"stock"},
     {"recruitment", "production"},
     {"decision", "diagnostics", "studies"},
     {"plot"},

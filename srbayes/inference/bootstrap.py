@@ -14,7 +14,7 @@ import pandas as pd
 from ..errors import InputError, Seed, check_choice, check_count, generator
 from .compiling import FloatArray
 from .optimiser import descend, pick_starts, settle
-from .problem import Problem, search_box, to_points, to_values
+from .problem import Problem, search_box, slots, to_points, to_values
 from .results import Draws, Result
 from .sampler import progress_bar
 from .tridiagonal import CHAIN_ROWS, colour
@@ -22,6 +22,8 @@ from .tridiagonal import CHAIN_ROWS, colour
 # %% ../../nbs/api/inference/bootstrap.ipynb #a0978bd0
 def refit(problem: Problem, tables: FloatArray, estimate: FloatArray, progress: bool | None) -> FloatArray:
     """The maximum-likelihood values for each table, a row each; NaN where the fit failed."""
+    if (solved := problem.solve(tables)) is not None:
+        return solved
     box, origin = search_box(problem), to_points(problem, estimate[None])[0]
     starts = [origin, *pick_starts(problem, 1)]
     points = np.full((len(tables), len(origin)), np.nan)
@@ -64,7 +66,7 @@ def bootstrap_fit(fit: Result, replicates: int, kind: str, seed: Seed, progress:
     resample = check_choice("kind", kind, ["parametric", "residual"]) == "residual"
     tables = problem.simulate(fit.values[0], fit.states[0], replicates, rng, resample)
     values = refit(problem, tables, fit.values[0], progress)
-    values = values[~np.isnan(values).any(axis=1)]
+    values = values[~np.isnan(values[:, slots(problem)]).any(axis=1)]
     if len(values) < 2:
         raise InputError("The simulated data could not be fitted, so there is no bootstrap. Use sample().")
     failed, cautions = replicates - len(values), list(fit.cautions)

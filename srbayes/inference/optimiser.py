@@ -114,10 +114,12 @@ def try_bounds(problem: Problem, best: Optimum) -> list[Optimum]:
     return [best, *others]
 
 # %% ../../nbs/api/inference/optimiser.ipynb #1bc01124
-def find_optima(problem: Problem, starts: int = 12) -> list[Optimum]:
-    """The distinct local optima, best first."""
-    box = search_box(problem)
-    found = [settle(problem, start, box) for start in pick_starts(problem, starts)]
+def find_optima(problem: Problem) -> list[Optimum]:
+    """The distinct local optima, best first. A closed form is used where the model has one."""
+    box, solved = search_box(problem), problem.solve(problem.table[None])
+    if solved is not None and np.allclose(point := to_points(problem, solved)[0], np.clip(point, *box.T)):
+        return [Optimum(float(problem.likelihood(solved)[0][0]), point, True)]
+    found = [settle(problem, start, box) for start in pick_starts(problem, problem.starts)]
     if not found or min(optimum.nll for optimum in found) >= IMPOSSIBLE:
         raise InputError("No parameter values can have produced these data. Check the data and their units.")
     best, *bounded = try_bounds(problem, min(found, key=lambda optimum: optimum.nll))

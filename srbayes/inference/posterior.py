@@ -40,9 +40,9 @@ def diagnose(draws: FloatArray) -> tuple[float, float]:
     """The smaller of bulk and tail ESS, and R-hat, of draws by (chain, draw)."""
     from arviz_stats.base import array_stats
 
-    if np.isnan(draws).any() or draws.min() == draws.max():
+    draws = np.nan_to_num(draws, nan=1e300, posinf=1e300, neginf=-1e300)  # undefined counts as one more value
+    if draws.min() == draws.max():
         return 0.0, np.inf
-    draws = np.clip(draws, -1e300, 1e300)
     bulk, folded = normal_scores(draws), normal_scores(np.abs(draws - np.median(draws)))
     with np.errstate(all="ignore"):
         sizes = array_stats.ess(bulk, method="mean"), array_stats.ess(bulk, method="tail", prob=(0.05, 0.95))
@@ -51,6 +51,10 @@ def diagnose(draws: FloatArray) -> tuple[float, float]:
 
 # %% ../../nbs/api/inference/posterior.ipynb #885e5aaa
 Mixing = Mapping[str, tuple[float, float]]
+
+
+def _varies(x: FloatArray) -> bool:
+    return not np.array_equal(x, np.full_like(x, x[0]), equal_nan=True)
 
 
 def _is_multiple(x: FloatArray, y: FloatArray) -> bool:
@@ -64,7 +68,7 @@ def _is_multiple(x: FloatArray, y: FloatArray) -> bool:
 def diagnose_all(problem: Problem, values: FloatArray, states: FloatArray, chains: int) -> Mixing:
     """The ESS and R-hat of each quantity that can vary."""
     free = {parameter.name for parameter in problem.parameters}
-    varying = {n: x for n, x in problem.quantities(values, states).items() if n in free or (x != x[0]).any()}
+    varying = {n: x for n, x in problem.quantities(values, states).items() if n in free or _varies(x)}
     mixing: dict[str, tuple[float, float]] = {}
     for name, x in varying.items():
         twin = next((other for other in mixing if _is_multiple(x, varying[other])), None)

@@ -56,6 +56,9 @@ class Problem(ABC):
     kernel: Kernel
     years: NDArray[np.int64]
     observations: int
+    observed_rows: tuple[int, ...] = (0,)  # the rows of the table that the model predicts; NaN is a gap
+    starts: int = 12  # how many descents a search for the optimum needs
+    uncounted: int = 0  # parameters that describe something else, and that information criteria leave out
     caption: str = ""  # a convention that every table of results must name
     may_vanish: tuple[str, ...] = ()  # parameters whose lower bound means 0, which `cautions` then explains
 
@@ -89,6 +92,10 @@ class Problem(ABC):
         self, values: FloatArray, states: FloatArray, count: int, rng: np.random.Generator, resample: bool
     ) -> FloatArray:
         """`count` new tables from one fit, with normal errors or with its own resampled residuals."""
+
+    def solve(self, tables: FloatArray) -> FloatArray | None:
+        """The maximum-likelihood values for each of many tables, if they have a closed form."""
+        return None
 
     def cautions(self, values: FloatArray, states: FloatArray) -> list[str]:
         """Reasons, particular to this model, to distrust an estimate (one row) or a set of draws."""

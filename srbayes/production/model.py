@@ -14,14 +14,15 @@ import pandas as pd
 
 from ..errors import InputError, check_choice, check_number
 from ..inference.compiling import FloatArray
-from ..inference.model import Model, check_priors
+from ..inference.model import check_priors
 from ..inference.problem import Kernel, draw_errors, named
 from ..priors import Distribution
 from . import defaults, density
-from .curves import FLOOR, grow, reference_points
+from .curves import FLOOR, grow, reference_points, settled_depletion
 from .density import CATCH, INITIAL, LOG_INDEX, SETTINGS, SIGMA, TAU, TAU_RATIO, K, Q, R
 from .likelihood import depletion_history, likelihood
 from .status import stock_history
+from ..stock import StockModel
 from ..tables.series import catch_table
 
 # %% ../../nbs/api/production/model.ipynb #d13bb844
@@ -129,13 +130,15 @@ def _initial_depletion(
     return np.nan, {**(priors or {}), "initial_depletion": stated}
 
 # %% ../../nbs/api/production/model.ipynb #1b4f0438
-class Production(Model):
+class Production(StockModel):
     """A surplus production model of one stock, from a table of `year`, `catch` and `index`.
 
     `errors` is "both", "process" or "observation". `initial_depletion` is the first year's biomass over K: a
     number, a prior, or "free". `priors` maps r, K, q, sigma or tau to scipy.stats distributions. With
     `nonpositive="missing"`, a zero or negative index is a gap.
     """
+
+    stock_name, observed_rows = "biomass", (LOG_INDEX,)
 
     def __init__(
         self,
@@ -199,9 +202,14 @@ class Production(Model):
         depletion = depletion_history(values[None], self.table, states[None])[0]
         return simulate_tables(values, self.table, depletion, count, rng, resample)
 
-    def surplus(self, values: FloatArray, biomass: FloatArray) -> FloatArray:
-        """A year's surplus production by (row of values, biomass)."""
-        return np.asarray(grow(biomass / values[:, [K]], values[:, [R]]) * values[:, [K]] - biomass)
+    def surplus(self, values: FloatArray, stock: FloatArray) -> FloatArray:
+        return np.asarray(grow(stock / values[:, [K]], values[:, [R]]) * values[:, [K]] - stock)
+
+    def equilibrium(self, values: FloatArray, rate: FloatArray) -> FloatArray:
+        return values[:, [K]] * settled_depletion(rate, values[:, [R]])
+
+    def sustainable_yield(self, values: FloatArray, rate: FloatArray) -> FloatArray:
+        return rate * self.equilibrium(values, rate)
 
     def cautions(self, values: FloatArray, states: FloatArray) -> list[str]:
         return production_cautions(self, values, states)
