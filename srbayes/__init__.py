@@ -7,19 +7,60 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import datasets, papers, plot, priors
-    from .errors import AssessmentWarning
-    from .errors import InputError
+    from . import datasets, papers, plot, priors, rules
+    from .decision.bayes import bayes_rate
+    from .decision.projection import project
+    from .decision.safety import highest_safe, uncertainty_table
+    from .decision.table import decision_table
+    from .decision.yields import yield_profile
+    from .errors import AssessmentWarning, InputError
+    from .inference.average import average
+    from .inference.comparison import compare
     from .production.model import Production
+    from .recruitment.model import Recruitment
+    from .recruitment.ricker import ricker_points
+    from .studies.closed_loop import closed_loop
     from .tables.files import read
 
 _HOMES = {
     "AssessmentWarning": "errors",
     "InputError": "errors",
     "Production": "production.model",
+    "Recruitment": "recruitment.model",
+    "average": "inference.average",
+    "bayes_rate": "decision.bayes",
+    "closed_loop": "studies.closed_loop",
+    "compare": "inference.comparison",
+    "decision_table": "decision.table",
+    "highest_safe": "decision.safety",
+    "project": "decision.projection",
     "read": "tables.files",
+    "ricker_points": "recruitment.ricker",
+    "uncertainty_table": "decision.safety",
+    "yield_profile": "decision.yields",
 }
-__all__ = ["AssessmentWarning", "InputError", "Production", "datasets", "papers", "plot", "priors", "read"]
+__all__ = [
+    "AssessmentWarning",
+    "InputError",
+    "Production",
+    "Recruitment",
+    "average",
+    "bayes_rate",
+    "closed_loop",
+    "compare",
+    "datasets",
+    "decision_table",
+    "highest_safe",
+    "papers",
+    "plot",
+    "priors",
+    "project",
+    "read",
+    "ricker_points",
+    "rules",
+    "uncertainty_table",
+    "yield_profile",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -18,11 +18,12 @@ NOTEBOOKS = sorted(path for path in ROOT.glob("nbs/**/*.ipynb") if ".ipynb_check
 # Bottom first. A room imports only from itself and from earlier layers.
 LAYERS = [
     {"errors", "version", "data", "papers"},
-    {"tables", "datasets", "priors"},
+    {"tables", "datasets", "priors", "parallel", "rules"},
     {"inference"},
     {"stock"},
     {"recruitment", "production"},
-    {"decision", "diagnostics", "studies"},
+    {"decision", "diagnostics"},
+    {"studies"},
     {"plot"},
     {"report"},
     {"cli"},

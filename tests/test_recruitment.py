@@ -213,3 +213,11 @@ def test_msy_needs_a_life_cycle(sardine):
 def test_bad_options_are_refused(sardine, options, message):
     with pytest.raises(sb.InputError, match=message):
         sb.Recruitment(sardine, **options)
+
+
+def test_the_bias_experiment_shows_what_ignoring_spawner_error_costs():
+    model = sb.Recruitment(sb.datasets.load("bering_rock_sole"), curve="cushing", errors="both", tau=0.4)
+    truth = model.fit()
+    bias = truth.bias(2000, estimator=model.replace(errors="process", tau=None).fit(), seed=1)
+    attenuation = truth["spawners_spread"] ** 2 / (truth["spawners_spread"] ** 2 + 0.4**2)
+    assert_allclose(bias.loc["exponent", "mean"], attenuation * truth["exponent"], atol=0.015)

@@ -9,7 +9,7 @@ __all__ = ['COLUMNS', 'fixed_by_parameters', 'bias_table']
 import numpy as np
 import pandas as pd
 
-from ..errors import Seed, generator, warn
+from ..errors import InputError, Seed, generator, warn
 from .bootstrap import bootstrap_fit
 from .compiling import FloatArray
 from .results import Result, flag, statistics
@@ -38,14 +38,24 @@ def _row(truth: float, estimates: FloatArray, replicates: int) -> tuple[float, .
     return truth, mean, median, lower, upper, *biases, replicates - count
 
 # %% ../../nbs/api/inference/bias.ipynb #b164e55d
-def bias_table(fit: Result, replicates: int, seed: Seed, progress: bool | None) -> pd.DataFrame:
+def bias_table(
+    fit: Result, replicates: int, seed: Seed, progress: bool | None, estimator: Result | None = None
+) -> pd.DataFrame:
     """A row a quantity: its true value, and how its estimates fall in data simulated from `fit`."""
     rng = generator(seed)
-    refits = bootstrap_fit(fit, replicates, "parametric", rng, progress)
-    warn(caution for caution in refits.cautions if caution not in fit.cautions)
-    rows = {n: _row(fit._column(n)[0], refits._column(n), replicates) for n in fixed_by_parameters(fit, rng)}
+    estimator = estimator or fit
+    if not isinstance(estimator, type(fit)) or not np.array_equal(
+        estimator.model.table, fit.model.table, equal_nan=True
+    ):
+        raise InputError(
+            "estimator must be another fit() to the same data, with the same lag and covariates."
+        )
+    refits = bootstrap_fit(estimator, replicates, "parametric", rng, progress, fit)
+    warn(caution for caution in refits.cautions if caution not in estimator.cautions)
+    fixed = fixed_by_parameters(fit, rng)
+    rows = {n: _row(fit._column(n)[0], refits._column(n), replicates) for n in fixed if n in refits}
     table = flag(pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS), refits)
-    if left_out := [name for name in fit._quantities if name not in rows]:
+    if left_out := [name for name in fit._quantities if name not in fixed]:
         note = f"{', '.join(left_out)}: left out, since the true value differs in every simulated history."
         table.attrs["cautions"] += (note,)
     return table

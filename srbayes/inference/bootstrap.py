@@ -16,8 +16,8 @@ from .compiling import FloatArray
 from .optimiser import descend, pick_starts, settle
 from .problem import Problem, search_box, slots, to_points, to_values
 from .results import Draws, Result
-from .sampler import progress_bar
 from .tridiagonal import CHAIN_ROWS, colour
+from ..parallel import progress_bar
 
 # %% ../../nbs/api/inference/bootstrap.ipynb #a0978bd0
 def refit(problem: Problem, tables: FloatArray, estimate: FloatArray, progress: bool | None) -> FloatArray:
@@ -60,11 +60,14 @@ def draw_states(problem: Problem, values: FloatArray, rng: np.random.Generator) 
     return states
 
 # %% ../../nbs/api/inference/bootstrap.ipynb #cea8c569
-def bootstrap_fit(fit: Result, replicates: int, kind: str, seed: Seed, progress: bool | None) -> Bootstrap:
-    """Refit `replicates` tables simulated from `fit`."""
+def bootstrap_fit(
+    fit: Result, replicates: int, kind: str, seed: Seed, progress: bool | None, truth: Result | None = None
+) -> Bootstrap:
+    """Refit, as `fit` was, `replicates` tables simulated from it, or from another `truth`."""
     replicates, rng, problem = check_count("replicates", replicates, 2, 10**6), generator(seed), fit.model
     resample = check_choice("kind", kind, ["parametric", "residual"]) == "residual"
-    tables = problem.simulate(fit.values[0], fit.states[0], replicates, rng, resample)
+    truth = truth or fit
+    tables = truth.model.simulate(truth.values[0], truth.states[0], replicates, rng, resample)
     values = refit(problem, tables, fit.values[0], progress)
     values = values[~np.isnan(values[:, slots(problem)]).any(axis=1)]
     if len(values) < 2:

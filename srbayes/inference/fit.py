@@ -103,13 +103,19 @@ class Fit(Result):
         return replace(cut, cautions=cut.cautions + self.cautions)
 
     def bias(
-        self, replicates: int = 1000, *, seed: Seed = None, progress: bool | None = None
+        self,
+        replicates: int = 1000,
+        *,
+        estimator: "Fit | None" = None,
+        seed: Seed = None,
+        progress: bool | None = None,
     ) -> pd.DataFrame:
         """Take this fit as the truth, refit simulated data, and tabulate the bias and 95% range of each estimate.
 
+        With `estimator`, another fit to the same data, the refits use that fit's model.
         Quantities that depend on hidden states, such as today's stock status, have no one truth and are left out.
         """
-        return bias_table(self, replicates, seed, progress)
+        return bias_table(self, replicates, seed, progress, estimator)
 
     def bootstrap(
         self,

@@ -80,9 +80,9 @@ def settle(problem: Problem, start: FloatArray, box: FloatArray, held: Measure |
     return best._replace(settled=False)
 
 # %% ../../nbs/api/inference/optimiser.ipynb #3c555914
-def pick_starts(problem: Problem, count: int) -> list[FloatArray]:
-    """Up to `count` promising points, far from each other."""
-    points = np.clip(to_points(problem, problem.candidates()), *search_box(problem).T)
+def pick_starts(problem: Problem, count: int, among: int | None = None) -> list[FloatArray]:
+    """Up to `count` promising points, far from each other, from all the candidates or the first `among`."""
+    points = np.clip(to_points(problem, problem.candidates()[:among]), *search_box(problem).T)
     nll = np.nan_to_num(problem.likelihood(to_values(problem, points))[0], nan=np.inf, posinf=np.inf)
     points = points[np.argsort(nll, kind="stable")][: np.isfinite(nll).sum()]
     starts: list[FloatArray] = []

@@ -21,6 +21,7 @@ from . import defaults, density
 from .curves import FLOOR, grow, reference_points, settled_depletion
 from .density import CATCH, INITIAL, LOG_INDEX, SETTINGS, SIGMA, TAU, TAU_RATIO, K, Q, R
 from .likelihood import depletion_history, likelihood
+from .population import Biomass
 from .status import stock_history
 from ..stock import StockModel
 from ..tables.series import catch_table
@@ -210,6 +211,11 @@ class Production(StockModel):
 
     def sustainable_yield(self, values: FloatArray, rate: FloatArray) -> FloatArray:
         return rate * self.equilibrium(values, rate)
+
+    def population(
+        self, values: FloatArray, states: FloatArray, years: int, noise: str | None, rng: np.random.Generator
+    ) -> Biomass:
+        return Biomass(self, values, states, years, noise, rng)
 
     def cautions(self, values: FloatArray, states: FloatArray) -> list[str]:
         return production_cautions(self, values, states)

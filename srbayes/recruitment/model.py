@@ -22,6 +22,7 @@ from .cautions import data_cautions, estimate_cautions
 from .curves import CURVES, CUSHING, RICKER, Curve
 from .density import ALPHA, BETA, EFFECTS, EXPONENT, LOG_SPAWNERS, REFERENCE, SIGMA
 from .equilibrium import Life, reference_points, settled_spawners
+from .population import Broods
 from .simulation import alpha_of, histories, log_sd, simulate_tables
 from ..stock import StockModel
 from ..tables.columns import table_error
@@ -98,6 +99,10 @@ def _solve(model: "Recruitment", tables: FloatArray) -> FloatArray | None:
     plain = {"alpha", "recruits_typical", "beta", "exponent", "sigma", *list(model.settings)[EFFECTS:]}
     if model.curve.number not in (RICKER, CUSHING) or any(p.name not in plain for p in model.parameters):
         return None
+    if not np.array_equal(tables[0, LOG_SPAWNERS], tables[-1, LOG_SPAWNERS], equal_nan=True):
+        return np.vstack(
+            [np.asarray(_solve(model, table[None])) for table in tables]
+        )  # each has its own spawners
     coefficients, sd, _, centre = defaults.regress(model.curve.number, tables)
     values, slope = np.tile(list(model.settings.values()), (len(tables), 1)), coefficients[:, 1]
     values[:, ALPHA] = np.exp(coefficients[:, 0] + slope * (np.log(values[:, REFERENCE]) - centre))
@@ -254,6 +259,11 @@ class Recruitment(StockModel):
     def sustainable_yield(self, values: FloatArray, rate: FloatArray) -> FloatArray:
         with np.errstate(all="ignore"):
             return np.where((rate > 0) & (rate < 1), self.equilibrium(values, rate) * rate / (1 - rate), 0.0)
+
+    def population(
+        self, values: FloatArray, states: FloatArray, years: int, noise: str | None, rng: np.random.Generator
+    ) -> Broods:
+        return Broods(self, values, states, years, noise, rng)
 
     def describe(self) -> list[str]:
         return _describe(self)
