@@ -1,5 +1,6 @@
 """The command, as a user runs it."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -18,8 +19,17 @@ def test_the_installed_command_assesses_the_hake(tmp_path, hake):
     assert done.returncode == 0, done.stderr
     assert "Converged" in done.stdout and "Status in 1987" in done.stdout
     written = pd.read_csv(tmp_path / "assessment/summary.csv", index_col="quantity")
-    expected = sb.Production(hake, initial_depletion=1).sample(seed=5).summary()
+    posterior = sb.Production(hake, initial_depletion=1).sample(seed=5)
+    expected = posterior.summary()
     assert_allclose(written["median"], expected["median"])
+    options = pd.read_csv(tmp_path / "assessment/options.csv", index_col="amount")
+    assert list(options.index[options["is_last_catch"]]) == [223] and options.index[0] == 0
+    assert 1.3 < options.index[-1] / expected.loc["msy", "median"] < 1.7
+    printed = float(re.search(r"Highest safe constant catch: (\d+)", done.stdout)[1])
+    rules = {catch: sb.rules.ConstantCatch(catch) for catch in (223, printed, printed + 2)}
+    risks = sb.project(posterior, rules, seed=5).risk()
+    assert list(risks["safe"])[1:] == [True, False]
+    assert_allclose(options.loc[223, "p_ever_below_limit"], risks.loc[223, "p_ever_below_limit"])
     assert (tmp_path / "assessment/kobe.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -59,6 +69,7 @@ def test_a_run_that_did_not_converge_says_so_first(tmp_path, capsys, monkeypatch
     assert main(["assess", "--out", str(tmp_path)]) == 3
     assert capsys.readouterr().out.startswith("NOT CONVERGED")
     assert not pd.read_csv(tmp_path / "summary.csv")["converged"].any()
+    assert not pd.read_csv(tmp_path / "options.csv")["converged"].any()
 
 
 @pytest.fixture
@@ -78,6 +89,29 @@ def test_every_recruitment_option_reaches_the_model(broods):
     assert Path("assessment/yield.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_salmon_get_catches_and_rates_once_their_age_is_given(broods, capsys):
+    command = ["assess", "broods.csv", "--spawners-per-recruit", "1", "--adult-survival", "0"]
+    assert main([*command, "--recruitment-age", "4"]) == 0
+    options = pd.read_csv("assessment/options.csv")
+    assert set(options["kind"]) == {"catch", "rate"}
+    assert (options["safe"] == (options["amount"] <= options["highest_safe"])).all()
+    assert "Highest safe constant rate" in capsys.readouterr().out
+    assert main(command) == 0
+    printed = capsys.readouterr().out
+    assert "No catch options. Give --recruitment-age" in printed and "from an earlier run" in printed
+
+
+def test_a_stock_too_depleted_for_any_catch_is_told_so(tmp_path, capsys):
+    biomass, rows = 1000.0, []
+    for year, rate in enumerate([0.2] * 20 + [0.0] * 10):
+        rows.append((1990 + year, rate * biomass, biomass * (1 + 0.02 * (-1) ** year)))
+        biomass += 0.08 * biomass * (1 - biomass / 1000) - rate * biomass
+    pd.DataFrame(rows, columns=["year", "catch", "index"]).to_csv(tmp_path / "low.csv", index=False)
+    main(["assess", str(tmp_path / "low.csv"), "--out", str(tmp_path)])
+    assert "No catch is safe" in capsys.readouterr().out
+    assert not pd.read_csv(tmp_path / "options.csv")["safe"].any()
+
+
 def test_without_a_life_cycle_it_says_how_to_get_msy(broods, capsys):
     assert main(["assess", "broods.csv"]) == 0
     assert "--spawners-per-recruit" in capsys.readouterr().out
@@ -90,6 +124,8 @@ def test_without_a_life_cycle_it_says_how_to_get_msy(broods, capsys):
         ("both.csv", "--model"),
         ("both.csv --model production --lag 0", "--lag"),
         ("--curve ricker", "--curve"),
+        ("--recruitment-age 4", "--recruitment-age"),
+        ("broods.csv --recruitment-age -1", "recruitment_age"),
         ("--model recruitment", "FILE"),
         ("broods.csv --model production", "catch"),
         ("broods.csv --adult-survival 0", "--spawners-per-recruit"),

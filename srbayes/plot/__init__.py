@@ -1,19 +1,24 @@
 """Figures from results. Each takes an optional `ax` and returns the axes."""
 
-from .decision import yield_profile
+from .decision import bayes_rate, yield_profile
 from .estimates import joint, prior_posterior, profile, trace, trajectory
 from .fits import fit, residuals
 from .production import kobe, surplus
+from .projections import fan, risk, tradeoff
 
 __all__ = [
+    "bayes_rate",
+    "fan",
     "fit",
     "joint",
     "kobe",
     "prior_posterior",
     "profile",
     "residuals",
+    "risk",
     "surplus",
     "trace",
+    "tradeoff",
     "trajectory",
     "yield_profile",
 ]
