@@ -9,7 +9,7 @@ from srbayes.datasets import load
 from srbayes.errors import InputError
 from srbayes.tables.columns import canonical
 from srbayes.tables.files import read
-from srbayes.tables.series import catch_table
+from srbayes.tables.catches import catch_table
 
 HAKE = load("namibian_hake")
 

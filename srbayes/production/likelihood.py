@@ -27,7 +27,7 @@ from srbayes.production.density import (
 @compiled
 def laplace(values: FloatArray, table: FloatArray, chain: FloatArray) -> float:
     """The negative log-likelihood of the state-space model. Leaves the most likely states in `chain`."""
-    first_guess(values, table, chain[MEAN])
+    first_guess(values, table, chain)
     if not smooth(values, table, chain, 60, 1e-3, False):
         return math.inf
     if not smooth(values, table, chain, 8, 1e-7, True):

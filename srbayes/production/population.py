@@ -6,16 +6,16 @@
 __all__ = ['Biomass']
 
 # %% ../../nbs/api/production/population.ipynb #6c49c2d6
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
 
 from ..inference.compiling import FloatArray
 from .curves import FLOOR, grow
-from .density import CATCH, SIGMA, TAU, TAU_RATIO, K, Q, R
+from .density import CATCH, SHAPE, SIGMA, K, Q, R, log_indices
 from .likelihood import depletion_history
+from .status import observation_sds, process_deviations
 from ..stock import Population, StockModel, future_errors
+from ..tables.catches import index_suffixes
 
 # %% ../../nbs/api/production/population.ipynb #7c18f4ca
 class Biomass(Population):
@@ -30,10 +30,13 @@ class Biomass(Population):
         self._model, self._values, self._seed = model, np.asfortranarray(values), int(rng.integers(2**63))
         depletion, self._capacity = depletion_history(values, model.table, states), self._values[:, K]
         self.first_year, self.last_catch = int(model.years[-1]) + 1, float(model.table[CATCH, -1])
-        self.last_stock, self.scale = depletion[:, -1] * self._capacity, 1 / values[:, Q]
+        self._last_seen = np.array([np.flatnonzero(~np.isnan(logs))[-1] for logs in log_indices(model.table)])
+        self.last_stock, self.scale = (
+            depletion[:, -1] * self._capacity,
+            1 / values[:, Q + 2 * self._last_seen.argmax()],
+        )
         self.points = model.quantities(values, states) | {"unfished": self._capacity}
-        medians = np.maximum(grow(depletion, values[:, [R]]) - model.table[CATCH] / values[:, [K]], FLOOR)
-        residuals = np.log(depletion[:, 1:] / medians[:, :-1])
+        residuals = process_deviations(values, model.table[CATCH], depletion)
         self._luck = np.exp(future_errors(residuals, values[:, SIGMA], years + 1, noise, rng))
         if noise and values[:, SIGMA].max() < 1e-3:
             self.cautions = (
@@ -41,7 +44,7 @@ class Biomass(Population):
             )
 
     def _grown(self, biomass: FloatArray) -> FloatArray:
-        return self._capacity * grow(biomass / self._capacity, self._values[:, R])
+        return self._capacity * grow(biomass / self._capacity, self._values[:, R], self._values[0, SHAPE])
 
     def available(self, t: int, before: FloatArray, catch: FloatArray) -> FloatArray:
         left = (
@@ -52,12 +55,15 @@ class Biomass(Population):
     def catchable(self, available: FloatArray) -> FloatArray:
         return np.clip(self._grown(available), 0, available)  # far above K, the stock shrinks by itself
 
-    @cached_property
-    def _misreading(self) -> FloatArray:
-        tau = self._values[:, TAU] + self._values[:, TAU_RATIO] * self._values[:, SIGMA]
-        return np.asarray(np.exp(tau * np.random.default_rng(self._seed).standard_normal(self._luck.shape)))
-
     def record(self, draw: int, before: FloatArray, catch: FloatArray) -> pd.DataFrame:
-        index = self._values[draw, Q] * before * self._misreading[: len(before), draw]
-        new = pd.DataFrame({"year": self.first_year + np.arange(len(before)), "catch": catch, "index": index})
-        return pd.concat([self._model._data, new], ignore_index=True)
+        data, sds = self._model._data, observation_sds(self._values[[draw]], self._model.table)[0]
+        errors = np.random.default_rng([self._seed, draw]).standard_normal((len(before), len(sds)))
+        new = {"year": self.first_year + np.arange(len(before)), "catch": catch}
+        for j, (suffix, last) in enumerate(zip(index_suffixes(data), self._last_seen, strict=True)):
+            if last > self._last_seen.max() - 5:
+                new[f"index{suffix}"] = (
+                    self._values[draw, Q + 2 * j] * before * np.exp(sds[j, last] * errors[:, j])
+                )
+                if f"se{suffix}" in data:
+                    new[f"se{suffix}"] = np.full(len(before), data[f"se{suffix}"].iloc[last])
+        return pd.concat([data, pd.DataFrame(new)], ignore_index=True)
