@@ -60,7 +60,8 @@ def test_rock_sole_with_a_bound(upper, expected):
 
 
 def test_posterior_from_data():
-    found = POOL.exponent_posterior(sb.datasets.load("bering_rock_sole"))
+    with pytest.warns(sb.AssessmentWarning, match="80% of the exponent outside"):
+        found = POOL.exponent_posterior(sb.datasets.load("bering_rock_sole"))
     stated = POOL.exponent_posterior(estimate=-0.1463, variance=0.03021, n=47)
     assert_allclose(found.ppf([0.1, 0.5, 0.9]), stated.ppf([0.1, 0.5, 0.9]), rtol=5e-4)
 

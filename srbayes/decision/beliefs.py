@@ -49,6 +49,13 @@ def exponent_posterior(
     centre = check_number("estimate", estimate, -np.inf, np.inf)
     spread = np.sqrt(check_number("variance", variance, 0, np.inf))
     whole = stats.t(check_count("n", n, 3, 10**9) - 2, centre, spread)
+    if (outside := whole.cdf(0) + whole.sf(1)) > 0.5:
+        warn(
+            [
+                f"The data put {outside:.0%} of the exponent outside 0 to 1, which is cut off. Cushing's "
+                "curve may not suit them."
+            ]
+        )
     return truncated(whole, 0, check_number("upper", upper, 0, 1, "(]"))
 
 # %% ../../nbs/api/decision/beliefs.ipynb #eaffdd46

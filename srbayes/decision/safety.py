@@ -42,10 +42,7 @@ def highest_safe(
 
     def is_safe(amount: float) -> bool:
         outcome = run(world, follow(world, kind, rule(amount), today))
-        return bool(
-            max(below(collect(world, {0: outcome}, {}).after(0), level).mean(), outcome.short.mean())
-            <= allowed
-        )
+        return bool(below(collect(world, {0: outcome}, {}).after(0), level).mean() <= allowed + 1e-12)
 
     warn(["This comes from a run that did NOT CONVERGE. Do not use it."] * (not projection.converged))
     if not is_safe(0):

@@ -13,8 +13,8 @@ import pandas as pd
 
 from ..errors import InputError, Seed, check_choice, check_count, generator
 from .compiling import FloatArray
-from .optimiser import descend, pick_starts, settle
-from .problem import Problem, search_box, slots, to_points, to_values
+from .optimiser import pick_starts, refit_from
+from .problem import Problem, slots, to_points, to_values
 from .results import Draws, Result
 from .tridiagonal import CHAIN_ROWS, colour
 from ..parallel import progress_bar
@@ -24,15 +24,12 @@ def refit(problem: Problem, tables: FloatArray, estimate: FloatArray, progress: 
     """The maximum-likelihood values for each table, a row each; NaN where the fit failed."""
     if (solved := problem.solve(tables)) is not None:
         return solved
-    box, origin = search_box(problem), to_points(problem, estimate[None])[0]
+    origin = to_points(problem, estimate[None])[0]
     starts = [origin, *pick_starts(problem, 1)]
     points = np.full((len(tables), len(origin)), np.nan)
     with progress_bar(len(tables), "Refitting", progress) as bar:
         for point, table in zip(points, tables, strict=True):
-            twin = problem.with_table(table)
-            best = min((descend(twin, start, box) for start in starts), key=lambda optimum: optimum.nll)
-            best = best if best.settled else settle(twin, best.point, box)
-            if best.settled:
+            if (best := refit_from(problem.with_table(table), starts)).settled:
                 point[:] = best.point
             bar.update()
     return to_values(problem, points)
@@ -77,7 +74,10 @@ def bootstrap_fit(
         cautions.insert(
             0, f"{failed} of {replicates} refits failed and are left out: intervals may be too narrow."
         )
+    states = draw_states(problem, values, rng)
+    if undefined := int(np.isnan(list(problem.quantities(values, states).values())).any(axis=0).sum()):
+        cautions.append(
+            f"In {undefined} refits some quantities are undefined (NaN), and their summaries leave those out."
+        )
     converged = fit.converged and failed <= replicates / 10
-    return Bootstrap(
-        problem, values, draw_states(problem, values, rng), converged, tuple(cautions), 1, kind, failed
-    )
+    return Bootstrap(problem, values, states, converged, tuple(cautions), 1, kind, failed)

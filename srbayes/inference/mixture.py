@@ -82,8 +82,11 @@ def draw(proposal: Mixture, rng: np.random.Generator, point: FloatArray) -> None
 
 # %% ../../nbs/api/inference/mixture.ipynb #f1e2bb60
 def fit_mixture(points: FloatArray, components: int, rounds: int, rng: np.random.Generator) -> Mixture:
-    """A mixture that resembles `points`, a row each."""
+    """A mixture of up to `components` that resembles `points`, a row each."""
     count, size = points.shape
+    components = max(
+        1, min(components, count // (2 * size**2))
+    )  # each needs enough points for its scale matrix
     centre, overall = points.mean(axis=0), np.cov(points.T).reshape(size, size)
     overall = overall + np.diag(1e-9 * overall.diagonal() + 1e-24)
     weights, centres = np.ones(components), points[rng.choice(count, components, replace=False)]

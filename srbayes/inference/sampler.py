@@ -59,7 +59,7 @@ def warm_up(
         heat += rise
         rows = np.searchsorted(shares.cumsum(), (np.arange(crowd) + rng.random()) / crowd)
         walkers = _pick(walkers, np.minimum(rows, crowd - 1))
-        steps = int(np.clip(0.8 / (jump_rate + 1e-9), 2, 12))
+        steps = int(np.clip(0.6 / (jump_rate + 1e-9), 1, 8))
         plan = Schedule(fit_mixture(walkers.point, 4, 5, rng), heat, 1.0, steps)
         _, _, jump_rate = advance(target, plan, walkers, 1, rng)
         wider = walkers if heat < 0.5 else wider
@@ -77,7 +77,9 @@ def _blend(new: Mixture, old: Mixture, share: float) -> Mixture:
 def tune(target: Compiled, crowd: Walker, drawn: FloatArray | None, rng: np.random.Generator) -> Schedule:
     """A frozen schedule, from the crowd and from the points `drawn` in a round that failed."""
     first = fit_mixture(crowd.point, 4, 8, rng)
-    points, _, jump_rate = advance(target, Schedule(first, 1.0, 1.0, 1), crowd, 3, rng)
+    points, _, jump_rate = advance(
+        target, Schedule(first, 1.0, 1.0, 1), crowd, max(3, crowd.point.shape[1] // 2), rng
+    )
     points = points.reshape(-1, points.shape[-1])
     if drawn is None and jump_rate > 0.3:
         return Schedule(fit_mixture(points, 5, 12, rng), 1.0, 0.03, 2)
@@ -105,7 +107,7 @@ def sample_posterior(
     draws, chains = check_count("draws", draws, 10, 10**6), check_count("chains", chains, 2, 64)
     limit = check_count("max_iterations", max_iterations, draws, 10**10)
     rng, target = generator(seed), compile_target(problem)
-    crowd, wider = warm_up(problem, target, 200 * max(4, len(problem.parameters)), rng)
+    crowd, wider = warm_up(problem, target, 1000, rng)
     plan, used = tune(target, crowd, None, rng), 0
     while True:
         plan = plan._replace(thin=min(plan.thin, (limit - used) // draws))

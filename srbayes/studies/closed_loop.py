@@ -21,8 +21,8 @@ from ..errors import InputError, Seed, check_count, generator, warn
 from ..inference.average import Average
 from ..inference.compiling import FloatArray
 from ..inference.fit import maximise, on_bounds
-from ..inference.optimiser import descend, pick_starts, settle
-from ..inference.problem import search_box, to_points, to_values
+from ..inference.optimiser import pick_starts, refit_from
+from ..inference.problem import to_points, to_values
 from ..inference.results import Result, flag
 from ..parallel import progress_bar, run_jobs
 from ..rules import Rule
@@ -60,9 +60,7 @@ def reassess(model: StockModel, start: FloatArray, data: pd.DataFrame) -> FloatA
         return np.full(len(VIEW), np.nan)
     if (solved := model.solve(model.table[None])) is not None:
         return view(model, solved, False)
-    box, starts = search_box(model), [to_points(model, start)[0], *pick_starts(model, 1, among=64)]
-    best = min((descend(model, point, box) for point in starts), key=lambda optimum: optimum.nll)
-    best = best if best.settled else settle(model, best.point, box)
+    best = refit_from(model, [to_points(model, start)[0], *pick_starts(model, 1, among=64)])
     if not best.settled:
         return np.full(len(VIEW), np.nan)
     return view(
@@ -193,7 +191,7 @@ def _first_assessment(
 
 # %% ../../nbs/api/studies/closed_loop.ipynb #311587bb
 def closed_loop(
-    result: Result | Average, rules: Rules, years: int = 30, *, every: int = 3, replicates: int = 200,
+    result: Result | Average, rules: Rules, years: int = 30, *, every: int | None = None, replicates: int = 200,
     assessment: StockModel | None = None, process: str | bool = "lognormal", implementation: float = 0.0,
     max_rate: float = 0.95, seed: Seed = None, workers: int | None = None, progress: bool | None = None,
 ) -> ClosedLoop:  # fmt: skip
@@ -210,6 +208,7 @@ def closed_loop(
         max_rate,
     )
     by_name, world = named_rules(rules, setup), World(result, setup)
+    every = (1 if world.stocks[0].counted_after_catch else 3) if every is None else every
     rounds = (years - 1) // check_count("every", every, 1, max(years - 1, 1))
     model, start, first = _first_assessment(
         max(stock_parts(result), key=lambda part: len(part[1]))[0], assessment
