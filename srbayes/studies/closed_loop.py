@@ -55,7 +55,7 @@ def reassess(model: StockModel, start: FloatArray, data: pd.DataFrame) -> FloatA
     """The view from refitting `model` to `data`; NaN if that fails."""
     try:
         data.attrs = model._data.attrs
-        model = model.replace(data=data, nonpositive="missing")
+        model = model.replace(data=data[list(model._data)], nonpositive="missing")
     except InputError:
         return np.full(len(VIEW), np.nan)
     if (solved := model.solve(model.table[None])) is not None:
@@ -180,7 +180,7 @@ def _first_assessment(
         raise InputError(
             f"assessment must be a {type(truth).__name__} model (not a fit) that needs only the truth's own columns."
         )
-    model = model.replace(data=truth.data)
+    model = model.replace(data=truth.data[list(model._data)])  # an assessment may leave an index out
     fit = maximise(model)
     first = view(model, fit.values, False)
     if not np.isfinite(first).all():
