@@ -49,7 +49,9 @@ def settled_spawners(life: Life, rate: FloatArray | float) -> FloatArray:
         spare = life.productivity * (1 - life.survival) / (1 / (1 - np.asarray(rate)) - life.survival)
         settled = np.where(life.limitless(), np.inf, life.curve.crowded(spare, life.beta, life.exponent))
     # Cushing's curve is infinitely steep at the origin, so only a total harvest collapses it.
-    return np.where(spare > (0 if life.curve.number == CUSHING else 1), settled, 0.0)
+    # At u_MSY a hockey stick has nothing to spare and rests on its break, whichever way the rounding goes.
+    least = {CUSHING: 0, HOCKEY_STICK: 1 - 1e-12}.get(life.curve.number, 1)
+    return np.where(spare > least, settled, 0.0)
 
 # %% ../../nbs/api/recruitment/equilibrium.ipynb #9ea75e46
 @compiled

@@ -313,6 +313,11 @@ def _cautions(model: Recruitment, values: FloatArray) -> list[str]:
     cautions = [*model._data.attrs["notes"], *estimate_cautions(limitless, s_eq)]
     if not (len(values) == 1 and limitless[0]):
         cautions += data_cautions(model.curve.number, model.table)
+    if model.has_life_cycle and model._curve == "hockey_stick":
+        cautions.append(
+            "On a hockey stick, any harvest rate above u_msy collapses the stock, so u_msy is a limit and not a "
+            "target. Choose a rate with sb.bayes_rate or sb.highest_safe."
+        )
     if len(values) == 1 and 0 < values[0, density.WALK] < 1.01e-4:
         cautions.append(
             "sigma_walk is on its lower bound: maximum likelihood finds no drift in productivity."
