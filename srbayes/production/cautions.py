@@ -52,6 +52,12 @@ def estimate_cautions(model: Problem, values: FloatArray, states: FloatArray) ->
             f"{model.years[short.sum(axis=0).argmax()]}. "
             "Check that year's catch, and whether the index follows the whole stock."
         )
+    if (unstable := (values[:, R] > 2).mean()) > 0.1:
+        cautions.append(
+            f"r is above 2 in {unstable:.0%} of the estimates. In yearly steps such a stock never settles "
+            "at K but swings "
+            "around it, so projections mislead. Lower b_msy_over_k, or keep the prior on r below 2."
+        )
     columns = named(model, values)
     for name in model.may_vanish if len(values) == 1 else ():
         if columns[name][0] < 1.01e-4:
