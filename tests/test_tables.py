@@ -7,9 +7,9 @@ from pandas.testing import assert_frame_equal
 
 from srbayes.datasets import load
 from srbayes.errors import InputError
+from srbayes.tables.catches import catch_table
 from srbayes.tables.columns import canonical
 from srbayes.tables.files import read
-from srbayes.tables.catches import catch_table
 
 HAKE = load("namibian_hake")
 
@@ -45,7 +45,8 @@ def test_unknown_data_set_points_to_known_ones(name):
         ("SE.trawl", "se_trawl"),
         ("cpue_se", "se"),
         ("index_upper", "index_upper"),
-        ("season", "season"),
+        ("season", "year"),
+        ("sea_temperature", "sea_temperature"),
         ("Y", "Y"),
         (3, 3),
     ],
@@ -87,9 +88,14 @@ def test_headers(header, name):
         (edited(1987, catch=None), "no catch in year 1987.*1965 to 1986"),
         (HAKE[:4], "at least 5"),
         (HAKE.assign(index=2), "2 in every year"),
-        (HAKE.assign(cpue_trawl=1), "several indices"),
-        (HAKE.assign(se=0.2), "standard errors"),
-        (HAKE.assign(cpue_cv=0.2), "standard errors"),
+        (HAKE.assign(cpue_trawl=1), "index_trawl is 1 in every year"),
+        (HAKE.assign(se=-0.2), "negative or above 3"),
+        (HAKE.assign(se=0.2, cpue_cv=0.2), "same index"),
+        (HAKE.assign(cv_cpue=0.2, cpue_cv=0.2), "could both be 'cv'"),
+        (HAKE.assign(se_trawl=0.2), "no 'index_trawl'"),
+        (HAKE.assign(cpue_sd=0.2), "unclear scale"),
+        (HAKE.assign(**{"CV (%)": 2}), "unclear scale"),
+        (HAKE.assign(landings=1), "--columns catch=catch"),
         (pd.concat([HAKE.assign(stock="a"), HAKE.assign(stock="b")]), "2 stocks"),
     ],
 )
@@ -127,46 +133,17 @@ def test_any_order_and_gaps_give_one_idempotent_table(order, gaps):
     assert len(table.attrs["notes"]) == 1 and table.attrs["units"] == HAKE.attrs["units"]
 
 
-@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
-def test_a_file_reads_back_exactly(tmp_path, encoding, ending):
-    frame = HAKE.assign(index=HAKE["index"] / 3, stock_id="007", remark="año, flojo", depth=1.5)
-    frame.to_csv(tmp_path / "hake.csv", index=False, encoding=encoding, lineterminator=ending)
-    assert_frame_equal(read(tmp_path / "hake.csv"), frame, check_exact=True)
-    with pytest.raises(InputError, match=r"hake\.csv: .*no row for year 1966"):
-        catch_table(read(tmp_path / "hake.csv").drop(index=1))
+@pytest.mark.parametrize("header", ["cv", "cpue_cv", "cv_cpue", "CPUE (CV)", "C.V.", "cvCPUE", "Index CV"])
+def test_a_cv_reaches_the_model(header):
+    table = catch_table(HAKE.assign(**{header: 0.5}, cv_ct=0.05, index_upper=9))
+    assert list(table) == ["year", "catch", "index", "se"]
+    assert table["se"].to_numpy() == pytest.approx(np.sqrt(np.log(1.25)))
 
 
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        (b"", "empty"),
-        (b"year,catch\n", "only one row"),
-        (b"PK\x03\x04\x00\x00", "workbook"),
-        ("year,catch,año\n1990,1,2".encode("latin-1"), "encoding"),
-        ("year,catch\n1990,1".encode("utf-16"), "encoding"),
-        (b"year;catch\n1990;1,5", "semicolons"),
-        (b"year\tcatch\n1990\t1", "tabs"),
-        (b"year catch\n1990 1", "first row"),
-        (b"1990,1\n1991,2", "first row"),
-        (b"year,catch,index\n1990,1,2\n\n1991,2", "line 4"),
-        (b"year,catch\n1990,1,234\n1991,2,345", "lines 2, 3"),
-        (b"year,catch,catch\n1990,1,2", "more than once"),
-        (b'year,catch\n1990,"1,234"', "line 2 .found '1,234'"),
-        (b'year,stock\n1990,"1,234"', "line 2 .found '1,234'"),
-        (b'year,catch,remark\n1990,1,"open\n1991,2,x', "quotes"),
-    ],
-)
-def test_refused_files(tmp_path, content, message):
-    (tmp_path / "bad.csv").write_bytes(content)
-    with pytest.raises(InputError, match=rf"^bad\.csv.*{message}"):
-        read(tmp_path / "bad.csv")
-
-
-def test_refused_paths(tmp_path):
-    for path, message in [(tmp_path, "is a folder"), (tmp_path / "x.csv", "no file"), (HAKE, "DataFrame")]:
-        with pytest.raises(InputError, match=message):
-            read(path)
+def test_each_index_keeps_its_own_standard_errors():
+    table = catch_table(HAKE.assign(cpue_trawl=HAKE["index"] * 2, trawl_se=0.3, se=0.2))
+    assert list(table) == ["year", "catch", "index", "se", "index_trawl", "se_trawl"]
+    assert (table["se"] == 0.2).all() and (table["se_trawl"] == 0.3).all()
 
 
 def test_outside_files_agree_with_pandas(outside):

@@ -6,12 +6,11 @@
 __all__ = ['MIN_INDEX_YEARS', 'MIN_VALUES_EACH', 'MAX_INDICES', 'index_suffixes', 'catch_table']
 
 # %% ../../nbs/api/tables/catches.ipynb #01ae6a61
-import re
-
 import numpy as np
 import pandas as pd
 
-from .columns import canonical, table_error
+from .columns import check_undisputed, columns_hint, role_of, roles, table_error
+from .layouts import standard
 from srbayes.tables.series import (
     Floats,
     Integers,
@@ -28,9 +27,8 @@ MIN_INDEX_YEARS, MIN_VALUES_EACH, MAX_INDICES = 5, 3, 30
 
 def index_suffixes(frame: pd.DataFrame, role: str = "index") -> list[str]:
     """The "" or "_<name>" of each column in a role."""
-    return [
-        found[1] or "" for header in frame.columns if (found := re.fullmatch(rf"{role}(_\w+)?", str(header)))
-    ]
+    headers = (header for header in map(str, frame.columns) if header.partition("_")[0] == role)
+    return [header.removeprefix(role) for header in headers if role_of(header) == header]
 
 
 def _from_effort(frame: pd.DataFrame, years: Integers, catch: Floats) -> tuple[Floats, str]:
@@ -66,7 +64,8 @@ def _standard_errors(frame: pd.DataFrame, suffix: str, years: Integers, index: F
 # %% ../../nbs/api/tables/catches.ipynb #06aedeff
 def _indices(frame: pd.DataFrame, years: Integers, nonpositive: str) -> tuple[dict[str, Floats], list[str]]:
     """The columns of every index that has values, and notes on what was done."""
-    suffixes, columns, notes = index_suffixes(frame) or [""], {}, []
+    suffixes, columns = index_suffixes(frame) or [""], {}
+    notes: list[str] = []
     if len(suffixes) > MAX_INDICES:
         raise table_error(
             frame, f"There are {len(suffixes)} indices, and the limit is {MAX_INDICES}. Combine some."
@@ -90,6 +89,24 @@ def _indices(frame: pd.DataFrame, years: Integers, nonpositive: str) -> tuple[di
     if sum(name.startswith("index") for name in columns) == 1:
         columns = {name.partition("_")[0]: column for name, column in columns.items()}
     return columns, notes
+
+# %% ../../nbs/api/tables/catches.ipynb #f69ed47d
+def _check_roles(frame: pd.DataFrame) -> None:
+    """Refuse a column about an index that would otherwise go unused."""
+    claims = roles(frame)
+    indexed = any(role.startswith("index") for role in claims.values())
+    for role in claims.values():
+        if role.partition("_")[0] in ("index", "se", "cv") or (role == "effort" and not indexed):
+            check_undisputed(frame, role)
+    for header, role in claims.items():
+        if role.startswith("sd") and not {f"se{role[2:]}", f"cv{role[2:]}"} & set(frame.columns):
+            original = frame.attrs.get("columns", {}).get(role, header)
+            raise table_error(
+                frame,
+                f"Column {original!r} gives the precision of an index on an unclear scale. If it is a log-scale "
+                f"standard error, say so with {columns_hint('se' + role[2:], original)}. Otherwise give a cv (not in "
+                f"percent), or leave it out with {columns_hint(role, None)}.",
+            )
 
 # %% ../../nbs/api/tables/catches.ipynb #e3090787
 def _check_indices(frame: pd.DataFrame, columns: dict[str, Floats], indexed: int) -> None:
@@ -144,8 +161,10 @@ def catch_table(frame: pd.DataFrame, *, nonpositive: str = "error") -> pd.DataFr
     A zero or negative index is an error, or a gap with `nonpositive="missing"`. `attrs` are kept, and
     `attrs["notes"]` has a sentence for each change made.
     """
-    frame, notes = canonical(frame), []
+    frame = standard(frame)
+    notes: list[str] = []
     check_one_stock(frame)
+    _check_roles(frame)
     years = year_column(frame)
     catch = numeric_column(frame, "catch", years)
     if "effort" in frame.columns and not index_suffixes(frame):

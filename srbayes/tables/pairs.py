@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import check_count
-from .columns import canonical, table_error
+from .columns import table_error
+from .layouts import standard
 from .series import check_one_stock, listed, numeric_column, positive_or_gap, year_column
 
 # %% ../../nbs/api/tables/pairs.ipynb #2c22d55a
@@ -20,7 +21,7 @@ def spawner_table(
     frame: pd.DataFrame, covariates: Sequence[str] = (), nonpositive: str = "error"
 ) -> pd.DataFrame:
     """A checked copy of `frame`, in order: `year`, `spawners`, `recruits` and the covariates."""
-    renamed = canonical(frame)
+    renamed = standard(frame)
     check_one_stock(renamed)
     years = year_column(renamed)
     spawners, notes = positive_or_gap(renamed, "spawners", years, nonpositive)
@@ -50,7 +51,7 @@ def align(table: pd.DataFrame, lag: int) -> pd.DataFrame:
         raise table_error(
             table,
             f"Too few pairs: {len(pairs)} years have both spawners and recruits at lag {lag}, and a curve needs at "
-            f"least {MIN_PAIRS}. Add years, or check the lag.",
+            f"least {MIN_PAIRS}. Add years, or check lag= (--lag).",
         )
     for name, column in pairs.items():
         if column.isna().any():

@@ -1,0 +1,306 @@
+import csv
+import io
+import logging
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
+
+from srbayes.datasets import load
+from srbayes.errors import InputError
+from srbayes.tables import decoding
+from srbayes.tables.catches import catch_table
+from srbayes.tables.files import read
+from srbayes.tables.pairs import align, spawner_table
+
+HAKE = load("namibian_hake")
+EXPECTED = [[1990, 1250, 1.5], [1991, 980, np.nan]]
+
+
+@pytest.fixture(scope="module")
+def save(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("files")
+
+    def save(content, name="stock.csv"):
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return folder / name
+
+    return save
+
+
+def workbook(**sheets):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(saved)
+    return saved.getvalue()
+
+
+TABLE = [
+    [],
+    [None, "Hake"],
+    [None, "Year", "Catch", "CPUE"],
+    [None, 1990, 1250, "1,5"],
+    [None, 1991, 980],
+    ["FAO"],
+]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        'year,catch,index\n1990,"1,250",1.5\n1991,980,-999.0\n',
+        "sep=;\nAÑO;Desembarques (t);Índice\n1990;1.250;1,5\n1991;980;s/d\n",
+        "Año;Captura;CPUE\n1990;1 250;1,5\n1991;980;-\n".encode("mac-roman"),
+        "Año;Captura;CPUE\n1990;1'250;1.5\n1991;980;#N/A\n".encode("cp850"),
+        "yr\tcatch_t\tcpue\r1990\t1250\t1,5\r1991\t980\t\r".encode("utf-16-le"),
+        "# hake\n# year catch index\n1990  1250 1.5\n# revised\n1991 980 .\n",
+        "Hake 1990 - 1991\nYear  Catch (t)  CPUE (kg per h)\n1990 1250 1.5\n1991 980 NA\nSource: FAO 2020\n",
+        '"year" "catch" "index"\n"1" 1990 1250 1.5\n"2" 1991 980 NA\n',
+        'Catch, effort and CPUE\n"Hake" stock,,\nyear,catch,cpue\n1990,1250,1.5\n,,\n1991,980,\nTotal,2230,\n',
+        "Season,Catch,CPUE\n1990/91,1250,1.5\n1991/92,980,n.d.\n* provisional\n",
+        "year,catch,index\n,t,kg/h\n1990-01-01,1.25e3,1.5\n1991-01-01,980,\n",
+        "year,catch,index,,\n1990,1250,1.5\n1991,980,,,\n",
+        "| year | catch | index |\n|---|---|---|\n| 1990 | 1250 | 1.5 |\n| 1991 | 980 | |\n",
+        "timeC,obsC,timeI,obsI\n1991,980,1990.5,1.5\n1990,1250,,\n",
+        workbook(cover=[["About the catch"]], data=TABLE),
+    ],
+    ids=lambda content: repr(content[:12]),
+)
+def test_an_ordinary_file_reads_as_a_clean_one(save, content):
+    assert_array_equal(read(save(content))[["year", "catch", "index"]], EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "empty"),
+        ("year,catch\n", "no rows"),
+        (b"PK\x03\x04\x00\x00", "Cannot open this workbook"),
+        (b"\xd0\xcf\x11\xe0 and no more", "Cannot open this workbook"),
+        (b"\x89PNG\r\n\x1a\n\x00\x00\x00\x01", "binary"),
+        ("1990,1\n1991,2", "--columns year,spawners,recruits"),
+        ("year,1990,1991\ncatch,1,2\n", "Each year needs a row"),
+        ("year,catch,index\n1990,1,2\n\n1991,2", "line 4"),
+        ("year catch index\n1990 1 2\n1991   2", "line 3"),
+        ("year,catch\n1990,1,234\n1991,2,345", "lines 2, 3"),
+        ("year,catch,catch\n1990,1,2", "more than once"),
+        ('year,catch\n1990,"1,234"', "line 2, which may be 1.234 or 1234.*--decimal"),
+        ("year\tcatch\n1990\t1.234", "may be 1.234 or 1234"),
+        ("year;catch\n1990;1,5\n1991;2,5\n1992;3.5", "line 4 .found '3.5'"),
+        ("year,catch\n1990,<5", "line 2 .found '<5'"),
+        ("year,catch\n1990,1\nl991,2", "line 3 .found 'l991'"),
+        ("year,catch\n1990,1\n*1991,2", "line 3"),
+        ("year,catch,index\n1990,1,1\nlatest,2,1", "line 3"),
+        ("year,catch\n1990,1\n,2", "missing in line 3"),
+        ("year,catch\n1990-95,1", "line 2"),
+        ("year,catch\n1990,1\n19900,2", r"year 19900 \(line 3\)"),
+        ("year,catch\n1990,1\n199,2", "limit is 1,000 years"),
+        ("year,catch\n1990,1\n\nyear,catch\n1991,2", "line 4"),
+        ("year,yr,catch\n1990,90,1", "could both be 'year'"),
+        ("\n" * 2_000_001, "limit is 2,000,000 rows"),
+        ("year,catch" + ",x" * 1000 + "\n1990,1" + ",1" * 1000, "1,000 columns"),
+        (workbook(north=TABLE, south=TABLE), "'north', 'south'.*--sheet"),
+        (workbook(data=[["year", "catch"], [1990, True]]), "line 2 .found 'True'"),
+    ],
+    ids=lambda value: repr(value[:12]),
+)
+def test_refused_files(save, content, message):
+    with pytest.raises(InputError, match=rf"^stock\.csv.*{message}"):
+        read(save(content))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"columns": {"Y": "catch"}}, "role first"),
+        ({"columns": {"catch": "landed"}}, "names 'landed'"),
+        ({"columns": {"catch": "Y", "index": "Y"}}, "two roles"),
+        ({"columns": ["year", "catch", "index"]}, "fewer cells"),
+        ({"columns": "year"}, "must be a dict"),
+        ({"encoding": "klingon"}, "--encoding"),
+        ({"separator": "ab"}, "--separator"),
+        ({"decimal": ";"}, "--decimal"),
+        ({"sheet": "a"}, "no sheets"),
+    ],
+)
+def test_refused_options(save, options, message):
+    with pytest.raises(InputError, match=message):
+        read(save("year,Y\n1990,1\n"), **options)
+
+
+def test_refused_paths(tmp_path):
+    for path, message in [(tmp_path, "is a folder"), (tmp_path / "x.csv", "no file"), (HAKE, "DataFrame")]:
+        with pytest.raises(InputError, match=message):
+            read(path)
+
+
+def test_a_workbook_is_measured_before_it_is_unpacked(save, monkeypatch):
+    content = io.BytesIO(workbook(data=TABLE))
+    with zipfile.ZipFile(content, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/padding.xml", " " * 2_000_000)
+    monkeypatch.setattr(decoding, "MAX_UNPACKED", 1_000_000)
+    with pytest.raises(InputError, match="unpacks to over the limit"):
+        read(save(content.getvalue()))
+
+
+def test_it_says_what_it_did(save, caplog):
+    with caplog.at_level(logging.INFO, "srbayes"):
+        data = read(save("Hake\nYr;Landings [t];CPUE\n1990/91;20;1,5\n1991/92;9999;-999\n"))
+    assert data.attrs["columns"] == {"year": "Yr", "catch": "Landings [t]", "index": "CPUE"}
+    assert data.attrs["units"] == {"catch": "t"} and "9999" in data.attrs["notes"][0]
+    assert tuple(caplog.messages) == data.attrs["reading"]
+    for fact in (
+        "'Landings [t]' as catch",
+        "line 1 above",
+        "decimal mark",
+        "'1990/91' as the year 1990",
+        "-999",
+    ):
+        assert fact in caplog.text
+
+
+def test_a_choice_of_columns_outlasts_the_reading(save):
+    wide = HAKE.rename(columns={"index": "cpue_a"}).assign(
+        landings=1, cpue_b=2, cv_b=0.9, se_a=0.2, cpue_a_sd=7
+    )
+    path = save(wide.to_csv(index=False))
+    table = catch_table(read(path, columns={"catch": "catch", "index": "cpue_a"}))
+    assert_frame_equal(table, HAKE.assign(se=0.2))
+
+
+def test_sheets_by_name_or_number(save):
+    path = save(workbook(north=[["year", "catch"], [1990, 1]], south=[["year", "catch"], [1990, 2]]))
+    assert [read(path, sheet=sheet)["catch"].item() for sheet in ("north", 3, "3")] == [1, 2, 2]
+
+
+def test_several_files_join_by_year_in_any_order(save):
+    paths = [
+        save("Yr,Trawl\n1991,0.2\n1990,0.3\n", "se.csv"),
+        save("Yr,Total\n1989,5\n1990,6\n1991,7\n", "catch.csv"),
+        save("Yr,Trawl\n1990,0.1\n1991,0.4\n", "cpue.csv"),
+    ]
+    for order in paths, paths[::-1]:
+        assert read(*order).set_index("year").loc[1990, ["catch", "index_Trawl", "se_Trawl"]].tolist() == [
+            6,
+            0.1,
+            0.3,
+        ]
+    with pytest.raises(InputError, match="start the files' names"):
+        read(save("Yr,Trawl\n1990,1\n", "a.csv"), save("Yr,Trawl\n1990,2\n", "b.csv"))
+
+
+def test_other_columns_survive(save):
+    frame = HAKE.assign(index=HAKE["index"] / 3, stock_id="007", remark="año,\nflojo", depth=1.5)
+    assert_frame_equal(read(save(frame.to_csv(index=False))), frame, check_exact=True)
+
+
+@settings(derandomize=True, deadline=None, max_examples=300)
+@given(
+    values=st.lists(
+        st.tuples(st.integers(0, 10**9), st.none() | st.integers(1, 10**7)), min_size=1, max_size=6
+    ),
+    digits=st.integers(0, 4),
+    marks=st.sampled_from([(".", ""), (".", ","), (",", ""), (",", "."), (",", "\u00a0"), (".", "'")]),
+    separator=st.sampled_from(",;\t|"),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    missing=st.sampled_from(["", "NA", "-999", ".", "s/d"]),
+    titled=st.booleans(),
+)
+def test_a_round_trip_is_exact_or_asks_for_the_decimal_mark(
+    save, values, digits, marks, separator, encoding, missing, titled
+):
+    def spell(count):
+        spelled = f"{(count or 0) / 10**digits:,.{digits}f}".translate(
+            {ord("."): marks[0], ord(","): marks[1]}
+        )
+        return missing if count is None else spelled
+
+    rows = [["Año", "Captura (t)", "CPUE"], *([1990 + n, *map(spell, row)] for n, row in enumerate(values))]
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator).writerows(
+        [["Merluza, sur"], [], *rows, ["Fuente: IFOP"]] if titled else rows
+    )
+    path = save(text.getvalue().encode(encoding))
+    try:
+        data = read(path)
+    except InputError as error:
+        assert "which may be" in str(error)
+        data = read(path, decimal=marks[0])
+    assert_array_equal(data[["catch", "index"]], np.array(values, dtype=float) / 10**digits)
+    assert data["year"].tolist() == list(range(1990, 1990 + len(values)))
+
+
+def test_semicolons_and_a_cv(outside):
+    table = catch_table(read(outside / "as-saved/data_huepo.csv")).set_index("year")
+    assert_allclose(table.loc[2013], [993.4, 16.39, np.sqrt(np.log(1.01))])
+    assert table.shape == (29, 3)
+
+
+def test_an_old_workbook(outside):
+    table = catch_table(read(outside / "as-saved/data_NamibianHake.xls"))
+    assert len(table) == 25 and table.loc[1].tolist() == [1965, 93.51, 1.78]
+
+
+def test_an_unclear_header_is_asked_about(outside):
+    path = outside / "as-saved/Datos3.csv"
+    with pytest.raises(InputError, match=r"no catch column.*'Y'.*--columns catch="):
+        catch_table(read(path))
+    table = catch_table(read(path, columns={"catch": "Y", "index": "CPUEdat"}))
+    assert table.iloc[-1].tolist() == [2014, 297, 0.41334]
+
+
+def test_spict(outside):
+    data = read(outside / "as-saved/Data_SAus_XI_2021.txt")
+    with pytest.raises(InputError, match="--nonpositive missing"):
+        catch_table(data)
+    table = catch_table(data, nonpositive="missing")
+    assert table["index"].count() == 8 and table.loc[7].tolist() == [2013, 5308, 106685]
+
+
+def test_ices(outside):
+    table = spawner_table(read(outside / "as-saved/herdata.csv"))
+    assert (
+        table.attrs["lag"] == 1
+        and table.attrs["units"] == {"spawners": "tonnes"}
+        and not table.attrs["notes"]
+    )
+    assert align(table, 1).loc[1974].tolist() == [1683199, 13328497]
+
+
+def test_jabba(outside):
+    data = read(*(outside / f"as-saved/{kind}SWO_SA.csv" for kind in ("se", "Catch", "cpue")))
+    tidy = read(outside / "series/swordfish_south_atlantic_jabba.csv")
+    assert_frame_equal(data[tidy.columns], tidy, rtol=1e-4)
+    assert catch_table(data).shape == (66, 18)
+
+
+def test_decimal_commas_and_odd_years(outside):
+    data = read(outside / "as-saved/fraseriverdata.csv", columns={"recruits": "total run"})
+    pairs = align(spawner_table(data), 2).dropna()
+    assert len(pairs) == 15 and pairs.loc[1957].tolist() == [2.24, 6.46]
+
+
+def test_no_header(outside):
+    path = outside / "as-saved/SARDCAL.dat"
+    with pytest.raises(InputError, match="--columns year,spawners,recruits"):
+        read(path)
+    data = read(path, columns=["year", "spawners", "recruits"])
+    assert_array_equal(data, pd.read_csv(path, sep=r"\s+", header=None, na_values="."))
+
+
+def test_collections_agree_with_pandas(outside):
+    paths = list(outside.glob("collections/*.csv"))
+    assert paths
+    for path in paths:
+        data, plain = read(path), pd.read_csv(path)
+        assert data["stock_id"].tolist() == plain["stockid"].tolist()
+        assert_allclose(data.select_dtypes("number"), plain.select_dtypes("number"), rtol=1e-12)
