@@ -22,5 +22,8 @@ setup(
     entry_points={"console_scripts": settings["console_scripts"].split()},
     packages=[*find_packages(include=["srbayes", "srbayes.*"]), "srbayes.data"],
     package_dir={"srbayes": "srbayes", "srbayes.data": "data"},
-    package_data={"srbayes": ["py.typed"], "srbayes.data": ["*.csv", "*.toml"]},
+    package_data={
+        "srbayes": ["py.typed", "reporting/*.html", "reporting/*.css"],
+        "srbayes.data": ["*.csv", "*.toml"],
+    },
 )

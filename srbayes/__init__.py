@@ -14,13 +14,17 @@ if TYPE_CHECKING:
     from .decision.safety import highest_safe, uncertainty_table
     from .decision.table import decision_table
     from .decision.yields import yield_profile
+    from .diagnostics.checks import diagnose
     from .errors import AssessmentWarning, InputError
     from .inference.average import average
     from .inference.comparison import compare
     from .production.model import Production
     from .recruitment.model import Recruitment
     from .recruitment.ricker import ricker_points
+    from .reporting.page import report
+    from .studies.calibration import self_test
     from .studies.closed_loop import closed_loop
+    from .studies.stocks import assess_stocks
     from .tables.files import read
 
 _HOMES = {
@@ -29,15 +33,19 @@ _HOMES = {
     "InputError": "errors",
     "Production": "production.model",
     "Recruitment": "recruitment.model",
+    "assess_stocks": "studies.stocks",
     "average": "inference.average",
     "bayes_rate": "decision.bayes",
     "closed_loop": "studies.closed_loop",
     "compare": "inference.comparison",
     "decision_table": "decision.table",
+    "diagnose": "diagnostics.checks",
     "highest_safe": "decision.safety",
     "project": "decision.projection",
     "read": "tables.files",
+    "report": "reporting.page",
     "ricker_points": "recruitment.ricker",
+    "self_test": "studies.calibration",
     "uncertainty_table": "decision.safety",
     "yield_profile": "decision.yields",
 }
@@ -47,20 +55,24 @@ __all__ = [
     "InputError",
     "Production",
     "Recruitment",
+    "assess_stocks",
     "average",
     "bayes_rate",
     "closed_loop",
     "compare",
     "datasets",
     "decision_table",
+    "diagnose",
     "highest_safe",
     "papers",
     "plot",
     "priors",
     "project",
     "read",
+    "report",
     "ricker_points",
     "rules",
+    "self_test",
     "uncertainty_table",
     "yield_profile",
 ]

@@ -1,6 +1,8 @@
 """The command, as a user runs it."""
 
+import inspect
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -10,12 +12,26 @@ import pytest
 from numpy.testing import assert_allclose
 
 import srbayes as sb
-from srbayes.cli import main
+from srbayes.cli import command, flags
+
+
+def main(arguments):
+    return command.main([*arguments, "--quick"])
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Saves the time of drawing, in tests that do not look at the figures."""
+    monkeypatch.setattr("srbayes.reporting.figures.render", lambda panels: b"undrawn")
+
+
+def model_of(line):
+    return command._model(flags.parser().parse_args(["assess", *shlex.split(line)]))
 
 
 def test_the_installed_command_assesses_the_hake(tmp_path, hake):
-    command = [Path(sys.executable).with_name("srbayes"), "assess", "--seed", "5"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    line = [Path(sys.executable).with_name("srbayes"), "assess", "--seed", "5"]
+    done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "Converged" in done.stdout and "Status in 1987" in done.stdout
     written = pd.read_csv(tmp_path / "assessment/summary.csv", index_col="quantity")
@@ -33,7 +49,7 @@ def test_the_installed_command_assesses_the_hake(tmp_path, hake):
     assert (tmp_path / "assessment/kobe.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_a_users_file_does_not_start_unfished(tmp_path, hake, capsys):
+def test_a_users_file_does_not_start_unfished(tmp_path, hake, capsys, undrawn):
     hake.rename(columns={"index": "CPUE"})[::-1].to_csv(tmp_path / "mine.csv", index=False)
     assert main(["assess", str(tmp_path / "mine.csv"), "--out", str(tmp_path / "out")]) == 0
     assert "initial depletion estimated" in capsys.readouterr().out
@@ -63,10 +79,11 @@ def test_an_input_is_never_replaced(tmp_path, hake):
     assert path.read_bytes() == before
 
 
-def test_a_run_that_did_not_converge_says_so_first(tmp_path, capsys, monkeypatch):
-    sample = sb.Production.sample
-    monkeypatch.setattr(sb.Production, "sample", lambda self, **k: sample(self, 20, max_iterations=20, **k))
-    assert main(["assess", "--out", str(tmp_path)]) == 3
+def test_a_run_that_did_not_converge_says_so_first(tmp_path, capsys, undrawn):
+    assert command.main(["assess", "--out", str(tmp_path), "--max-iterations", "20"]) == 3
+    body = (tmp_path / "report.html").read_text("utf-8").partition("<body>")[2]
+    assert re.sub("<.*?>", "", body).strip().startswith("NOT CONVERGED")
+    assert not pd.read_csv(tmp_path / "draws.csv")["converged"].any()
     assert capsys.readouterr().out.startswith("NOT CONVERGED")
     assert not pd.read_csv(tmp_path / "summary.csv")["converged"].any()
     assert not pd.read_csv(tmp_path / "options.csv")["converged"].any()
@@ -89,19 +106,23 @@ def test_every_recruitment_option_reaches_the_model(broods):
     assert Path("assessment/yield.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_salmon_get_catches_and_rates_once_their_age_is_given(broods, capsys):
-    command = ["assess", "broods.csv", "--spawners-per-recruit", "1", "--adult-survival", "0"]
-    assert main([*command, "--recruitment-age", "4"]) == 0
+def test_salmon_get_catches_and_rates_once_their_age_is_given(broods, capsys, undrawn):
+    line = ["assess", "broods.csv", "--spawners-per-recruit", "1", "--adult-survival", "0"]
+    assert main([*line, "--recruitment-age", "4"]) == 0
     options = pd.read_csv("assessment/options.csv")
     assert set(options["kind"]) == {"catch", "rate"}
     assert (options["safe"] == (options["amount"] <= options["highest_safe"])).all()
     assert "Highest safe constant rate" in capsys.readouterr().out
-    assert main(command) == 0
+    Path("assessment/kobe.png").write_text("mine")
+    Path("assessment/risk_catch.png").write_text("retouched")
+    assert main(line) == 0
+    assert Path("assessment/kobe.png").exists() and Path("assessment/risk_catch.png").exists()
     printed = capsys.readouterr().out
-    assert "No catch options. Give --recruitment-age" in printed and "from an earlier run" in printed
+    assert "No catch options" in printed and "--recruitment-age" in printed
+    assert not Path("assessment/options.csv").exists() and not Path("assessment/risk_rate.png").exists()
 
 
-def test_a_stock_too_depleted_for_any_catch_is_told_so(tmp_path, capsys):
+def test_a_stock_too_depleted_for_any_catch_is_told_so(tmp_path, capsys, undrawn):
     biomass, rows = 1000.0, []
     for year, rate in enumerate([0.2] * 20 + [0.0] * 10):
         rows.append((1990 + year, rate * biomass, biomass * (1 + 0.02 * (-1) ** year)))
@@ -112,7 +133,7 @@ def test_a_stock_too_depleted_for_any_catch_is_told_so(tmp_path, capsys):
     assert not pd.read_csv(tmp_path / "options.csv")["safe"].any()
 
 
-def test_without_a_life_cycle_it_says_how_to_get_msy(broods, capsys):
+def test_without_a_life_cycle_it_says_how_to_get_msy(broods, capsys, undrawn):
     assert main(["assess", "broods.csv"]) == 0
     assert "--spawners-per-recruit" in capsys.readouterr().out
     assert "msy" not in set(pd.read_csv("assessment/summary.csv")["quantity"])
@@ -130,9 +151,80 @@ def test_without_a_life_cycle_it_says_how_to_get_msy(broods, capsys):
         ("broods.csv --model production", "catch"),
         ("broods.csv --adult-survival 0", "--spawners-per-recruit"),
         ("broods.csv --curve rickr", "ricker"),
+        ("broods.csv --shape fox", "--shape"),
+        ("broods.csv --errors both", "--observation-share"),
+        ("broods.csv --stock cod", "cod"),
+        ("--shape pella_tomlinson", "--b-msy-over-k"),
+        ("--initial-depletion unfished", "--initial-depletion"),
+        ("--sheet 2", "FILE"),
+        ("--seed -1", "seed"),
+        ("--prior r", "r=0.2..0.8"),
+        ("--prior r=0.2...8", "LOW..HIGH"),
+        ("--prior r=1+1..3", "LOW..HIGH"),
+        ("--prior r=normal:1,0", "LOW..HIGH"),
+        ("--prior r=uniform:0,1e999", "LOW..HIGH"),
+        ("--prior k=1..2", "only r, K"),
+        ("--prior r=1..2 --prior r=1..3", "twice"),
+        ("--prior r=1..2 --resilience low", "two priors"),
     ],
 )
 def test_options_that_do_not_fit_are_refused(broods, capsys, arguments, message):
     assert main(["assess", *arguments.split()]) == 2
     assert message in capsys.readouterr().err
     assert not Path("assessment").exists()
+
+
+def test_help_has_examples_and_imports_nothing_heavy():
+    code = "import sys, srbayes.cli as c\ntry: c.main(['assess', '--help'])\nfinally: print(*sys.modules)"
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert "examples:" in printed and not {"pandas", "scipy", "numba", "matplotlib"} & set(printed.split())
+
+
+def test_every_python_option_has_a_flag():
+    for call, known in [
+        (sb.Production, {"data", "priors", *flags.BOTH, *flags.PRODUCTION}),
+        (sb.Recruitment, {"data", "priors", *flags.BOTH, *flags.RECRUITMENT}),
+        (sb.read, {"path", "more_paths", *flags.READING}),
+    ]:
+        assert set(inspect.signature(call).parameters) == known
+
+
+def test_production_flags_reach_the_model(hake):
+    model = model_of(
+        "--shape pella_tomlinson --b-msy-over-k 0.4 --observation-share 0.3 --resilience 'very low' "
+        "--prior K=uniform:1000,8000 --prior initial_depletion=beta:8,2"
+    )
+    expected = sb.Production(
+        hake, "pella_tomlinson", b_msy_over_k=0.4, observation_share=0.3, resilience="very low"
+    )
+    assert model.describe() == expected.describe()
+    assert model.priors["r"].median() == expected.priors["r"].median()
+    assert model.priors["K"].support() == (1000, 8000) and model.priors["initial_depletion"].mean() == 0.8
+
+
+def test_reading_flags_reach_the_reader(tmp_path, hake, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    odd = hake.rename(columns={"catch": "Y", "index": "Señal"})
+    odd.to_csv("odd.txt", sep="\t", decimal=",", encoding="latin-1", index=False)
+    hake.to_csv("bare.txt", sep=" ", header=False, index=False)
+    with pd.ExcelWriter("book.xlsx") as book:
+        hake[:10].to_excel(book, sheet_name="old", index=False)
+        hake.to_excel(book, sheet_name="2024", index=False)
+    pd.concat([hake.assign(stock_id="a"), hake[:10].assign(stock_id="b")]).to_csv("two.csv", index=False)
+    for line in [
+        "odd.txt --columns catch=Y,index=Señal --separator tab --decimal , --encoding latin-1",
+        "bare.txt --columns year,catch,index --separator space",
+        "book.xlsx --sheet 2024",
+        "two.csv --stock a",
+    ]:
+        assert_allclose(model_of(line).data, hake, err_msg=line)
+
+
+def test_jabbas_three_tables_are_read_together(outside):
+    files = [str(outside / "as-saved" / f"{name}SWO_SA.csv") for name in ("Catch", "cpue", "se")]
+    assert "8 indices with standard errors" in model_of(shlex.join(files)).describe()[1]
+
+
+def test_control_characters_do_not_reach_the_terminal(capsys):
+    assert main(["assess", "no\x1b[2Jfile.csv"]) == 2
+    assert r"no\x1b[2Jfile.csv" in capsys.readouterr().err

@@ -25,7 +25,7 @@ LAYERS = [
     {"decision", "diagnostics"},
     {"studies"},
     {"plot"},
-    {"report"},
+    {"reporting"},
     {"cli"},
 ]
 LAYER_OF = {room: depth for depth, rooms in enumerate(LAYERS) for room in rooms}

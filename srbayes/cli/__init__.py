@@ -1,0 +1,5 @@
+"""The `srbayes` command."""
+
+from .command import main
+
+__all__ = ["main"]
