@@ -44,7 +44,7 @@ def _data(arguments: argparse.Namespace) -> "pd.DataFrame":
         raise InputError(
             f"No row has the stock_id {arguments.stock!r}. Check its spelling, or leave out --stock."
         )
-    return data.loc[chosen, :]
+    return data.drop(index=data.index[~chosen])
 
 # %% ../../nbs/api/cli/command.ipynb #c5de7a4d
 def _family(data: "pd.DataFrame") -> str:
