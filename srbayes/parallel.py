@@ -36,12 +36,14 @@ def _quietly(function: Callable[[Item], Answer], item: Item) -> Answer:
 
 
 def _shared(
-    function: Callable[[Item], Answer], items: Sequence[Item], workers: int | None
+    function: Callable[[Item], Answer], items: Sequence[Item], workers: int | None, ordered: bool
 ) -> Iterator[Answer]:
     import joblib
 
     streams = joblib.parallel.get_active_backend()[0].supports_return_generator
-    pool = joblib.Parallel(workers or -1, return_as="generator" if streams else "list")
+    pool = joblib.Parallel(
+        workers or -1, return_as=("generator" if ordered else "generator_unordered") if streams else "list"
+    )
     size = len(items) if streams else 4 * joblib.effective_n_jobs(workers or -1)
     for start in range(0, len(items), max(size, 1)):
         yield from pool(joblib.delayed(_quietly)(function, item) for item in items[start : start + size])
@@ -53,8 +55,9 @@ def run_jobs(
     workers: int | None,
     bar: "tqdm[Any]",
     rounds: int = 1,
+    ordered: bool = True,
 ) -> Iterator[Answer]:
-    """`function` of each item, in order. `rounds` is how many such calls are to be made."""
+    """`function` of each item, in order or as they finish. `rounds` is how many such calls are to be made."""
     import joblib
 
     if workers is not None:
@@ -70,6 +73,6 @@ def run_jobs(
         yield answer
         if workers is None and done > 1:  # the first job also loads compiled code
             share = sum(paces[1:]) / (done - 1) * (len(items) * rounds - done) > WORTH_SHARING
-    for answer in _shared(function, items[done:], workers):
+    for answer in _shared(function, items[done:], workers, ordered):
         bar.update()
         yield answer

@@ -174,7 +174,7 @@ def test_every_recruitment_structure_projects_and_closes_the_loop(options):
         projection = sb.project(posterior, rules, process=process, draws=500, seed=1)
         assert np.isfinite(projection.risk(limit="s_gen").astype(float)).all(axis=None)
     assert any("spawners of year 1988" in caution for caution in projection.cautions)
-    loop = sb.closed_loop(posterior, ConstantRate(0.2), 7, replicates=5, seed=1)
+    loop = sb.closed_loop(posterior, ConstantRate(0.2), 7, every=3, replicates=5, seed=1)
     assert loop.errors()["failed"].iloc[0] < 5
 
 

@@ -72,7 +72,8 @@ def test_that_check_fails_without_the_priors_jacobian(monkeypatch):
     assert distance_from_closed_form(vars(moves)) > 0.02
 
 
-def test_a_small_stock_matches_brute_force():
+@pytest.mark.parametrize("moves_used", [{}, {"care": 1.0, "rescue": 1.0}], ids=["as tuned", "with rescues"])
+def test_a_small_stock_matches_brute_force(moves_used, monkeypatch):
     """Simulate from the priors and weigh by the index: no state approximation, and no Markov chain."""
     data = pd.DataFrame(
         {
@@ -100,6 +101,8 @@ def test_a_small_stock_matches_brute_force():
     weights = np.exp(log_weight) / np.exp(log_weight).sum()
     assert 1 / (weights @ weights) > 30_000
 
+    tune = sampler.tune
+    monkeypatch.setattr(sampler, "tune", lambda *arguments: tune(*arguments)._replace(**moves_used))
     posterior = sb.Production(data, priors=priors).sample(20_000, seed=1)
     for name, values in drawn.items():
         shares = [weights @ (values < point) for point in np.quantile(posterior[name], [0.05, 0.5, 0.95])]

@@ -64,7 +64,7 @@ class Model(Problem, Shown):
     @property
     def priors(self) -> dict[str, Distribution]:
         """The prior of each free parameter, defaults included."""
-        return dict(self._priors)
+        return dict(vars(self).get("_original", self)._priors)
 
     @property
     def data(self) -> pd.DataFrame:

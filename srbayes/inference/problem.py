@@ -45,6 +45,8 @@ class Kernel(NamedTuple):
     log_joint: Callable[[FloatArray, FloatArray, FloatArray], float]
     approximate: Callable[[FloatArray, FloatArray, FloatArray], None]
     states: int
+    predict: Callable[[FloatArray, FloatArray, int, float], float] | None = None
+    process_sd: int = -1
 
 # %% ../../nbs/api/inference/problem.ipynb #45e77f23
 class Problem(ABC):
@@ -93,6 +95,11 @@ class Problem(ABC):
     ) -> FloatArray:
         """`count` new tables from one fit, with normal errors or with its own resampled residuals."""
 
+    def generate(self, values: FloatArray, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+        """A table exactly as the density describes it, and any hidden states that the quantities depend on."""
+        states = np.zeros(self.kernel.states)
+        return self.simulate(values, states, 1, rng, False)[0], states
+
     def solve(self, tables: FloatArray) -> FloatArray | None:
         """The maximum-likelihood values for each of many tables, if they have a closed form."""
         return None
@@ -106,8 +113,9 @@ class Problem(ABC):
         return ""
 
     def with_table(self, table: FloatArray) -> Self:
-        """The same problem on a simulated table."""
+        """The same problem, priors included, on a simulated table."""
         twin = copy.copy(self)
+        vars(twin)["_original"] = vars(self).get("_original", self)
         vars(twin)["table"] = table
         return twin
 

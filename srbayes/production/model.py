@@ -31,7 +31,7 @@ from srbayes.production.curves import (
 from .density import CATCH, SETTINGS, SIGMA, TAU_RATIO, K, Q, R, log_indices
 from .likelihood import depletion_history, likelihood
 from .population import Biomass
-from .simulation import simulate_tables
+from .simulation import generate_table, simulate_tables
 from .status import process_deviations, stock_history
 from ..stock import StockModel
 from ..tables.catches import catch_table, index_suffixes
@@ -113,7 +113,11 @@ def _set_up(model: "Production", stated: dict[str, Any]) -> None:
         p for p in defaults.all_parameters(model.table, suffixes) if np.isnan(model.settings[p.name])
     )
     model.kernel = Kernel(
-        density.log_joint, density.approximate, 0 if stated["errors"] == "observation" else len(data)
+        density.log_joint,
+        density.approximate,
+        0 if stated["errors"] == "observation" else len(data),
+        density.predict,
+        SIGMA,
     )
     spreads = tuple(p.name for p in model.parameters if p.name.startswith(("sigma", "tau")))
     model.may_vanish = spreads if len(spreads) > 1 or np.any(variances) else ()
@@ -218,6 +222,10 @@ class Production(StockModel):
     ) -> FloatArray:
         depletion = depletion_history(values[None], self.table, states[None])[0]
         return simulate_tables(values, self.table, depletion, count, rng, resample)
+
+    def generate(self, values: FloatArray, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+        table, states = generate_table(values, self.table, rng)
+        return table, states[: self.kernel.states]
 
     def surplus(self, values: FloatArray, stock: FloatArray) -> FloatArray:
         return np.asarray(grow(stock / values[:, [K]], values[:, [R]], self._shape) * values[:, [K]] - stock)

@@ -1,0 +1,49 @@
+"""Every stock of three public collections, with default settings.
+
+The collections are not part of the project. SRBAYES_OUTSIDE_DATA names a folder that holds them as
+collections/<file>, each with a stock id, a year and the columns of its model.
+
+    python benchmarks/real_stocks.py [europe] [ram] [sockeye] [--out DIR]
+"""
+
+import argparse
+import os
+import time
+import warnings
+from pathlib import Path
+
+import srbayes as sb
+
+COLLECTIONS = {
+    "europe": ("cmsy_europe_catch_index.csv", "production"),
+    "ram": ("ram_v441_timeseries.csv", "recruitment"),
+    "sockeye": ("sockeye_ne_pacific_brood.csv", "recruitment"),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("names", nargs="*", default=list(COLLECTIONS))
+    parser.add_argument("--out", type=Path, help="a folder for each collection's table")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", sb.AssessmentWarning)
+    for name in arguments.names:
+        file, model = COLLECTIONS[name]
+        data = sb.read(Path(os.environ["SRBAYES_OUTSIDE_DATA"], "collections", file))
+        start = time.perf_counter()
+        table = sb.assess_stocks(data, model, seed=1)
+        seconds, valid = time.perf_counter() - start, table[table["outcome"] != "refused"]
+        estimates = valid.select_dtypes("number")
+        print(
+            f"\n{name}: {table['outcome'].value_counts().to_dict()} in {seconds:.0f} s on {os.cpu_count()} cores"
+        )
+        print(
+            f"{valid['converged'].mean():.1%} of valid stocks converged; {estimates.isna().sum().sum()} NaN"
+        )
+        print(valid.nlargest(10, "iterations")[["outcome", "iterations", "r_hat", "ess"]].to_string())
+        if arguments.out:
+            table.to_csv(arguments.out / f"{name}.csv")
+
+
+if __name__ == "__main__":
+    main()
