@@ -1,6 +1,7 @@
 """Figures from results. Each takes an optional `ax` and returns the axes."""
 
 from .decision import bayes_rate, yield_profile
+from .diagnostics import hindcast, retrospective
 from .estimates import joint, prior_posterior, profile, trace, trajectory
 from .fits import fit, residuals
 from .production import kobe, surplus
@@ -10,11 +11,13 @@ __all__ = [
     "bayes_rate",
     "fan",
     "fit",
+    "hindcast",
     "joint",
     "kobe",
     "prior_posterior",
     "profile",
     "residuals",
+    "retrospective",
     "risk",
     "surplus",
     "trace",

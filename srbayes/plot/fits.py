@@ -6,14 +6,16 @@
 __all__ = ['predictive', 'fit', 'residuals']
 
 # %% ../../nbs/api/plot/fits.ipynb #2b83ae36
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
 from ..inference.compiling import FloatArray
 from ..inference.results import Result, central
-from .production import index_fit
-from .style import BLUE, GREY, ORANGE, axes, band, label, legend, need, some
+from .production import chosen_indices, index_fit
+from .style import BLUE, GREY, ORANGE, axes, band, label, legend, legend_above, look, need, some
 from ..production.model import Production
 from ..recruitment.model import Recruitment
 
@@ -43,26 +45,36 @@ def _curve_fit(result: Result, model: Recruitment, ax: Axes | None) -> Axes:
     return legend(ax, ncols=3, loc="upper left", columnspacing=1)
 
 
-def fit(result: Result, ax: Axes | None = None) -> Axes:
-    """The data and the model: recruits against spawners, or the index through time."""
+def fit(result: Result, ax: Axes | None = None, *, index: str | None = None) -> Axes:
+    """The data and the model: recruits against spawners, or the indices by year. `index` picks one to show."""
     model = need(result, Result, "the result of fit(), bootstrap() or sample()").model
-    return _curve_fit(result, model, ax) if isinstance(model, Recruitment) else index_fit(result, ax)
+    if isinstance(model, Recruitment) and index is None:
+        return _curve_fit(result, model, ax)
+    return index_fit(result, ax, index)
 
 # %% ../../nbs/api/plot/fits.ipynb #459e6beb
-def residuals(result: Result, ax: Axes | None = None) -> Axes:
-    """Each year's ln observed - ln fitted, of the recruits or the index, with 95% intervals if there are draws."""
+def residuals(result: Result, ax: Axes | None = None, *, index: str | None = None) -> Axes:
+    """Each year's ln observed - ln fitted, with 95% intervals if there are draws. `index` names one to show alone."""
     model = need(result, Result, "the result of fit(), bootstrap() or sample()").model
-    if isinstance(model, Production):
-        rows = np.log(model.data["index"].to_numpy() / result._paths("index").to_numpy())
-    else:
-        rows = result._paths("residual").to_numpy()
-    lower, median, upper = central(rows[some(len(rows), 20_000)], 0.95)
-    ax = axes(ax, result, "Year" if isinstance(model, Production) else "Brood year", label("residual"))
-    ax.plot(
-        model.years, median, "o", color="black", markersize=4, label="Median" if len(rows) > 1 else "Residual"
+    by_brood = isinstance(model, Recruitment) and index is None
+    suffixes = [""] if by_brood else chosen_indices(need(model, Production, "a production model"), index)
+    shown, several = some(len(result.values), 20_000), len(suffixes) > 1
+    paths = model.trajectories(result.values[shown], result.states[shown])
+    ax = axes(
+        ax, result, "Brood year" if by_brood else "Year", label("residual" + ("" if several else suffixes[0]))
     )
-    if len(rows) > 1:
-        ax.vlines(model.years, lower, upper, color=BLUE, alpha=0.5, label="95% interval")
+    for number, suffix in enumerate(suffixes):
+        lower, median, upper = central(rows := paths[f"residual{suffix}"], 0.95)
+        years, style = model.years + 0.7 * ((number + 0.5) / len(suffixes) - 0.5), look(number, len(suffixes))
+        name = suffix.strip("_") if several else "Median" if len(rows) > 1 else "Residual"
+        ax.plot(years, median, linestyle="", label=name, **style)
+        if len(rows) > 1:
+            bars: dict[str, Any] = (
+                {"color": style["color"], "linewidth": 0.6}
+                if several
+                else {"color": BLUE, "label": "95% interval"}
+            )
+            ax.vlines(years, lower, upper, alpha=0.5, **bars)
     ax.axhline(0, color=GREY, linestyle="--", linewidth=1)
-    ax.margins(y=0.15)
-    return legend(ax, ncols=2)
+    ax.margins(y=0.05 if several else 0.15)
+    return legend_above(ax) if several else legend(ax, ncols=2)
