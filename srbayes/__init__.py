@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .recruitment.model import Recruitment
     from .recruitment.ricker import ricker_points
     from .reporting.page import report
+    from .studies.borrowing import empirical_prior
     from .studies.calibration import self_test
     from .studies.closed_loop import closed_loop
     from .studies.stocks import assess_stocks
@@ -40,6 +41,7 @@ _HOMES = {
     "compare": "inference.comparison",
     "decision_table": "decision.table",
     "diagnose": "diagnostics.checks",
+    "empirical_prior": "studies.borrowing",
     "highest_safe": "decision.safety",
     "project": "decision.projection",
     "read": "tables.files",
@@ -63,6 +65,7 @@ __all__ = [
     "datasets",
     "decision_table",
     "diagnose",
+    "empirical_prior",
     "highest_safe",
     "papers",
     "plot",
