@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run test lint export
+.PHONY: run test lint export docs lab
 
 run: .venv/run.stamp
 	$(BIN)/srbayes assess $(ARGS)
@@ -19,6 +19,13 @@ lint: .venv/dev.stamp
 export: .venv/dev.stamp
 	$(BIN)/nbdev-export
 
+# The site, in _docs/, from the saved outputs: by Quarto where it is installed, otherwise by Sphinx.
+docs: .venv/dev.stamp
+	$(BIN)/python docs/build.py
+
+lab: .venv/dev.stamp .venv/lab.stamp
+	$(BIN)/jupyter lab nbs/index.ipynb --ServerApp.root_dir=.
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -29,3 +36,7 @@ $(BIN)/python:
 .venv/dev.stamp: settings.ini setup.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e ".[dev]"
 	touch $@ .venv/run.stamp
+
+.venv/lab.stamp: | .venv/dev.stamp
+	$(BIN)/python -m pip install --quiet jupyterlab
+	touch $@

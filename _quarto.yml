@@ -1,23 +1,170 @@
+# The site's title and reading order, for Quarto and for the offline build. `make docs` reads it.
 project:
   type: website
   output-dir: _docs
 
+execute:
+  enabled: false
+
 format:
   html:
     theme: cosmo
+    css: site.css
     toc: true
     code-overflow: scroll
+    grid:
+      body-width: 950px
 
 website:
   title: srbayes
   description: Fisheries advice under uncertainty, from one short time series
   search: true
+  page-navigation: true
   sidebar:
     style: floating
-    collapse-level: 1
+    collapse-level: 2
     contents:
       - index.ipynb
       - section: Papers
-        contents: papers/*.ipynb
+        contents:
+          - papers/thompson_1992.ipynb
+          - papers/morales_bojorquez_1999.ipynb
+          - papers/morales_bojorquez_2002.ipynb
+          - papers/ramirez_felix_manzo_monroy.ipynb
+          - papers/brito_saravia.ipynb
+          - papers/errata.ipynb
+      - section: Guides
+        contents:
+          - guides/catch_and_index.ipynb
+          - guides/spawners_and_recruits.ipynb
+          - guides/priors.ipynb
+          - guides/quota.ipynb
+          - guides/risk_averse_rate.ipynb
+          - guides/when_the_fit_fails.ipynb
+          - guides/many_stocks.ipynb
+      - section: Look-up
+        contents:
+          - guides/file_formats.ipynb
+          - guides/symbols.ipynb
+          - guides/reference.ipynb
+          - guides/validation.ipynb
+          - guides/limits.ipynb
+          - guides/from_other_tools.ipynb
       - section: Derivations and API
-        contents: api/**/*.ipynb
+        contents:
+          - section: Foundations
+            contents:
+              - api/errors.ipynb
+              - api/papers.ipynb
+          - section: Tables
+            contents:
+              - api/tables/columns.ipynb
+              - api/tables/series.ipynb
+              - api/tables/cells.ipynb
+              - api/tables/decoding.ipynb
+              - api/tables/locating.ipynb
+              - api/tables/layouts.ipynb
+              - api/tables/catches.ipynb
+              - api/tables/pairs.ipynb
+              - api/tables/files.ipynb
+          - section: Data sets, priors and rules
+            contents:
+              - api/datasets.ipynb
+              - api/priors.ipynb
+              - api/rules.ipynb
+              - api/parallel.ipynb
+          - section: Inference
+            contents:
+              - api/inference/compiling.ipynb
+              - api/inference/problem.ipynb
+              - api/inference/tridiagonal.ipynb
+              - api/inference/example.ipynb
+              - api/inference/results.ipynb
+              - api/inference/optimiser.ipynb
+              - api/inference/profile.ipynb
+              - api/inference/bootstrap.ipynb
+              - api/inference/bias.ipynb
+              - api/inference/fit.ipynb
+              - api/inference/posterior.ipynb
+              - api/inference/grid.ipynb
+              - api/inference/tabulation.ipynb
+              - api/inference/mixture.ipynb
+              - api/inference/particles.ipynb
+              - api/inference/moves.ipynb
+              - api/inference/sampler.ipynb
+              - api/inference/model.ipynb
+              - api/inference/comparison.ipynb
+              - api/inference/average.ipynb
+              - api/stock.ipynb
+          - section: Recruitment
+            contents:
+              - api/recruitment/curves.ipynb
+              - api/recruitment/ricker.ipynb
+              - api/recruitment/equilibrium.ipynb
+              - api/recruitment/density.ipynb
+              - api/recruitment/defaults.ipynb
+              - api/recruitment/options.ipynb
+              - api/recruitment/simulation.ipynb
+              - api/recruitment/cautions.ipynb
+              - api/recruitment/model.ipynb
+              - api/recruitment/population.ipynb
+          - section: Production
+            contents:
+              - api/production/curves.ipynb
+              - api/production/density.ipynb
+              - api/production/likelihood.ipynb
+              - api/production/defaults.ipynb
+              - api/production/status.ipynb
+              - api/production/simulation.ipynb
+              - api/production/population.ipynb
+              - api/production/cautions.ipynb
+              - api/production/model.ipynb
+          - section: Decisions
+            contents:
+              - api/decision/loss.ipynb
+              - api/decision/table.ipynb
+              - api/decision/melsy.ipynb
+              - api/decision/beliefs.ipynb
+              - api/decision/pool.ipynb
+              - api/decision/bayes.ipynb
+              - api/decision/yields.ipynb
+              - api/decision/engine.ipynb
+              - api/decision/risk.ipynb
+              - api/decision/projection.ipynb
+              - api/decision/safety.ipynb
+          - section: Diagnostics
+            contents:
+              - api/diagnostics/findings.ipynb
+              - api/diagnostics/residuals.ipynb
+              - api/diagnostics/refits.ipynb
+              - api/diagnostics/stability.ipynb
+              - api/diagnostics/influence.ipynb
+              - api/diagnostics/checks.ipynb
+          - section: Studies
+            contents:
+              - api/studies/stocks.ipynb
+              - api/studies/borrowing.ipynb
+              - api/studies/calibration.ipynb
+              - api/studies/closed_loop.ipynb
+          - section: Plots
+            contents:
+              - api/plot/style.ipynb
+              - api/plot/estimates.ipynb
+              - api/plot/production.ipynb
+              - api/plot/fits.ipynb
+              - api/plot/diagnostics.ipynb
+              - api/plot/decision.ipynb
+              - api/plot/projections.ipynb
+          - section: The report
+            contents:
+              - api/reporting/advice.ipynb
+              - api/reporting/assessment.ipynb
+              - api/reporting/text.ipynb
+              - api/reporting/figures.ipynb
+              - api/reporting/script.ipynb
+              - api/reporting/files.ipynb
+              - api/reporting/page.ipynb
+          - section: The command
+            contents:
+              - api/cli/flags.ipynb
+              - api/cli/command.ipynb

@@ -1,0 +1,69 @@
+name: Test and publish
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+  workflow_dispatch:
+
+permissions:
+  contents: read
+
+defaults:
+  run:
+    shell: bash
+
+jobs:
+  test:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 60
+    steps:
+      - run: git config --global core.autocrlf false
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      # Tests find commands beside the interpreter, which on Windows holds only in a virtual environment.
+      - name: Make a virtual environment
+        shell: python
+        run: |
+          import os, venv
+          venv.create(".venv", with_pip=True)
+          with open(os.environ["GITHUB_PATH"], "a") as path:
+              print(os.path.abspath(".venv/Scripts" if os.name == "nt" else ".venv/bin"), file=path)
+      - run: python -m pip install -e ".[dev]"
+      - name: Lint
+        if: runner.os == 'Linux'
+        run: ruff check . && ruff format --check . && mypy
+      - run: pytest -n 2 --dist worksteal
+
+  # In the repository's settings, set the source of Pages to "GitHub Actions".
+  publish:
+    if: github.ref == 'refs/heads/main'
+    needs: test
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    concurrency: pages
+    permissions:
+      contents: read
+      pages: write
+      id-token: write
+    environment:
+      name: github-pages
+      url: ${{ steps.deploy.outputs.page_url }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - uses: quarto-dev/quarto-actions/setup@v2
+      - run: make docs
+      - uses: actions/upload-pages-artifact@v3
+        with:
+          path: _docs
+      - id: deploy
+        uses: actions/deploy-pages@v4
