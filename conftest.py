@@ -1,14 +1,44 @@
 """Run each notebook as one pytest test, so that one command covers nbs/ and tests/."""
 
+import multiprocessing
 import os
-import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
 
 # Matrices here are tiny, and idle BLAS threads would only compete with the other test worker.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# Each notebook gets a process of its own. Forking it from one that has the libraries loaded saves seconds each time.
+if sys.platform == "linux":
+    PROCESSES = multiprocessing.get_context("forkserver")
+    PROCESSES.set_forkserver_preload(
+        [
+            "nbdev.test",
+            "pandas",
+            "scipy.stats",
+            "numba",
+            "sympy",
+            "matplotlib.figure",
+            "arviz_stats.base",
+            "pytest",
+        ]
+    )
+else:
+    PROCESSES = multiprocessing.get_context("spawn")
+
+RUN = """
+import os, sys
+from joblib.externals.loky import get_reusable_executor
+from nbdev.test import test_nb
+with open(log, "w") as errors:
+    os.dup2(errors.fileno(), 2)
+    passed, _ = test_nb(path)
+get_reusable_executor(reuse=True).shutdown()  # or the process would wait for its idle workers
+sys.exit(not passed)
+"""
 
 
 def pytest_collect_file(file_path, parent):
@@ -24,10 +54,13 @@ class Notebook(pytest.File):
 
 class NotebookRun(pytest.Item):
     def runtest(self):
-        command = [Path(sys.executable).with_name("nbdev-test"), self.path, "--n-workers", "0"]
-        done = subprocess.run(command, capture_output=True, text=True, cwd=self.config.rootpath)
-        if done.returncode:
-            pytest.fail(done.stdout + done.stderr, pytrace=False)
+        with tempfile.TemporaryDirectory() as folder:
+            log = Path(folder, "errors")
+            process = PROCESSES.Process(target=exec, args=(RUN, {"path": self.path, "log": log}))
+            process.start()
+            process.join()
+            if process.exitcode:
+                pytest.fail(log.read_text(errors="replace"), pytrace=False)
 
     def reportinfo(self):
         return self.path, 0, self.path.name

@@ -228,3 +228,16 @@ def test_jabbas_three_tables_are_read_together(outside):
 def test_control_characters_do_not_reach_the_terminal(capsys):
     assert main(["assess", "no\x1b[2Jfile.csv"]) == 2
     assert r"no\x1b[2Jfile.csv" in capsys.readouterr().err
+
+
+def test_a_table_of_many_stocks_gives_a_row_each(tmp_path, hake, capsys):
+    pd.concat([hake.assign(stock_id="=hake"), hake[:3].assign(stock_id="short")]).to_csv(
+        tmp_path / "all.csv", index=False
+    )
+    assert main(["assess", str(tmp_path / "all.csv"), "--out", str(tmp_path / "out"), "--shape", "fox"]) == 0
+    assert "2 stocks: 1 converged, 1 refused" in capsys.readouterr().out
+    table = pd.read_csv(tmp_path / "out/stocks.csv", index_col="stock_id")
+    assert_allclose(
+        table.loc["'=hake", "msy"],
+        sb.Production(hake, shape="fox").sample(seed=1).summary().loc["msy", "median"],
+    )

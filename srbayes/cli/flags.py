@@ -26,6 +26,7 @@ EXAMPLES = """examples:
   srbayes assess stock.csv --prior r=0.2..0.8 --prior K=uniform:1000,8000
   srbayes assess broods.dat --columns year,spawners,recruits --lag 2
   srbayes assess broods.csv --spawners-per-recruit 1 --adult-survival 0 --recruitment-age 4
+  srbayes assess region.csv             a table with a stock_id column: a row of results for each
 
 priors:
   LOW..HIGH             lognormal, with 95% in that range
@@ -95,8 +96,8 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(prog="srbayes", description="Fisheries advice under uncertainty.")
     top.add_argument("--version", action="version", version=version("srbayes"))
     assess = top.add_subparsers(dest="command", required=True).add_parser(
-        "assess", help="assess one stock",
-        description="Assess one stock, and write report.html with its tables and figures.",
+        "assess", help="assess a stock, or many",
+        description="Assess a stock, and write report.html with its tables and figures; for many, stocks.csv.",
         usage="srbayes assess [FILE ...] [options]", epilog=EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False,
     )  # fmt: skip

@@ -8,7 +8,7 @@ __all__ = ['R_HAT_LIMIT', 'ESS_LIMIT', 'Mixing', 'normal_scores', 'diagnose', 'd
 
 # %% ../../nbs/api/inference/posterior.ipynb #976df2c6
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -117,6 +117,7 @@ class Posterior(Draws):
 
     _diagnostics: Mixing
     iterations: int
+    _seed: int | None = field(default=None, kw_only=True)
 
     def _mixing(self, name: str) -> tuple[float, float]:
         return self._diagnostics.get(name, (np.nan, np.nan))

@@ -93,9 +93,15 @@ class Result(Shown):
         return self._quantities[check_choice("The quantity", name, self._quantities)].copy()
 
     def _paths(self, name: str) -> pd.DataFrame:
-        paths = self.model.trajectories(self.values, self.states)
-        years = pd.Index(self.model.years, name="year")
-        return pd.DataFrame(paths[check_choice("The trajectory", name, paths)], columns=years, copy=True)
+        pieces = []
+        for start in range(
+            0, len(self.values), 2000
+        ):  # in pieces, since the model works out all of its trajectories
+            paths = self.model.trajectories(
+                self.values[start : start + 2000], self.states[start : start + 2000]
+            )
+            pieces.append(paths[check_choice("The trajectory", name, paths)])
+        return pd.DataFrame(np.concatenate(pieces), columns=pd.Index(self.model.years, name="year"))
 
 # %% ../../nbs/api/inference/results.ipynb #1a1abd17
 def central(draws: FloatArray, level: float) -> FloatArray:

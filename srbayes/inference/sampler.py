@@ -119,4 +119,14 @@ def sample_posterior(
             break
         plan = tune(target, crowd, points, rng)._replace(thin=3 * plan.thin, rescue=rescue)
     cautions = (*failure, *problem.cautions(values, states), *prior_cautions(problem, values))
-    return Posterior(problem, values, states, not failure, cautions, chains, mixing, used)
+    return Posterior(
+        problem,
+        values,
+        states,
+        not failure,
+        cautions,
+        chains,
+        mixing,
+        used,
+        _seed=seed if isinstance(seed, int) else None,
+    )

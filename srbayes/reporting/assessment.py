@@ -19,14 +19,14 @@ from ..stock import StockModel
 # %% ../../nbs/api/reporting/assessment.ipynb #5ae78d5a
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """All that a report tells. The seed in `sampling` is that of the draws only if `sampled_here`."""
+    """All that a report tells. The seed in `sampling` is that of the draws only if `seed_known`."""
 
     model: StockModel
     posterior: Posterior
     diagnostics: Diagnostics
     advice: Advice
     sampling: dict[str, int]
-    sampled_here: bool
+    seed_known: bool
 
     def tables(self) -> dict[str, bytes]:
         """The CSV files. Every row says whether the run converged."""
@@ -64,12 +64,9 @@ def assess(subject: StockModel | Posterior, seed: int, refit: bool, **sampling: 
             sampling["max_iterations"] = subject.iterations
     else:
         posterior = model.sample(seed=seed, progress=None, **sampling)
+    seed = seed if posterior._seed is None else posterior._seed
     diagnostics = diagnose(posterior, refit=refit, seed=seed)
+    sampling["seed"] = seed
     return Assessment(
-        model,
-        posterior,
-        diagnostics,
-        advise(posterior, seed),
-        sampling | {"seed": seed},
-        posterior is not subject,
+        model, posterior, diagnostics, advise(posterior, seed), sampling, posterior._seed is not None
     )

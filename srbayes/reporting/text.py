@@ -164,7 +164,9 @@ def risk_averse(posterior: Posterior) -> list[str]:
 
 def doubts(posterior: Posterior, found: Advice, checks: pd.DataFrame | None = None) -> list[str]:
     """Every reason to distrust the advice, the gravest first. `checks` is the summary of the diagnostics."""
-    rows = [] if checks is None else list(checks.drop("convergence").iterrows())  # that is among the cautions
+    rows = (
+        [] if checks is None else list(checks.drop(["convergence", "prior_posterior"]).iterrows())
+    )  # among the cautions
     failed, wary = (
         [
             f"{words}, {check_name(name).lower()}: {row['finding']}"

@@ -108,18 +108,21 @@ def _is_json(line: str) -> bool:
 # %% ../../nbs/api/studies/stocks.ipynb #425ed6f8
 def model_family(data: pd.DataFrame) -> str:
     """The family of models that a table with canonical columns is for."""
-    columns = {str(column).partition("_")[0] for column in data.columns}
-    production, recruitment = bool(columns & {"index", "effort"}), {"spawners", "recruits"} <= columns
+    columns = {
+        "index" if str(name).startswith("index_") or name == "effort" else name for name in data.columns
+    }
+    production, recruitment = "index" in columns, {"spawners", "recruits"} <= columns
     if production and recruitment:
         raise table_error(
             data,
-            "The columns suit both models. Say which, with model= or --model: production or recruitment.",
+            "The columns suit both models. Choose with model= (--model production or --model recruitment).",
         )
     if not (production or recruitment):
         raise table_error(
             data,
             f"The table has the columns {', '.join(map(repr, data.columns))}. Beside the year, it needs either "
-            "catch and index, or spawners and recruits. Rename them, or name them with columns= or --columns.",
+            "catch and index, or spawners and recruits. Say which is which with columns= (--columns "
+            "catch=Y,index=CPUE).",
         )
     return "production" if production else "recruitment"
 

@@ -1,0 +1,110 @@
+"""What is shipped: the public API, the distributions and the cost of importing."""
+
+import dataclasses
+import inspect
+import shutil
+import subprocess
+import sys
+import zipfile
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_array_equal
+
+import srbayes as sb
+from srbayes.cli.flags import parser
+
+ROOT = Path(__file__).parents[1]
+MODEL_METHODS = {"data", "priors", "fit", "sample", "grid", "replace", "pairs"}
+RESULTS = """
+inference.fit.Fit inference.profile.Profile inference.bootstrap.Bootstrap inference.posterior.Posterior
+inference.grid.Grid inference.average.Average decision.yields.YieldProfile decision.bayes.BayesRate
+decision.projection.Projection studies.closed_loop.ClosedLoop studies.calibration.SelfTest
+diagnostics.checks.Diagnostics
+"""
+
+
+def signature(function):
+    """Names, kinds and defaults: what a caller can depend on."""
+    found = inspect.signature(function)
+    bare = [p.replace(annotation=p.empty) for p in found.parameters.values() if not p.name.startswith("_")]
+    return str(found.replace(parameters=bare, return_annotation=found.empty))
+
+
+def members(name, kind):
+    fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    for member in sorted({*dir(kind), *fields} - {"values", "states"}):
+        is_internal = kind in (sb.Production, sb.Recruitment) and member not in MODEL_METHODS
+        if not member.startswith("_") and not is_internal:
+            value = getattr(kind, member, None)
+            yield f"{name}.{member}{signature(value) if inspect.isfunction(value) else ''}"
+
+
+def surface(module, prefix):
+    for name in sorted(module.__all__):
+        value = getattr(module, name)
+        if inspect.ismodule(value):
+            yield from surface(value, f"{prefix}.{name}")
+        elif inspect.isfunction(value) or (inspect.isclass(value) and not issubclass(value, Exception)):
+            yield f"{prefix}.{name}{signature(value)}"
+            yield from members(f"{prefix}.{name}", value) if inspect.isclass(value) else ()
+        else:
+            yield f"{prefix}.{name}"
+
+
+def public_api():
+    yield from surface(sb, "sb")
+    for module, _, name in (path.rpartition(".") for path in RESULTS.split()):
+        yield from members(name, getattr(import_module(f"srbayes.{module}"), name))
+    assess = parser()._subparsers._group_actions[0].choices["assess"]
+    yield from sorted(
+        f"srbayes assess {flag}" for action in assess._actions for flag in action.option_strings
+    )
+
+
+def test_the_public_api_is_as_pinned():
+    """To add to it on purpose: python tests/test_package.py > tests/public_api.txt"""
+    assert list(public_api()) == Path(__file__).with_name("public_api.txt").read_text("utf-8").splitlines()
+
+
+def test_importing_loads_nothing_heavy():
+    code = "import sys, srbayes.cli; print(*{'numpy', 'scipy', 'pandas', 'numba', 'matplotlib'} & set(sys.modules))"
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+        == "\n"
+    )
+
+
+def test_a_wheel_built_from_the_sdist_holds_all_that_it_needs(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "_docs", "_proc", "nbs", "*.egg-info", "build")
+    )
+    subprocess.run([sys.executable, "-m", "build", "--no-isolation", source], check=True, capture_output=True)
+    zipfile.ZipFile(next(source.glob("dist/*.whl"))).extractall(site)
+    for folder, place in ("srbayes", "srbayes"), ("data", "srbayes/data"):
+        for path in (ROOT / folder).rglob("*.*"):
+            if "__pycache__" not in path.parts:
+                assert (site / place / path.relative_to(ROOT / folder)).exists(), path
+    metadata = next(site.glob("*.dist-info/METADATA")).read_text("utf-8").splitlines()
+    required = [line for line in metadata if line.startswith("Requires-Dist") and "extra ==" not in line]
+    assert all(">=" in line for line in required)
+    assert not any(tool in line for line in required for tool in ("nbdev", "sympy", "pytest", "fastcore"))
+    assert f"version: {sb.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_draws_reach_arviz(hake):
+    import arviz
+
+    posterior = sb.Production(hake).sample(1000, seed=1)
+    converted = posterior.to_arviz()
+    assert_array_equal(converted.posterior["msy"], posterior["msy"])
+    assert converted.posterior["biomass_by_year"].sel(year=1987).shape == (4, 1000)
+    r_hat = float(arviz.rhat(converted, var_names=["K"])["K"])
+    assert r_hat == pytest.approx(posterior.summary().loc["K", "r_hat"])
+
+
+if __name__ == "__main__":
+    print(*public_api(), sep="\n")
