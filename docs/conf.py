@@ -10,6 +10,7 @@ myst_enable_extensions = ["colon_fence", "dollarmath"]
 myst_heading_anchors = 4
 myst_dmath_double_inline = True
 highlight_language = "python"
+smartquotes = False  # an option's value can be copied from the prose
 
 html_theme = "furo"
 html_static_path = ["static"]
