@@ -248,7 +248,9 @@ def _family(dist: Distribution) -> str:
 def describe(dist: Distribution) -> str:
     """A short label, such as "lognormal, median 0.3, 95% in 0.042 to 2.1"."""
     family = _family(dist)
-    if family in ("uniform", "log-uniform"):
+    if family == "log-uniform":
+        return "{} from {} to {}".format(family, *_rounded(*dist.support()))
+    if family == "uniform":
         return "{} from {:,.6g} to {:,.6g}".format(family, *dist.support())
     with np.errstate(all="ignore"):
         return "{}, median {}, 95% in {} to {}".format(family, *_rounded(*dist.ppf([0.5, 0.025, 0.975])))

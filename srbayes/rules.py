@@ -20,16 +20,19 @@ _Floats = NDArray[np.float64]
 # %% ../nbs/api/rules.ipynb #ecb41cec
 @dataclass(frozen=True)
 class Estimate:
-    """What a manager believes at the start of a year. `stock` is what is there before the fishery."""
+    """What a manager believes at the start of a year.
+
+    `stock` is what is there before the fishery, a number for each future. `b_msy` is that stock when it is fished
+    at `u_msy`, the harvest rate at MSY, and `unfished` when it is not fished. `last_catch` is last year's quota;
+    in the first `year` it is the last recorded catch, or NaN if there is none.
+    """
 
     year: int
     stock: _Floats
-    b_msy: _Floats | float  # that stock, when it is fished at MSY
+    b_msy: _Floats | float
     u_msy: _Floats | float
     unfished: _Floats | float
-    last_catch: (
-        _Floats | float
-    )  # last year's quota; at first the last recorded catch, or NaN if there is none
+    last_catch: _Floats | float
     _doubt: _Floats = field(default_factory=lambda: np.ones((2, 1)), repr=False)
 
 

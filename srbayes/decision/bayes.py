@@ -52,7 +52,10 @@ def least_risk(risk: Callable[[float], float], highest: float) -> tuple[float, F
 # %% ../../nbs/api/decision/bayes.ipynb #265d6ad4
 @dataclass(frozen=True, eq=False, repr=False)
 class BayesRate(Shown):
-    """The harvest `rate` of least expected loss, beside the median `u_msy`, which ignores uncertainty."""
+    """The harvest `rate` of least expected loss, beside the median `u_msy`, which ignores uncertainty.
+
+    `evpi` is the expected value of perfect information: the loss that knowing the stock exactly would save.
+    """
 
     rate: float
     u_msy: float

@@ -89,10 +89,8 @@ def _risk_curve(
         _nodes(pool.growth_ratio),
         _nodes(pool.natural_mortality),
     )
-    exponents, gaps = (
-        belief.exponents[:, None].clip(1e-100),
-        belief.gaps[:, None],
-    )  # at 0, F_MSY can be infinite
+    exponents = belief.exponents[:, None].clip(1e-100)  # at 0, F_MSY can be infinite
+    gaps = belief.gaps[:, None]
     best = best_rate(exponents, gaps, ratios)
 
     def risk(f: float) -> float:

@@ -17,7 +17,7 @@ from ..inference.compiling import FloatArray
 
 # %% ../../nbs/api/decision/risk.ipynb #198f2bb8
 def estimate(by_draw: Any, sizes: Sequence[int]) -> tuple[float, float]:
-    """The mean of a probability over draws, and its Monte Carlo standard error. `sizes` counts each model's draws."""
+    """The mean over draws, and its Monte Carlo standard error. `sizes` counts each model's draws."""
     variance = 0.0
     for part in np.split(by_draw, np.cumsum(sizes)[:-1]):
         means = [batch.mean() for batch in np.array_split(part, min(20, len(part)))]

@@ -53,6 +53,11 @@ def highest_safe(
         )
         return None
     low, high = 0.0, 1.0 if kind == "rate" else 2 * max(float(today.unfished), today.stock[0])
+    if is_safe(high):
+        warn([
+            f"Even a {kind} of {high:.3g} is safe here, but only because max_rate stops the fleet from taking it. "
+            "Raise max_rate or the limit, or project for longer."
+        ])  # fmt: skip
     for _ in range(60):
         low, high = (middle, high) if is_safe(middle := (low + high) / 2) else (low, middle)
         if high - low < 1e-3 * high:

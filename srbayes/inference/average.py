@@ -60,6 +60,7 @@ class Average(Shown):
 
     @property
     def has_draws(self) -> bool:
+        """Whether it pools posteriors or bootstraps. If not, it weighs fits, and has no intervals."""
         return all(isinstance(result, Draws) for result in self.results.values())
 
     @cached_property

@@ -169,7 +169,7 @@ def compare(results: Results) -> pd.DataFrame:
     """Rank models of the same observations, best first: fits by AICc, posteriors by leave-one-out prediction.
 
     `results` is a list, or a dict from label to result. The weights sum to 1 over these models, and say nothing
-    of whether any of them is good.
+    of whether any of them is good. For a production model with process error, both use Laplace's approximation.
     """
     by_label = labelled(results)
     table, cautions = weigh(by_label)

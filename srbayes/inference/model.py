@@ -14,7 +14,7 @@ from typing import Any, Self
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, Seed, check_choice, warn
+from ..errors import InputError, Seed, check_choice, prior_dict, warn
 from .fit import Fit, maximise
 from .grid import Grid, grid_posterior
 from .posterior import Posterior
@@ -28,10 +28,8 @@ def check_priors(
     priors: Mapping[str, Distribution] | None, free: tuple[Parameter, ...]
 ) -> dict[str, Distribution]:
     """The user's priors, each on a free parameter and each a distribution that it can follow."""
-    if priors is not None and not isinstance(priors, Mapping):
-        raise InputError("priors must be a dict from a parameter's name to a scipy.stats distribution.")
     parameters, checked = {parameter.name: parameter for parameter in free}, {}
-    for name, prior in (priors or {}).items():
+    for name, prior in prior_dict(priors).items():
         if name not in parameters:
             raise InputError(
                 f"There is a prior on {name!r}, but this model estimates only {', '.join(parameters)}."

@@ -7,7 +7,7 @@ __all__ = ['R_HAT_LIMIT', 'ESS_LIMIT', 'Mixing', 'normal_scores', 'diagnose', 'd
            'Posterior']
 
 # %% ../../nbs/api/inference/posterior.ipynb #976df2c6
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import special
 
 from .compiling import FloatArray
-from .problem import Problem, named
+from .problem import Parameter, Problem, named
 from .results import Draws
 from ..priors import describe
 
@@ -75,17 +75,19 @@ def diagnose_all(problem: Problem, values: FloatArray, states: FloatArray, chain
         mixing[name] = mixing[twin] if twin else diagnose(x.reshape(chains, -1))
     return mixing
 
-
-def unconverged(mixing: Mixing) -> list[str]:
+# %% ../../nbs/api/inference/posterior.ipynb #9bda852d
+def unconverged(mixing: Mixing, parameters: Sequence[Parameter] = ()) -> list[str]:
     """What failed to converge and what to try, or nothing."""
     failed = [name for name, (ess, r_hat) in mixing.items() if not (ess > ESS_LIMIT and r_hat < R_HAT_LIMIT)]
     if not failed:
         return []
     worst = min(failed, key=lambda name: mixing[name][0])
+    culprit = min((p.name for p in parameters), key=lambda name: mixing[name][0], default="a parameter")
+    names = ", ".join(failed[:3]) + f" and {len(failed) - 3} more" * (len(failed) > 3)
     return [
-        f"The chains did not converge for {', '.join(failed)}: {worst} has R-hat {mixing[worst][1]:.3f} and ESS "
+        f"The chains did not converge for {names}: {worst} has R-hat {mixing[worst][1]:.3f} and ESS "
         f"{mixing[worst][0]:.0f}, where below {R_HAT_LIMIT} and above {ESS_LIMIT} are needed. Do not use these "
-        f"numbers. Raise max_iterations or draws, check the data for slips, or give {worst} a prior from outside "
+        f"numbers. Raise max_iterations or draws, check the data for slips, or give {culprit} a prior from outside "
         "knowledge."
     ]
 

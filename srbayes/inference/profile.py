@@ -113,7 +113,10 @@ def find_end(track: Track, path: dict[float, Optimum], direction: int, threshold
 # %% ../../nbs/api/inference/profile.ipynb #9f0e911a
 @dataclass(frozen=True, eq=False, repr=False)
 class Profile(Shown):
-    """A likelihood profile. An open end of `interval` is 0 or infinite."""
+    """A likelihood profile. An open end of `interval` is 0 or infinite.
+
+    `conditional` is true for a slice, along which the other parameters were held and not refitted.
+    """
 
     model: Problem
     name: str
@@ -123,7 +126,7 @@ class Profile(Shown):
     _curve: tuple[tuple[float, float], ...]
     converged: bool
     cautions: tuple[str, ...]
-    conditional: bool = False  # a slice, along which nothing was refitted
+    conditional: bool = False
 
     @property
     def caption(self) -> str:

@@ -54,9 +54,9 @@ def estimate_cautions(model: Problem, values: FloatArray, states: FloatArray) ->
         )
     if (unstable := (values[:, R] > 2).mean()) > 0.1:
         cautions.append(
-            f"r is above 2 in {unstable:.0%} of the estimates. In yearly steps such a stock never settles "
-            "at K but swings "
-            "around it, so projections mislead. Lower b_msy_over_k, or keep the prior on r below 2."
+            f"r is above 2 in {unstable:.0%} of the estimates. In yearly steps such a stock never "
+            "settles at K but swings around it, so projections mislead. "
+            "Lower b_msy_over_k, or keep the prior on r below 2."
         )
     columns = named(model, values)
     for name in model.may_vanish if len(values) == 1 else ():
@@ -71,7 +71,6 @@ def estimate_cautions(model: Problem, values: FloatArray, states: FloatArray) ->
             )
             cautions.append(
                 f"{name} is on its lower bound: maximum likelihood finds {finding}, as it often does on a "
-                "short series. "
-                f"{effect}. Use sample(), or state observation_share."
+                f"short series. {effect}. Use sample(), or state observation_share."
             )
     return cautions

@@ -100,9 +100,7 @@ def _solve(model: "Recruitment", tables: FloatArray) -> FloatArray | None:
     if model.curve.number not in (RICKER, CUSHING) or any(p.name not in plain for p in model.parameters):
         return None
     if not np.array_equal(tables[0, LOG_SPAWNERS], tables[-1, LOG_SPAWNERS], equal_nan=True):
-        return np.vstack(
-            [np.asarray(_solve(model, table[None])) for table in tables]
-        )  # each has its own spawners
+        return np.vstack([np.asarray(_solve(model, table[None])) for table in tables])  # spawners differ
     coefficients, sd, _, centre = defaults.regress(model.curve.number, tables)
     values, slope = np.tile(list(model.settings.values()), (len(tables), 1)), coefficients[:, 1]
     values[:, ALPHA] = np.exp(coefficients[:, 0] + slope * (np.log(values[:, REFERENCE]) - centre))
@@ -206,10 +204,8 @@ class Recruitment(StockModel):
         autocorrelation: bool = False, covariates: Sequence[str] | str = (), productivity: str = "constant",
         nonpositive: str = "error",
     ) -> None:  # fmt: skip
-        priors, covariates = (
-            prior_dict(priors),
-            (covariates,) if isinstance(covariates, str) else tuple(covariates or ()),
-        )
+        priors, covariates = prior_dict(priors), () if covariates is None else covariates
+        covariates = (covariates,) if isinstance(covariates, str) else tuple(covariates)
         _set_up(self, {name: value for name, value in locals().items() if name != "self"})
 
     @property

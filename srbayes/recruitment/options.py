@@ -21,6 +21,8 @@ def spawner_error(options: Mapping[str, Any]) -> dict[str, float]:
     """The settings that the hypothesis about spawner error fixes."""
     errors = check_choice("errors", options["errors"], ["process", "observation", "both"])
     tau, share = options["tau"], options["observation_share"]
+    if share is not None:
+        share = check_number("observation_share", share, 0, 0.99, "(]")
     stated = (tau is not None) + (share is not None) + ("tau" in options["priors"])
     if errors == "process":
         if stated:
@@ -41,7 +43,7 @@ def spawner_error(options: Mapping[str, Any]) -> dict[str, float]:
         return {"tau_ratio": 0}
     if tau is not None:
         return {"tau": check_number("tau", tau, 0, 3), "tau_ratio": 0}
-    share = check_number("observation_share", MOSTLY_OBSERVATION if share is None else share, 0, 0.99, "(]")
+    share = MOSTLY_OBSERVATION if share is None else share
     return {"tau": 0, "tau_ratio": (share / (1 - share)) ** 0.5}
 
 # %% ../../nbs/api/recruitment/options.ipynb #be990934

@@ -86,8 +86,7 @@ class Broods(Population):
         if model.delay is None:
             raise InputError(
                 "A projection needs recruitment_age, the years from spawning until the recruits meet the "
-                "fishery. A table "
-                "by brood year does not show it: 2 for pink salmon, about 4 for sockeye."
+                "fishery. A table by brood year does not show it: 2 for pink salmon, about 4 for sockeye."
             )
         self._model, self._values, self._age, self._seed = (
             model,
@@ -104,13 +103,10 @@ class Broods(Population):
             model.quantities(values, states),
         )
         self.points = points | {"unfished": points["s_eq"], "b_msy": points["s_msy"]}
-        skipped = int(
-            broods[0] - model.years[-1] - 1
-        )  # broods between the last pair and the first that we need
+        skipped = int(broods[0] - model.years[-1] - 1)  # broods between the last pair and our first
         luck, like = future_luck(model, values, states, years + 1 + max(skipped, 0), noise, rng)
-        rows = (
-            np.arange(years + 1) + skipped
-        )  # negative for a brood before the last pair: if unrecorded, any luck will do
+        # A row is negative for a brood before the last pair: if that is unrecorded, any luck will do.
+        rows = np.arange(years + 1) + skipped
         self._luck, self._like = np.exp(luck[rows % len(luck)]), like[rows % len(luck)]
         self._known = model._data.set_index("year")["recruits"].reindex(broods + model.lag).to_numpy()
 

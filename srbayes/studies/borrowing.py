@@ -7,7 +7,6 @@ __all__ = ['HOMES', 'SPREADS', 'REACH', 'FEWEST', 'Likelihood', 'regression_like
            'log_evidence', 'pool', 'Particulars', 'new_stock', 'empirical_prior']
 
 # %% ../../nbs/api/studies/borrowing.ipynb #45d68351
-import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -25,7 +24,7 @@ from ..priors import Distribution, describe, truncated
 from ..recruitment.curves import CUSHING, RICKER
 from ..recruitment.density import COVARIATES, LOG_RECRUITS, LOG_SPAWNERS
 from ..recruitment.model import Recruitment
-from .stocks import FAMILIES, split_stocks
+from .stocks import FAMILIES, check_options, split_stocks
 
 # %% ../../nbs/api/studies/borrowing.ipynb #51ede5f9
 class Likelihood(NamedTuple):
@@ -175,9 +174,8 @@ def _check_units(stocks: pd.DataFrame) -> None:
     if stocks["lower"].max() > 100 * stocks["upper"].min():
         raise InputError(
             f"alpha is over 100 times as high in {stocks['lower'].idxmax()} as in "
-            f"{stocks['upper'].idxmin()}, so the stocks seem "
-            "not to share a unit. Multiply each stock's recruits by its unfished spawners per recruit, "
-            "or borrow 'exponent'."
+            f"{stocks['upper'].idxmin()}, so the stocks seem not to share a unit. Multiply each stock's "
+            "recruits by its unfished spawners per recruit, or borrow 'exponent'."
         )
 
 
@@ -214,28 +212,15 @@ def _borrow(name: str, found: Mapping[Any, Likelihood | str], label: str) -> Dis
 
 # %% ../../nbs/api/studies/borrowing.ipynb #3ce21f3c
 def _checked_options(name: str, model: str | None, options: dict[str, Any]) -> dict[str, Any]:
-    if isinstance(name, str) and name in (
-        "K",
-        "q",
-        "beta",
-        "msy",
-        "b_msy",
-        "s_msy",
-        "s_max",
-        "recruits_typical",
-    ):
+    with_units = "K", "q", "beta", "msy", "b_msy", "s_msy", "s_max", "recruits_typical"
+    if isinstance(name, str) and name in with_units:
         raise InputError(
             f"{name} has units, or depends on the size of the stock, so other stocks say nothing about it. "
             "Borrow 'exponent' (Cushing's q), 'alpha' or 'r'."
         )
     family = HOMES[check_choice("The parameter to borrow", name, HOMES)]
     check_choice(f"The model for {name}", family if model is None else model, [family])
-    for option in options:
-        check_choice(
-            f"An option of the {family} model",
-            option,
-            list(inspect.signature(FAMILIES[family]).parameters)[1:],
-        )
+    check_options(family, options)
     if name in prior_dict(options.get("priors")) or options.get("resilience") is not None:
         raise InputError(
             f"The prior on {name} is to come from the stocks alone. Leave out the one that is stated."

@@ -93,6 +93,7 @@ class SelfTest(Shown):
 
     @property
     def passed(self) -> bool:
+        """Whether no p-value is below 0.01, after Bonferroni's correction for the number of quantities."""
         return bool(self.summary()["p_value"].min() * self._ranks.shape[1] >= 0.01)
 
     def _display(self) -> tuple[list[str], tuple[str, ...], pd.DataFrame]:

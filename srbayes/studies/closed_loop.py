@@ -149,7 +149,7 @@ def error_row(world: World, before: FloatArray, catch: FloatArray, views: FloatA
 # %% ../../nbs/api/studies/closed_loop.ipynb #3b6f4b8f
 @dataclass(frozen=True, eq=False, repr=False)
 class ClosedLoop(Projection):
-    """A projection in which every quota came from a simulated assessment."""
+    """A projection in which every quota came from a simulated assessment. `every` is the years between them."""
 
     every: int
     _errors: Mapping[Any, Mapping[str, float]]
@@ -162,9 +162,8 @@ class ClosedLoop(Projection):
 
     def _display(self) -> tuple[list[str], tuple[str, ...], pd.DataFrame]:
         lines, cautions, risks = super()._display()
-        policy = (
-            f"Closed loop: reassessed every {self.every} years; after a failed refit the last quota stands"
-        )
+        period = "year" if self.every == 1 else f"{self.every} years"
+        policy = f"Closed loop: reassessed every {period}; after a failed refit the last quota stands"
         return (
             [policy, lines[0]],
             cautions,
@@ -195,7 +194,11 @@ def closed_loop(
     assessment: StockModel | None = None, process: str | bool = "lognormal", implementation: float = 0.0,
     max_rate: float = 0.95, seed: Seed = None, workers: int | None = None, progress: bool | None = None,
 ) -> ClosedLoop:  # fmt: skip
-    """Test rules on futures from `result`, refitting `assessment` (by default its model) `every` few years."""
+    """Test rules on futures from `result`, refitting `assessment` (by default its model) `every` few years.
+
+    Each refit is by maximum likelihood, so priors play no part in it, and its quota stands until the next one.
+    `every` is 3 by default for a production model, and 1 for a recruitment model.
+    """
     setup = Setup(
         years,
         replicates,
