@@ -33,7 +33,7 @@ priors:
   lognormal:MEDIAN,SD   with SD on the log scale
   uniform:LOW,HIGH      loguniform:LOW,HIGH      normal:MEAN,SD      beta:A,B
 
-exit status: 0 done; 2 the input cannot be used; 3 the chains did not converge"""
+exit status: 0 done; 2 the input cannot be used; 3 the chains did not converge; 130 interrupted"""
 
 
 def _depletion(text: str) -> float | str:

@@ -83,7 +83,7 @@ def residual_runs(result: Result) -> Finding:
     if (p := table["p"].dropna()).empty:
         return Finding("not run", "No series has the 4 residuals that the runs test needs.", table=table)
     points, _, runs, least = rows[worst := str(p.idxmin())]
-    numbers = f"{worst} has {runs} run{'s' * (runs > 1)} in {points} residuals (p = {least:.2g})"
+    numbers = f"{runs} run{'s' * (runs > 1)} in the {points} residuals of {worst} (p = {least:.2g})"
     words = f"The residuals show no long runs of one sign: {'at worst, ' * (len(p) > 1)}{numbers}."
     if least < 0.05:
         words = f"The residuals of {', '.join(p.index[p < 0.05])} stay on one side for too long: {numbers}."
@@ -164,6 +164,7 @@ def predictive(result: Result, rng: np.random.Generator) -> Finding:
     if feature != "trend":
         year = result.model.years[np.nanargmax(np.abs(np.median(errors[series], axis=0)))]
         advice = f"Check the data, above all for {year}, and any tight prior on the size of the errors."
+        words += f" The largest is in {year}." * (verdict != "pass")
     return Finding(verdict, words, advice, table)
 
 # %% ../../nbs/api/diagnostics/residuals.ipynb #ad4ec816

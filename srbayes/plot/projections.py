@@ -130,7 +130,7 @@ def risk(projection: Projection, limit: Level = 0.2, safety: float = 0.9, *, ax:
             label=name,
         )
     ax.axhline(1 - safety, color=RED, linestyle=":", label=f"Safety level: {100 * (1 - safety):g}% of years")
-    return legend(ax, loc="upper left")
+    return legend(ax, loc="best")
 
 # %% ../../nbs/api/plot/projections.ipynb #8b9ed447
 def tradeoff(

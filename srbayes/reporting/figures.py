@@ -59,8 +59,8 @@ WORDS = {
         "The cloud of dots is the uncertainty about the last year, and each corner gives its chance.",
     ),
     "yield": (
-        "The yield that the stock can sustain.",
-        "Where the curve is flat, fishing less costs little.",
+        "The chance that each number of spawners gives at least 90%, 80% or 70% of MSY in the long run.",
+        "A good escapement goal lies where the curves are high.",
     ),
     "catch": (
         "The recorded catch in each year.",

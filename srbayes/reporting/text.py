@@ -158,7 +158,8 @@ def risk_averse(posterior: Posterior) -> list[str]:
         return ["There is no risk-averse harvest rate, since most draws have no MSY."]
     return [
         f"Risk-averse harvest rate: {rounded(best.rate)} a year, against {rounded(best.u_msy)} at MSY "
-        f"(least expected log loss, counting a collapse as {best.floor:.0%} of MSY)."
+        f"(least expected log loss, counting a collapse as {best.floor:.0%} of MSY). "
+        "It weighs long-run yield alone, so it need not be safe."
     ]
 
 

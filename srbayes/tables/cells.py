@@ -18,41 +18,11 @@ from ..errors import InputError
 from .series import Floats, listed
 
 # %% ../../nbs/api/tables/cells.ipynb #ab8db107
-MISSING = frozenset(
-    {
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "#n/d",
-        "<na>",
-        "nan",
-        "null",
-        "none",
-        "missing",
-        "no data",
-        "nd",
-        "n.d.",
-        "n/d",
-    }
-    | {
-        "s/d",
-        "s/i",
-        "s.d.",
-        "sin datos",
-        "sin dato",
-        ".",
-        "..",
-        "...",
-        "\u2026",
-        "-",
-        "--",
-        "\u2013",
-        "\u2014",
-        "?",
-    }
-)
+MISSING = frozenset({
+    "", "na", "n/a", "n.a.", "#n/a", "#n/d", "<na>", "nan", "null", "none", "missing", "no data",
+    "nd", "n.d.", "n/d", "s/d", "s/i", "s.d.", "sin datos", "sin dato",
+    ".", "..", "...", "\u2026", "-", "--", "\u2013", "\u2014", "?",
+})  # fmt: skip
 MISSING_CODES = (-99, -999, -9999, -99999)
 _SPACES = " '\u2019\u00a0\u202f\u2009"
 _GRAMMAR = {
