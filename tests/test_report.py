@@ -95,7 +95,7 @@ def test_a_recruitment_posterior_and_a_header_like_a_formula(tmp_path):
     data[header] = np.random.default_rng(1).normal(size=len(data))
     posterior = sb.Recruitment(data, covariates=header).sample(2000, chains=3, seed=1)
     page = sb.report(posterior, tmp_path, refit=False)
-    assert "own seed is not known" in page.read_text("utf-8") and not (tmp_path / "options.csv").exists()
+    assert "own seed is not known" not in page.read_text("utf-8") and not (tmp_path / "options.csv").exists()
     assert_code_repeats(page)
     for path in tmp_path.glob("*.csv"):
         cells = pd.read_csv(path, header=None, dtype=str).stack().dropna()

@@ -82,7 +82,7 @@ class Model(Problem, Shown):
         return fit
 
     def sample(
-        self, draws: int = 5000, *, chains: int = 4, seed: Seed = None, max_iterations: int = 700_000,
+        self, draws: int = 5000, *, chains: int = 4, seed: Seed = None, max_iterations: int = 250_000,
         progress: bool | None = None,
     ) -> Posterior:  # fmt: skip
         """`draws` from each chain. Chains run on until they converge, or for `max_iterations` each."""

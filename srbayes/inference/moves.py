@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from .compiling import FloatArray, compiled, pointer
 from .mixture import Mixture, component_density, density, displace, draw
-from .particles import PARTICLES, redraw
+from .particles import PARTICLES, pick_history, run_filter
 from .problem import Problem, slots
 from .tabulation import PriorTable, log_prior, tabulate
 from .tridiagonal import CHAIN_ROWS, colour, log_determinant, whiten
@@ -169,30 +169,60 @@ def _patch(
 
 # %% ../../nbs/api/inference/moves.ipynb #28f0f529
 @compiled
-def _rescue(
+def _filter(
     target: Target,
     log_joint: Any,
     approximate: Any,
-    proposal: Mixture,
+    predict: Any,
     walker: Walker,
-    trial: FloatArray,
+    keep: bool,
+    room: FloatArray,
     rng: Any,
+) -> float:
+    """Redraw the walker's states, and return its estimated log posterior, less the log density of the proposal."""
+    _set_values(target, walker.point)
+    approximate(target.values, target.table, walker.chain)
+    sd, kept = target.values[target.process_sd], walker.states[: len(walker.states) * keep]
+    estimate = run_filter(predict, target.values, target.table, sd, walker.chain, room, kept, rng)
+    estimate -= pick_history(sd, walker.chain, room, walker.states, rng)
+    estimate += log_joint(target.values, target.table, walker.states)
+    whiten(walker.chain, walker.states, walker.noise)
+    _weigh(target, log_joint, walker.chain, walker)
+    return float(estimate + walker.scores[PRIOR] - math.log(walker.scores[PROPOSAL]))
+
+
+@compiled
+def _nudge(
+    target: Target, log_joint: Any, proposal: Mixture, walker: Walker, trial: FloatArray, rng: Any
 ) -> None:
+    _set_values(target, walker.point)
     joint = log_joint(target.values, target.table, walker.states)
     for step in range(2 * len(trial)):
         _copy(walker.point, trial)
         i = step % len(trial)
         trial[i] += proposal.factors[-1, i, i] * 2 * math.exp(-3 * rng.random()) * rng.standard_normal()
-        prior = log_prior(target.priors, trial)
         _set_values(target, trial)
-        moved = log_joint(target.values, target.table, walker.states) if prior > -math.inf else prior
+        prior, moved = log_prior(target.priors, trial), log_joint(target.values, target.table, walker.states)
         if rng.random() < math.exp(moved + prior - joint - walker.scores[PRIOR]):
             joint, walker.scores[PRIOR], walker.point[i] = moved, prior, trial[i]
-    _set_values(target, walker.point)
-    approximate(target.values, target.table, walker.chain)
-    whiten(walker.chain, walker.states, walker.noise)
-    _weigh(target, log_joint, walker.chain, walker)
     walker.scores[PROPOSAL] = density(proposal, walker.point)
+
+# %% ../../nbs/api/inference/moves.ipynb #c14a56d6
+@compiled
+def _rescued(
+    target: Target, log_joint: Any, approximate: Any, predict: Any, proposal: Mixture, old: Walker, new: Walker,
+    room: FloatArray, rng: Any,
+) -> bool:  # fmt: skip
+    _nudge(target, log_joint, proposal, old, new.point, rng)
+    _jump(proposal, old, new, rng)
+    new.scores[PRIOR], gain = log_prior(target.priors, new.point), 0.0
+    for is_old in (True, False):
+        if not is_old and new.scores[PRIOR] == -math.inf:
+            return False
+        gain = (
+            _filter(target, log_joint, approximate, predict, old if is_old else new, is_old, room, rng) - gain
+        )
+    return bool(rng.random() < math.exp(gain) and new.scores[WEIGHT] > -math.inf)
 
 # %% ../../nbs/api/inference/moves.ipynb #442b1ef0
 class Schedule(NamedTuple):
@@ -241,11 +271,11 @@ def _run(
             for _ in range(plan.thin):
                 old, new, jumped = _iterate(target, log_joint, approximate, plan, old, new, rng)
                 jumps += jumped
-                if plan.rescue and rng.random() < plan.rescue:
-                    _set_values(target, old.point)
-                    sd = target.values[target.process_sd]
-                    redraw(predict, target.values, target.table, sd, old.chain, room, old.states, rng)
-                    _rescue(target, log_joint, approximate, plan.proposal, old, new.point, rng)
+                tried = plan.rescue > 0 and rng.random() < plan.rescue
+                if tried and _rescued(
+                    target, log_joint, approximate, predict, plan.proposal, old, new, room, rng
+                ):
+                    old, new = new, old
             _copy(old.point, points[i, kept])
             _copy(old.states, states[i, kept])
         _copy(old.point, home.point)

@@ -106,7 +106,7 @@ def sample_posterior(
     limit = check_count("max_iterations", max_iterations, draws, 10**10)
     rng, target = generator(seed), compile_target(problem)
     crowd, wider = warm_up(problem, target, 1000, rng)
-    rescue = 0.3 if problem.kernel.predict and problem.kernel.states else 0.0
+    rescue = 0.2 if problem.kernel.predict and problem.kernel.states else 0.0
     plan, used = tune(target, crowd, None, rng), 0
     while True:
         plan = plan._replace(thin=min(plan.thin, (limit - used) // draws))
@@ -115,7 +115,7 @@ def sample_posterior(
             points, states = _round(target, plan, walkers, draws, bar, rng)
         used, values = used + draws * plan.thin, to_values(problem, points)
         mixing = diagnose_all(problem, values, states, chains)
-        if not (failure := unconverged(mixing)) or limit - used < draws * plan.thin:
+        if not (failure := unconverged(mixing, problem.parameters)) or limit - used < draws * plan.thin:
             break
         plan = tune(target, crowd, points, rng)._replace(thin=3 * plan.thin, rescue=rescue)
     cautions = (*failure, *problem.cautions(values, states), *prior_cautions(problem, values))

@@ -116,9 +116,11 @@ def first_guess(values: FloatArray, table: FloatArray, chain: FloatArray) -> Non
         if t < years and chain[PRECISION, t] == 0:
             continue
         reached = chain[READING, t] if t < years else level
+        if reached > 0 and t < years:
+            reached *= 1 - 1 / (1 + 4 * chain[PRECISION, t] * values[SIGMA] ** 2)
         for gap in range(last + 1, t):
             line = level + (reached - level) * (gap - last) / (t - last)
-            chain[MEAN, gap] = max(line, min(math.log(1.5 * table[CATCH, gap] / values[K] + FLOOR), 0.0))
+            chain[MEAN, gap] = min(max(line, math.log(1.5 * table[CATCH, gap] / values[K] + FLOOR)), 0.0)
         if t < years:
             chain[MEAN, t] = reached
         last, level = t, reached
@@ -142,11 +144,12 @@ def expand(values: FloatArray, table: FloatArray, chain: FloatArray, curved: boo
     process, expected, later = 1 / values[SIGMA] ** 2, math.log(values[INITIAL]), math.exp(chain[MEAN, 0])
     for t in range(chain.shape[1]):
         state = chain[MEAN, t]
-        precision, coupling = process + chain[PRECISION, t], 0.0
+        precision, coupling = process + chain[PRECISION, t] + (0 if curved else 0.25), 0.0
         gradient = process * (expected - state) + chain[PRECISION, t] * (chain[READING, t] - state)
         if t + 1 < chain.shape[1]:
             now, later = later, math.exp(chain[MEAN, t + 1])
             expected, slope, bend = _linearise(values, now, later, table[CATCH, t])
+            slope = slope if curved else max(slope, -1.5)
             surprise, coupling = chain[MEAN, t + 1] - expected, -process * slope
             precision += process * (slope * slope - curved * surprise * bend)
             gradient += process * slope * surprise

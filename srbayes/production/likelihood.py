@@ -28,9 +28,8 @@ from srbayes.production.density import (
 def laplace(values: FloatArray, table: FloatArray, chain: FloatArray) -> float:
     """The negative log-likelihood of the state-space model. Leaves the most likely states in `chain`."""
     first_guess(values, table, chain)
-    if not smooth(values, table, chain, 60, 1e-3, False):
-        return math.inf
-    if not smooth(values, table, chain, 8, 1e-7, True):
+    smooth(values, table, chain, 40, 1e-3, False)
+    if not smooth(values, table, chain, 12, 1e-7, True):
         return math.inf
     expand(values, table, chain, True)
     exact = log_determinant(chain)

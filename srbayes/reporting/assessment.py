@@ -60,7 +60,7 @@ def assess(subject: StockModel | Posterior, seed: int, refit: bool, **sampling: 
             subject,
             {"draws": len(subject.values) // subject.chains, "chains": subject.chains},
         )
-        if not subject.converged or subject.iterations > 700_000:
+        if not subject.converged or subject.iterations > 250_000:
             sampling["max_iterations"] = subject.iterations
     else:
         posterior = model.sample(seed=seed, progress=None, **sampling)

@@ -211,7 +211,7 @@ def closed_loop(
         max_rate,
     )
     by_name, world = named_rules(rules, setup), World(result, setup)
-    every = (1 if world.stocks[0].counted_after_catch else 3) if every is None else every
+    every = (1 if world.stocks[0].counted_after_catch or years < 4 else 3) if every is None else every
     rounds = (years - 1) // check_count("every", every, 1, max(years - 1, 1))
     model, start, first = _first_assessment(
         max(stock_parts(result), key=lambda part: len(part[1]))[0], assessment

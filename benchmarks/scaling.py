@@ -1,0 +1,74 @@
+"""How the time and memory of sample() grow with ten times the draws, and with ten times the years.
+
+    python benchmarks/scaling.py
+
+Linear growth is a ratio of 10. Time is CPU time, the least of three runs. Memory is the peak of what the call
+allocates, from a separate run under tracemalloc. A call runs on until its chains converge, so a longer series
+can cost more iterations as well as more for each: both are shown. The time per iteration is that of the whole
+call, warm-up and diagnostics included, over the iterations of all chains.
+"""
+
+import time
+import tracemalloc
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import srbayes as sb
+from srbayes.stock import StockModel
+
+
+def schaefer(years: int) -> sb.Production:
+    """A stock with r = 0.4, K = 1,000 and both errors, fished down and rebuilt every 25 years."""
+    rng, biomass, rows = np.random.default_rng(1), 900.0, []
+    for year in range(years):
+        catch = biomass * 0.2 * (1 - 0.9 * np.cos(2 * np.pi * year / 25))
+        rows.append((1770 + year, catch, 0.01 * biomass * rng.lognormal(0, 0.15)))
+        biomass = (biomass + 0.4 * biomass * (1 - biomass / 1000) - catch) * rng.lognormal(0, 0.08)
+    return sb.Production(pd.DataFrame(rows, columns=["year", "catch", "index"]))
+
+
+def ricker(years: int) -> sb.Recruitment:
+    """A stock with alpha = 4 and beta = 0.001, half of whose recruits are caught."""
+    rng, spawners, rows = np.random.default_rng(1), 700.0, []
+    for year in range(years):
+        recruits = 4 * spawners * np.exp(-spawners / 1000) * rng.lognormal(0, 0.6)
+        rows.append((1770 + year, spawners, recruits))
+        spawners = recruits / 2
+    return sb.Recruitment(pd.DataFrame(rows, columns=["year", "spawners", "recruits"]))
+
+
+def measure(model: StockModel, draws: int) -> dict[str, float]:
+    seconds = []
+    for _ in range(3):
+        start = time.process_time()
+        posterior = model.sample(draws, seed=1, progress=False)
+        seconds.append(time.process_time() - start)
+    tracemalloc.start()
+    model.sample(draws, seed=1, progress=False)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return {
+        "seconds": min(seconds),
+        "iterations": posterior.iterations,
+        "µs per iteration": 1e6 * min(seconds) / (posterior.iterations * posterior.chains),
+        "peak MB": peak / 1e6,
+        "least ESS": posterior.summary()["ess"].min(),
+        "converged": posterior.converged,
+    }
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", sb.AssessmentWarning)
+    for name, simulate in {"State-space Schaefer": schaefer, "Ricker": ricker}.items():
+        sizes = {"usual": (25, 5000), "10 x draws": (25, 50_000), "10 x years": (250, 5000)}
+        rows = {label: measure(simulate(years), draws) for label, (years, draws) in sizes.items()}
+        table = pd.DataFrame.from_dict(rows, orient="index")
+        costs = table.drop(columns="converged")
+        print(f"\n{name}; the usual is 25 years and 4 chains of 5,000 draws\n{table.round(3).to_string()}")
+        print(f"Ratios to the usual\n{(costs / costs.iloc[0]).iloc[1:].round(1).to_string()}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
