@@ -2,15 +2,17 @@
 
     python benchmarks/scaling.py
 
-Linear growth is a ratio of 10. Time is CPU time, the least of three runs. Memory is the peak of what the call
-allocates, from a separate run under tracemalloc. A call runs on until its chains converge, so a longer series
-can cost more iterations as well as more for each: both are shown. The time per iteration is that of the whole
-call, warm-up and diagnostics included, over the iterations of all chains.
+Linear growth is a ratio of 10, and fixed costs such as the warm-up make it less. The first three columns are
+for a call capped at two iterations a draw, which is all that an easy posterior needs: its CPU time (the least
+of three runs), that time over the iterations of all chains, and its peak allocation under tracemalloc. The rest
+are for the whole call, which runs on until its chains converge, so that harder mixing shows.
 """
 
 import time
+import timeit
 import tracemalloc
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -40,22 +42,22 @@ def ricker(years: int) -> sb.Recruitment:
 
 
 def measure(model: StockModel, draws: int) -> dict[str, float]:
-    seconds = []
-    for _ in range(3):
-        start = time.process_time()
-        posterior = model.sample(draws, seed=1, progress=False)
-        seconds.append(time.process_time() - start)
+    one_round = partial(model.sample, draws, seed=1, max_iterations=2 * draws, progress=False)
+    seconds = min(timeit.repeat(one_round, timer=time.process_time, number=1, repeat=3))
     tracemalloc.start()
-    model.sample(draws, seed=1, progress=False)
+    first = one_round()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
+    start = time.process_time()
+    whole = model.sample(draws, seed=1, progress=False)
     return {
-        "seconds": min(seconds),
-        "iterations": posterior.iterations,
-        "µs per iteration": 1e6 * min(seconds) / (posterior.iterations * posterior.chains),
+        "capped: s": seconds,
+        "µs per iteration": 1e6 * seconds / (first.iterations * first.chains),
         "peak MB": peak / 1e6,
-        "least ESS": posterior.summary()["ess"].min(),
-        "converged": posterior.converged,
+        "whole: s": time.process_time() - start,
+        "iterations": whole.iterations,
+        "least ESS": whole.summary()["ess"].min(),
+        "converged": whole.converged,
     }
 
 
