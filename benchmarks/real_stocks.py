@@ -40,7 +40,10 @@ def main() -> None:
         print(
             f"{valid['converged'].mean():.1%} of valid stocks converged; {estimates.isna().sum().sum()} NaN"
         )
-        print(valid.nlargest(10, "iterations")[["outcome", "iterations", "r_hat", "ess"]].to_string(), flush=True)
+        print(
+            valid.nlargest(10, "iterations")[["outcome", "iterations", "r_hat", "ess"]].to_string(),
+            flush=True,
+        )
         if arguments.out:
             table.to_csv(arguments.out / f"{name}.csv")
 
