@@ -34,6 +34,10 @@ def save(tmp_path_factory):
     return save
 
 
+def short_name(value):
+    return repr(value[:8])  # a workbook's later bytes hold the time, and test workers must agree on names
+
+
 def workbook(**sheets):
     book, saved = openpyxl.Workbook(), io.BytesIO()
     for name, rows in sheets.items():
@@ -73,7 +77,7 @@ TABLE = [
         "timeC,obsC,timeI,obsI\n1991,980,1990.5,1.5\n1990,1250,,\n",
         workbook(cover=[["About the catch"]], data=TABLE),
     ],
-    ids=lambda content: repr(content[:12]),
+    ids=short_name,
 )
 def test_an_ordinary_file_reads_as_a_clean_one(save, content):
     assert_array_equal(read(save(content))[["year", "catch", "index"]], EXPECTED)
@@ -111,7 +115,7 @@ def test_an_ordinary_file_reads_as_a_clean_one(save, content):
         (workbook(north=TABLE, south=TABLE), "'north', 'south'.*--sheet"),
         (workbook(data=[["year", "catch"], [1990, True]]), "line 2 .found 'True'"),
     ],
-    ids=lambda value: repr(value[:12]),
+    ids=short_name,
 )
 def test_refused_files(save, content, message):
     with pytest.raises(InputError, match=rf"^stock\.csv.*{message}"):
