@@ -1,6 +1,6 @@
 """Simulation-based calibration of five models, under their default priors.
 
-python benchmarks/calibration.py [--replicates 1000] [--workers N]
+python benchmarks/calibration.py [--replicates 1000] [--workers N] [--only Ricker]
 """
 
 import argparse
@@ -34,8 +34,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--replicates", type=int, default=1000)
     parser.add_argument("--workers", type=int)
+    parser.add_argument("--only", default="", help="run the models whose name holds this text")
     arguments = parser.parse_args()
     for name, model in models().items():
+        if arguments.only not in name:
+            continue
         test = sb.self_test(model, arguments.replicates, seed=1, workers=arguments.workers)
         print(f"\n{name}\n{test}", flush=True)
 

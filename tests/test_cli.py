@@ -26,7 +26,9 @@ def undrawn(monkeypatch):
 
 
 def model_of(line):
-    return command._model(flags.parser().parse_args(["assess", *shlex.split(line)]))
+    arguments = flags.parser().parse_args(["assess", *shlex.split(line)])
+    family, options = command._specification(arguments, data := command._data(arguments))
+    return {"production": sb.Production, "recruitment": sb.Recruitment}[family](data, **options)
 
 
 def test_the_installed_command_assesses_the_hake(tmp_path, hake):

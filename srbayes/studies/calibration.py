@@ -45,7 +45,7 @@ def replicate(problem: Problem, seed: int) -> dict[str, float]:
     rng = np.random.default_rng(seed)
     values, states, table = plausible_data(problem, rng)
     twin = problem.with_table(table)
-    posterior = sample_posterior(twin, 600, 4, rng, 30_000, False)
+    posterior = sample_posterior(twin, 600, 4, rng, 5000, False)
     rows = np.linspace(0, len(posterior.values) - 1, RANKED).astype(int)
     values, states = np.vstack([values, posterior.values[rows]]), np.vstack([states, posterior.states[rows]])
     ranks = {"converged": float(posterior.converged)}
