@@ -39,7 +39,9 @@ def main() -> None:
     for name, model in models().items():
         if arguments.only not in name:
             continue
-        test = sb.self_test(model, arguments.replicates, seed=1, workers=arguments.workers)
+        # One short round for the production models, with no running on: quicker, and harder to pass.
+        length = {"draws": 2000, "max_iterations": 2000} if isinstance(model, sb.Production) else {}
+        test = sb.self_test(model, arguments.replicates, seed=1, workers=arguments.workers, **length)
         print(f"\n{name}\n{test}", flush=True)
 
 

@@ -40,12 +40,12 @@ def plausible_data(problem: Problem, rng: np.random.Generator) -> tuple[FloatArr
 RANKED = 99  # draws, evenly spaced along the chains
 
 
-def replicate(problem: Problem, seed: int) -> dict[str, float]:
+def replicate(problem: Problem, draws: int, max_iterations: int, seed: int) -> dict[str, float]:
     """The rank of each true quantity among the draws, from 0 to RANKED."""
     rng = np.random.default_rng(seed)
     values, states, table = plausible_data(problem, rng)
     twin = problem.with_table(table)
-    posterior = sample_posterior(twin, 600, 4, rng, 5000, False)
+    posterior = sample_posterior(twin, draws, 4, rng, max_iterations, False)
     rows = np.linspace(0, len(posterior.values) - 1, RANKED).astype(int)
     values, states = np.vstack([values, posterior.values[rows]]), np.vstack([states, posterior.states[rows]])
     ranks = {"converged": float(posterior.converged)}
@@ -109,17 +109,29 @@ def self_test(
     model: Problem | Result,
     replicates: int = 200,
     *,
+    draws: int = 600,
+    max_iterations: int = 30_000,
     seed: Seed = None,
     workers: int | None = None,
     progress: bool | None = None,
 ) -> SelfTest:
-    """Simulation-based calibration of a model, or of the model behind a result, under its own priors."""
+    """Simulation-based calibration of a model, or of the model behind a result, under its own priors.
+
+    `draws` and `max_iterations` are those of each replicate's `sample()`.
+    """
     problem = model.model if isinstance(model, Result) else model
     if not isinstance(problem, Problem):
         raise InputError(f"self_test needs a model or one of its results, not a {type(model).__name__}.")
     seeds = generator(seed).integers(2**63, size=check_count("replicates", replicates, 50, 10**6)).tolist()
     with progress_bar(replicates, "Self-test", progress) as bar:
-        ranks = pd.DataFrame(run_jobs(partial(replicate, problem), seeds, workers, bar))
+        ranks = pd.DataFrame(
+            run_jobs(
+                partial(replicate, problem, check_count("draws", draws, 100, 10**6), max_iterations),
+                seeds,
+                workers,
+                bar,
+            )
+        )
     test = SelfTest(ranks.drop(columns="converged"), int((ranks["converged"] == 0).sum()))
     warn(["The self-test failed: do not trust this model's intervals. Please report it."] * (not test.passed))
     return test
