@@ -76,6 +76,11 @@ def test_importing_loads_nothing_heavy():
     )
 
 
+def test_importing_the_package_loads_not_even_numpy():
+    code = "import sys, srbayes; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
 def test_a_wheel_built_from_the_sdist_holds_all_that_it_needs(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(
