@@ -56,6 +56,7 @@ website:
             contents:
               - api/errors.ipynb
               - api/papers.ipynb
+              - api/fingerprint.ipynb
           - section: Tables
             contents:
               - api/tables/columns.ipynb
@@ -76,6 +77,7 @@ website:
           - section: Inference
             contents:
               - api/inference/compiling.ipynb
+              - api/inference/cache.ipynb
               - api/inference/problem.ipynb
               - api/inference/tridiagonal.ipynb
               - api/inference/example.ipynb

@@ -17,7 +17,7 @@ NOTEBOOKS = sorted(path for path in ROOT.glob("nbs/**/*.ipynb") if ".ipynb_check
 
 # Bottom first. A room imports only from itself and from earlier layers.
 LAYERS = [
-    {"errors", "version", "data", "papers"},
+    {"errors", "fingerprint", "data", "papers"},
     {"tables", "datasets", "priors", "parallel", "rules"},
     {"inference"},
     {"stock"},
