@@ -77,6 +77,23 @@ def test_an_interrupted_run_keeps_and_resumes_its_work(data, table, tmp_path, mo
     assert len(calls) == 6  # only the stock whose data changed
 
 
+def test_rows_from_other_code_are_kept_but_not_reused(data, table, tmp_path, monkeypatch, caplog):
+    path = tmp_path / "progress.jsonl"
+    one_stock = data[data["stock_id"] == NAMES[0]]
+    options = {"seed": 7, "workers": 1, "checkpoint": path, **SALMON}
+    right_msy = table.loc[NAMES[0], "msy"]
+    sb.assess_stocks(one_stock, **options)
+    marked = path.read_text().replace(f'"msy": {right_msy}', '"msy": -1.0')
+    path.write_text(marked)
+    assert sb.assess_stocks(one_stock, **options).loc[NAMES[0], "msy"] == -1
+    assert "not reused" not in caplog.text
+
+    monkeypatch.setattr(stocks, "SOURCE_DIGEST", "the digest of other code")
+    assert sb.assess_stocks(one_stock, **options).loc[NAMES[0], "msy"] == right_msy
+    assert path.read_text().startswith(marked)
+    assert "not reused" in caplog.text
+
+
 def test_another_file_is_not_taken_for_a_checkpoint(data, tmp_path):
     (path := tmp_path / "stocks.csv").write_text("year,catch\n")
     with pytest.raises(sb.InputError, match="not a checkpoint"):

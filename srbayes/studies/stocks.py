@@ -10,10 +10,10 @@ __all__ = ['FAMILIES', 'Row', 'HEADER', 'assess_one', 'stock_key', 'read_checkpo
 import hashlib
 import inspect
 import json
+import logging
 import os
 from collections.abc import Mapping
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, Seed, check_choice, check_count, generator, warn
+from ..fingerprint import SOURCE_DIGEST
 from ..parallel import progress_bar, run_jobs
 from ..production.model import Production
 from ..recruitment.model import Recruitment
@@ -69,7 +70,7 @@ def _plain(option: Any) -> Any:
 def stock_key(data: pd.DataFrame, *recipe: Any) -> str:
     """A digest of all that decides a stock's row."""
     text = json.dumps(
-        [data.to_csv(index=False), data.attrs.get("lag"), version("srbayes"), *recipe],
+        [data.to_csv(index=False), data.attrs.get("lag"), SOURCE_DIGEST, *recipe],
         default=_plain,
         sort_keys=True,
     )
@@ -177,6 +178,11 @@ def assess_stocks(
     keys = {name: stock_key(table, family, options, number, limit) for name, table in stocks.items()}
     rows = {} if checkpoint is None else read_checkpoint(Path(checkpoint))
     jobs = [(keys[name], table) for name, table in stocks.items() if keys[name] not in rows]
+    if jobs and rows.keys() - keys.values():
+        logging.getLogger("srbayes").warning(
+            f"{checkpoint} holds rows from other data, other options or another version of srbayes. "
+            "They stay in the file, but are not reused."
+        )
     try:
         with (
             progress_bar(len(jobs), "Stocks", progress) as bar,
