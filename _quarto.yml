@@ -55,6 +55,7 @@ website:
           - section: Foundations
             contents:
               - api/errors.ipynb
+              - api/formatting.ipynb
               - api/papers.ipynb
               - api/fingerprint.ipynb
           - section: Tables
@@ -89,15 +90,24 @@ website:
               - api/inference/fit.ipynb
               - api/inference/posterior.ipynb
               - api/inference/grid.ipynb
-              - api/inference/tabulation.ipynb
-              - api/inference/mixture.ipynb
-              - api/inference/particles.ipynb
-              - api/inference/moves.ipynb
-              - api/inference/sampler.ipynb
-              - api/inference/model.ipynb
               - api/inference/comparison.ipynb
               - api/inference/average.ipynb
-              - api/stock.ipynb
+          - section: The sampler
+            contents:
+              - api/sampler/tabulation.ipynb
+              - api/sampler/mixture.ipynb
+              - api/sampler/particles.ipynb
+              - api/sampler/moves.ipynb
+              - api/sampler/chains.ipynb
+          - section: What a model family provides
+            contents:
+              - api/stock/specification.ipynb
+              - api/stock/model.ipynb
+              - api/stock/protocol.ipynb
+              - api/stock/descriptions.ipynb
+              - api/stock/population.ipynb
+              - api/stock/status.ipynb
+              - api/stock/draws.ipynb
           - section: Recruitment
             contents:
               - api/recruitment/curves.ipynb
@@ -125,15 +135,17 @@ website:
             contents:
               - api/decision/loss.ipynb
               - api/decision/table.ipynb
-              - api/decision/melsy.ipynb
-              - api/decision/beliefs.ipynb
-              - api/decision/pool.ipynb
               - api/decision/bayes.ipynb
               - api/decision/yields.ipynb
               - api/decision/engine.ipynb
               - api/decision/risk.ipynb
               - api/decision/projection.ipynb
               - api/decision/safety.ipynb
+          - section: Thompson's dynamic pool
+            contents:
+              - api/dynamic_pool/melsy.ipynb
+              - api/dynamic_pool/beliefs.ipynb
+              - api/dynamic_pool/model.ipynb
           - section: Diagnostics
             contents:
               - api/diagnostics/findings.ipynb

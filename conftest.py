@@ -56,7 +56,9 @@ class NotebookRun(pytest.Item):
     def runtest(self):
         with tempfile.TemporaryDirectory() as folder:
             log = Path(folder, "errors")
-            process = PROCESSES.Process(target=exec, args=(RUN, {"path": self.path, "log": log}))
+            process = PROCESSES.Process(
+                target=exec, args=(RUN, {"path": self.path, "log": log})
+            )
             process.start()
             process.join()
             if process.exitcode:

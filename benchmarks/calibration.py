@@ -8,7 +8,7 @@ import argparse
 import numpy as np
 
 import srbayes as sb
-from srbayes.stock import StockModel
+from srbayes.stock.protocol import StockModel
 
 
 def models() -> dict[str, StockModel]:
@@ -16,7 +16,9 @@ def models() -> dict[str, StockModel]:
     # Only the design of these tables is used: their years, catches, gaps and standard errors.
     two = hake[["year", "catch"]].assign(
         index_fleet=hake["index"].where(hake["year"] < 1982),
-        index_survey=hake["index"].where((hake["year"] > 1971) & (hake["year"] % 4 > 0)),
+        index_survey=hake["index"].where(
+            (hake["year"] > 1971) & (hake["year"] % 4 > 0)
+        ),
         se_survey=np.linspace(0.2, 0.1, len(hake)),
     )
     sardine = sb.Recruitment(sb.datasets.load("gulf_of_california_sardine"))
@@ -31,17 +33,27 @@ def models() -> dict[str, StockModel]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("--replicates", type=int, default=1000)
     parser.add_argument("--workers", type=int)
-    parser.add_argument("--only", default="", help="run the models whose name holds this text")
+    parser.add_argument(
+        "--only", default="", help="run the models whose name holds this text"
+    )
     arguments = parser.parse_args()
     for name, model in models().items():
         if arguments.only not in name:
             continue
         # One short round for the production models, with no running on: quicker, and harder to pass.
-        length = {"draws": 2000, "max_iterations": 2000} if isinstance(model, sb.Production) else {}
-        test = sb.self_test(model, arguments.replicates, seed=1, workers=arguments.workers, **length)
+        length = (
+            {"draws": 2000, "max_iterations": 2000}
+            if isinstance(model, sb.Production)
+            else {}
+        )
+        test = sb.self_test(
+            model, arguments.replicates, seed=1, workers=arguments.workers, **length
+        )
         print(f"\n{name}\n{test}", flush=True)
 
 

@@ -40,7 +40,9 @@ def run_peer(options: argparse.Namespace, data: pd.DataFrame) -> pd.DataFrame:
     """The draws of all repeats, with weights that sum to 1."""
     series = data["catch"].to_numpy(copy=True), data["index"].to_numpy(copy=True)
     runs = [
-        importance.sample(*series, options.draws, options.particles, seed).assign(repeat=seed)
+        importance.sample(*series, options.draws, options.particles, seed).assign(
+            repeat=seed
+        )
         for seed in range(options.repeats)
     ]
     draws = pd.concat(runs, ignore_index=True)
@@ -57,7 +59,10 @@ def share(draws: pd.DataFrame, inside: pd.Series) -> tuple[float, float]:
 
 
 def compare(ours: pd.Series, draws: pd.DataFrame, name: str) -> dict[str, str]:
-    ends, levels = [ours[name + suffix] for suffix in LEVELS], np.array(list(LEVELS.values()))
+    ends, levels = (
+        [ours[name + suffix] for suffix in LEVELS],
+        np.array(list(LEVELS.values())),
+    )
     below, errors = np.transpose([share(draws, draws[name] < end) for end in ends])
     scores = (below - levels) / np.sqrt(errors**2 + levels * (1 - levels) / ours["ess"])
     ranked = draws.sort_values(name)
@@ -66,7 +71,8 @@ def compare(ours: pd.Series, draws: pd.DataFrame, name: str) -> dict[str, str]:
         "srbayes": " ".join(f"{end:9.4g}" for end in ends),
         "peer": " ".join(f"{end:9.4g}" for end in theirs),
         "share below, %": "  ".join(
-            f"{100 * p:4.1f} ± {100 * e:.1f}" for p, e in zip(below, errors, strict=True)
+            f"{100 * p:4.1f} ± {100 * e:.1f}"
+            for p, e in zip(below, errors, strict=True)
         ),
         "z": f"{max(scores, key=abs):+.1f}",
     }
@@ -77,16 +83,35 @@ def report(name: str, ours: pd.Series, draws: pd.DataFrame) -> None:
         f"\n{name}: srbayes {ours['outcome']}, {ours['iterations']:,.0f} iterations, ESS {ours['ess']:.0f}; "
         f"peer ESS {1 / (draws['weight'] ** 2).sum():.0f}"
     )
-    print(pd.DataFrame({quantity: compare(ours, draws, quantity) for quantity in QUANTITIES}).T.to_string())
-    shares = {region: share(draws, draws.eval(test)) for region, test in REGIONS.items()}
-    print("Peer: " + "; ".join(f"{text} {p:.1%} ± {e:.1%}" for text, (p, e) in shares.items()), flush=True)
+    print(
+        pd.DataFrame(
+            {quantity: compare(ours, draws, quantity) for quantity in QUANTITIES}
+        ).T.to_string()
+    )
+    shares = {
+        region: share(draws, draws.eval(test)) for region, test in REGIONS.items()
+    }
+    print(
+        "Peer: "
+        + "; ".join(f"{text} {p:.1%} ± {e:.1%}" for text, (p, e) in shares.items()),
+        flush=True,
+    )
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("table", type=Path, help="europe.csv, from real_stocks.py")
-    parser.add_argument("--stocks", nargs="+", help="these, in place of the hardest ten")
-    parser.add_argument("--repeats", type=int, default=4, help="independent runs of the peer, at least 2")
+    parser.add_argument(
+        "--stocks", nargs="+", help="these, in place of the hardest ten"
+    )
+    parser.add_argument(
+        "--repeats",
+        type=int,
+        default=4,
+        help="independent runs of the peer, at least 2",
+    )
     parser.add_argument("--draws", type=int, default=16_000, help="in each repeat")
     parser.add_argument("--particles", type=int, default=100)
     parser.add_argument("--workers", type=int)
@@ -94,15 +119,29 @@ def main() -> None:
     warnings.simplefilter("ignore", sb.AssessmentWarning)
     table = pd.read_csv(options.table, index_col="stock_id")
     stocks = split_stocks(
-        sb.read(Path(os.environ["SRBAYES_OUTSIDE_DATA"], "collections", COLLECTIONS["europe"][0]))
+        sb.read(
+            Path(
+                os.environ["SRBAYES_OUTSIDE_DATA"],
+                "collections",
+                COLLECTIONS["europe"][0],
+            )
+        )
     )
     hake = sb.datasets.load("namibian_hake")
-    cases = {"Namibian hake": (pd.Series(assess_one("production", {}, 1, {}, ("", hake))), hake)}
+    cases = {
+        "Namibian hake": (
+            pd.Series(assess_one("production", {}, 1, {}, ("", hake))),
+            hake,
+        )
+    }
     for name in options.stocks or table.nlargest(10, "iterations").index:
         cases[name] = table.loc[name], sb.Production(stocks[name]).data
     with progress_bar(len(cases), "Stocks", None) as bar:
         runs = run_jobs(
-            partial(run_peer, options), [data for _, data in cases.values()], options.workers, bar
+            partial(run_peer, options),
+            [data for _, data in cases.values()],
+            options.workers,
+            bar,
         )
         for (name, (ours, _)), draws in zip(cases.items(), runs, strict=True):
             report(name, ours, draws)

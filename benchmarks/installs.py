@@ -20,24 +20,37 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def run(*command: object, folder: Path, **options: object) -> float:
     start = time.perf_counter()
-    subprocess.run(list(map(str, command)), cwd=folder, check=True, stdout=subprocess.DEVNULL, **options)
+    subprocess.run(
+        list(map(str, command)),
+        cwd=folder,
+        check=True,
+        stdout=subprocess.DEVNULL,
+        **options,
+    )
     return time.perf_counter() - start
 
 
 def use(environment: Path, folder: Path, read_only: bool) -> str:
     folder.mkdir()
-    options: dict[str, object] = {"env": {"HOME": str(folder), "PATH": os.defpath, "MPLBACKEND": "agg"}}
+    options: dict[str, object] = {
+        "env": {"HOME": str(folder), "PATH": os.defpath, "MPLBACKEND": "agg"}
+    }
     command: list[object] = []
     if read_only:
         run("chmod", "-R", "a-w", environment, folder=folder)
         # root ignores permissions unless it gives up that power.
         command = ["setpriv", "--bounding-set=-dac_override"] * (os.geteuid() == 0)
     first, second = (
-        run(*command, environment / "bin/srbayes", "assess", folder=folder, **options) for _ in range(2)
+        run(*command, environment / "bin/srbayes", "assess", folder=folder, **options)
+        for _ in range(2)
     )
-    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
+    example = re.search(
+        r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL
+    )[1]
     run(*command, environment / "bin/python", "-c", example, folder=folder, **options)
-    imported = run(environment / "bin/python", "-c", "import srbayes", folder=folder, **options)
+    imported = run(
+        environment / "bin/python", "-c", "import srbayes", folder=folder, **options
+    )
     assert (folder / "assessment/report.html").exists()
     assert not read_only or not list(environment.rglob("*.nbi"))
     run("chmod", "-R", "u+w", environment, folder=folder)
@@ -69,7 +82,10 @@ def main() -> None:
         for kind, source in sources.items():
             run(sys.executable, "-m", "venv", kind, folder=folder)
             run(folder / kind / "bin/pip", "install", "-q", *source, folder=folder)
-            print(f"{kind}: {use(folder / kind, folder / f'{kind}-work', kind == 'git')}", flush=True)
+            print(
+                f"{kind}: {use(folder / kind, folder / f'{kind}-work', kind == 'git')}",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

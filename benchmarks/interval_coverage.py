@@ -26,10 +26,10 @@ from scipy import stats
 
 import srbayes as sb
 from srbayes.inference.fit import Fit
-from srbayes.inference.problem import to_points
+from srbayes.inference.problem import to_coordinates
 from srbayes.inference.profile import Track
 from srbayes.parallel import progress_bar, run_jobs
-from srbayes.stock import StockModel
+from srbayes.stock.protocol import StockModel
 
 YEARS = 13, 25, 50
 ALPHA, BETA = 4.0, 0.001
@@ -80,9 +80,11 @@ def judge(study: Study, lower: float, upper: float, converged: bool) -> dict[str
 
 def judge_beta_profile(fit: Fit) -> dict[str, bool]:
     """The profile of beta has one valley, so two refits tell whether its interval holds the truth, and 0."""
-    track, start = Track(fit.model, "beta"), to_points(fit.model, fit.values)[0]
+    track, start = Track(fit.model, "beta"), to_coordinates(fit.model, fit.values)[0]
     refits = [track.refit(np.arcsinh(beta / track.unit), start) for beta in (BETA, 0)]
-    holds_truth, holds_zero = (2 * (refit.nll - fit.nll) < stats.chi2(1).ppf(0.95) for refit in refits)
+    holds_truth, holds_zero = (
+        2 * (refit.nll - fit.nll) < stats.chi2(1).ppf(0.95) for refit in refits
+    )
     return {
         "too low": not holds_truth and fit["beta"] < BETA,
         "too high": not holds_truth and fit["beta"] > BETA,
@@ -107,10 +109,13 @@ def replicate(job: tuple[str, int, int]) -> list[dict[str, object]]:
         "bootstrap": fit.bootstrap(study.refits, seed=seed, progress=False),
         "posterior": model.sample(2000, seed=seed, progress=False),
     }.items():
-        lower, estimates[method], upper = draws.summary().loc[study.quantity, ["lower", "median", "upper"]]
+        lower, estimates[method], upper = draws.summary().loc[
+            study.quantity, ["lower", "median", "upper"]
+        ]
         verdicts[method] = judge(study, lower, upper, draws.converged)
     return [
-        {"years": years, "interval": method, "ratio": estimates[method] / study.truth} | verdict
+        {"years": years, "interval": method, "ratio": estimates[method] / study.truth}
+        | verdict
         for method, verdict in verdicts.items()
     ]
 
@@ -122,13 +127,21 @@ def tabulate(rows: pd.DataFrame) -> pd.DataFrame:
     covered = 100 - table["too low"] - table["too high"]
     table.insert(0, "coverage", covered)
     table.insert(1, "±", np.sqrt(covered * (100 - covered) / groups.size()))
-    return table.round(1).assign(**{"estimate / truth": groups["ratio"].median().round(2)})
+    return table.round(1).assign(
+        **{"estimate / truth": groups["ratio"].median().round(2)}
+    )
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--ricker", type=int, default=200, help="replicates at each length")
-    parser.add_argument("--schaefer", type=int, default=100, help="replicates at each length")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument(
+        "--ricker", type=int, default=200, help="replicates at each length"
+    )
+    parser.add_argument(
+        "--schaefer", type=int, default=100, help="replicates at each length"
+    )
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     for name, study in STUDIES.items():
@@ -136,7 +149,11 @@ def main() -> None:
             continue
         jobs = [(name, years, number) for years in YEARS for number in range(count)]
         with progress_bar(len(jobs), name, None) as bar:
-            rows = [row for found in run_jobs(replicate, jobs, arguments.workers, bar) for row in found]
+            rows = [
+                row
+                for found in run_jobs(replicate, jobs, arguments.workers, bar)
+                for row in found
+            ]
         print(
             f"\n{name.title()}, {study.quantity}: % of {count} replicates, {study.refits:,} refits a bootstrap"
         )

@@ -34,7 +34,14 @@ def projection(posterior: Any, draws: int) -> str:
 def closed_loop(posterior: Any, replicates: int) -> str:
     """Ten reassessments by maximum likelihood, of the model with both errors."""
     loop = sb.closed_loop(
-        posterior, sb.rules.Ices(), 31, every=3, replicates=replicates, seed=1, workers=1, progress=False
+        posterior,
+        sb.rules.Ices(),
+        31,
+        every=3,
+        replicates=replicates,
+        seed=1,
+        workers=1,
+        progress=False,
     )
     counts = loop.errors().iloc[0]
     return f"Closed loop of {counts['assessments']:,.0f} refits ({counts['failed']:.0f} failed)"
@@ -43,11 +50,15 @@ def closed_loop(posterior: Any, replicates: int) -> str:
 def measure(job: Callable[[Any, int], str], size: int) -> tuple[str, float, float]:
     """What was run, its CPU seconds after a small warm-up, and the whole process's peak megabytes."""
     warnings.simplefilter("ignore", sb.AssessmentWarning)
-    posterior = sb.Production(sb.datasets.load("namibian_hake"), initial_depletion=1.0).sample(seed=1)
+    posterior = sb.Production(
+        sb.datasets.load("namibian_hake"), initial_depletion=1.0
+    ).sample(seed=1)
     job(posterior, 2)
     start = time.process_time()
     name = job(posterior, size)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
     return name, time.process_time() - start, peak / 1e6
 
 
@@ -55,12 +66,16 @@ def report(job: Callable[[Any, int], str], size: int, target: str) -> float:
     """Measure a job in a fresh process, print the figures and return the seconds."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         name, seconds, megabytes = pool.submit(measure, job, size).result()
-    print(f"{name}: {seconds:.2f} s, {megabytes:,.0f} MB (target: {target})", flush=True)
+    print(
+        f"{name}: {seconds:.2f} s, {megabytes:,.0f} MB (target: {target})", flush=True
+    )
     return seconds
 
 
 if __name__ == "__main__":
-    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
+    os.environ.update(
+        OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", NUMBA_NUM_THREADS="1"
+    )
     small = report(projection, 10_000, "under 2 s and 500 MB")
     large = report(projection, 100_000, "about ten times as long")
     print(f"Ten times the draws take {large / small:.1f} times as long", flush=True)

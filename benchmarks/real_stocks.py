@@ -22,7 +22,9 @@ COLLECTIONS = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("names", nargs="*", default=list(COLLECTIONS))
     parser.add_argument("--out", type=Path, help="a folder for each collection's table")
     arguments = parser.parse_args()
@@ -32,7 +34,10 @@ def main() -> None:
         data = sb.read(Path(os.environ["SRBAYES_OUTSIDE_DATA"], "collections", file))
         start = time.perf_counter()
         table = sb.assess_stocks(data, model, seed=1)
-        seconds, valid = time.perf_counter() - start, table[table["outcome"] != "refused"]
+        seconds, valid = (
+            time.perf_counter() - start,
+            table[table["outcome"] != "refused"],
+        )
         estimates = valid.select_dtypes("number")
         print(
             f"\n{name}: {table['outcome'].value_counts().to_dict()} in {seconds:.0f} s on {os.cpu_count()} cores"
@@ -41,7 +46,9 @@ def main() -> None:
             f"{valid['converged'].mean():.1%} of valid stocks converged; {estimates.isna().sum().sum()} NaN"
         )
         print(
-            valid.nlargest(10, "iterations")[["outcome", "iterations", "r_hat", "ess"]].to_string(),
+            valid.nlargest(10, "iterations")[
+                ["outcome", "iterations", "r_hat", "ess"]
+            ].to_string(),
             flush=True,
         )
         if arguments.out:

@@ -13,10 +13,14 @@ import srbayes as sb
 REPLICATES = 2000
 
 
-def negative_log_likelihood(point: np.ndarray, spawners: np.ndarray, log_recruits: np.ndarray) -> float:
+def negative_log_likelihood(
+    point: np.ndarray, spawners: np.ndarray, log_recruits: np.ndarray
+) -> float:
     log_alpha, beta, log_sigma = point
     residuals = log_recruits - log_alpha - np.log(spawners) + beta * spawners
-    return len(spawners) * log_sigma + residuals @ residuals / (2 * np.exp(2 * log_sigma))
+    return len(spawners) * log_sigma + residuals @ residuals / (
+        2 * np.exp(2 * log_sigma)
+    )
 
 
 def main() -> None:
@@ -26,15 +30,23 @@ def main() -> None:
     beta = fit.bootstrap(REPLICATES, seed=1)["beta"].ravel()
     ours = time.process_time() - start
 
-    tables = fit.model.simulate(fit.values[0], fit.states[0], REPLICATES, np.random.default_rng(1), False)
-    origin, spawners = [np.log(fit["alpha"]), fit["beta"], np.log(fit["sigma"])], data["spawners"].to_numpy()
+    tables = fit.model.simulate(
+        fit.values[0], fit.states[0], REPLICATES, np.random.default_rng(1), False
+    )
+    origin, spawners = (
+        [np.log(fit["alpha"]), fit["beta"], np.log(fit["sigma"])],
+        data["spawners"].to_numpy(),
+    )
     start = time.process_time()
     looped = [
-        optimize.minimize(negative_log_likelihood, origin, (spawners, table[0])).x[1] for table in tables
+        optimize.minimize(negative_log_likelihood, origin, (spawners, table[0])).x[1]
+        for table in tables
     ]
     theirs = time.process_time() - start
 
-    print(f"srbayes {1000 * ours:.1f} ms, loop {theirs:.2f} s: {theirs / ours:,.0f} times faster")
+    print(
+        f"srbayes {1000 * ours:.1f} ms, loop {theirs:.2f} s: {theirs / ours:,.0f} times faster"
+    )
     print(f"Largest difference in beta: {np.abs(beta - looped).max():.1e}")
 
 

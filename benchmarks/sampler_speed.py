@@ -52,8 +52,12 @@ def published_priors() -> dict[str, object]:
     truncated = sb.priors.truncated
     error_sd = stats.gengamma(1.708603, -2, scale=0.008613854**0.5)
     return {
-        "r": truncated(stats.lognorm(1.5192832**-0.5, scale=np.exp(-1.2628643)), 0.1, 0.8),
-        "K": truncated(stats.lognorm(0.8112984**-0.5, scale=np.exp(7.947476)), 1000, 8000),
+        "r": truncated(
+            stats.lognorm(1.5192832**-0.5, scale=np.exp(-1.2628643)), 0.1, 0.8
+        ),
+        "K": truncated(
+            stats.lognorm(0.8112984**-0.5, scale=np.exp(7.947476)), 1000, 8000
+        ),
         "q": truncated(stats.invgamma(0.001, scale=0.001), 1e-4, 1e-3),
         "sigma": error_sd,
         "tau": error_sd,
@@ -68,14 +72,22 @@ def srbayes_runs(hake: pd.DataFrame, seeds: int) -> Iterator[Run]:
             start = time.process_time()
             posterior = model.sample(**length, chains=CHAINS, seed=seed, progress=False)
             seconds = time.process_time() - start
-            yield Run(f"srbayes, {label}", {name: posterior[name] for name in NAMES}, seconds)
+            yield Run(
+                f"srbayes, {label}", {name: posterior[name] for name in NAMES}, seconds
+            )
 
 
 def jags_run(hake: pd.DataFrame, iterations: int) -> Run:
     depletion = hake["index"] / hake["index"].iloc[0]
     precisions = {"process_precision": 100, "observation_precision": 100}
     starts = [
-        {"r": 1100 / capacity, "K": capacity, "inverse_q": capacity / 1.4, "P": depletion} | precisions
+        {
+            "r": 1100 / capacity,
+            "K": capacity,
+            "inverse_q": capacity / 1.4,
+            "P": depletion,
+        }
+        | precisions
         for capacity in np.linspace(2200, 4500, CHAINS)
     ]
     data = {"catch": hake["catch"], "index": hake["index"]}
@@ -86,22 +98,41 @@ def jags_run(hake: pd.DataFrame, iterations: int) -> Run:
 def nutpie_runs(hake: pd.DataFrame, python: str, seeds: int) -> Iterator[Run]:
     """With the default step size, and with the smaller one that a user would try on seeing divergences."""
     runs = [
-        {"draws": 5000, "tune": 1000, "chains": CHAINS, "seed": seed, "target_accept": target}
+        {
+            "draws": 5000,
+            "tune": 1000,
+            "chains": CHAINS,
+            "seed": seed,
+            "target_accept": target,
+        }
         for target in (0.8, 0.95)
         for seed in range(1, seeds + 1)
     ]
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder) / "runs.json"
-        job = hake[["catch", "index"]].to_dict("list") | {"runs": runs, "names": NAMES, "output": str(output)}
-        subprocess.run([python, PEERS / "schaefer_pymc.py"], input=json.dumps(job), text=True, check=True)
+        job = hake[["catch", "index"]].to_dict("list") | {
+            "runs": runs,
+            "names": NAMES,
+            "output": str(output),
+        }
+        subprocess.run(
+            [python, PEERS / "schaefer_pymc.py"],
+            input=json.dumps(job),
+            text=True,
+            check=True,
+        )
         results = json.loads(output.read_text())
     for settings, (draws, seconds, divergences) in zip(runs, results, strict=True):
         arrays = {name: np.array(x) for name, x in draws.items()}
-        yield Run(f"nutpie, accept {settings['target_accept']}", arrays, seconds, divergences)
+        yield Run(
+            f"nutpie, accept {settings['target_accept']}", arrays, seconds, divergences
+        )
 
 
 def score(run: Run) -> dict[str, object]:
-    ess = pd.Series({name: float(array_stats.ess(run.draws[name], method="bulk")) for name in NAMES})
+    ess = pd.Series(
+        {name: float(array_stats.ess(run.draws[name], method="bulk")) for name in NAMES}
+    )
     return {
         "sampler": run.sampler,
         "draws": run.draws["r"].size,
@@ -117,7 +148,10 @@ def score(run: Run) -> dict[str, object]:
 def hardware() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
-    chip = next((line.split(": ")[1] for line in lines if line.startswith("model name")), platform.machine())
+    chip = next(
+        (line.split(": ")[1] for line in lines if line.startswith("model name")),
+        platform.machine(),
+    )
     return f"{chip}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}"
 
 
@@ -127,7 +161,10 @@ def report(runs: list[Run]) -> None:
     speeds = samplers["ESS/s"].agg(["median", "min", "max"])
     ours = speeds.index.str.startswith("srbayes")
     ratios = pd.DataFrame(
-        {name: own / speeds["median"][~ours] for name, own in speeds["median"][ours].items()}
+        {
+            name: own / speeds["median"][~ours]
+            for name, own in speeds["median"][ours].items()
+        }
     )
     sections = {
         "Each run": table.drop(columns=NAMES).round({"ESS": 0}),
@@ -137,20 +174,34 @@ def report(runs: list[Run]) -> None:
     }
     print(hardware())
     for title, section in sections.items():
-        text = section.to_string(float_format=lambda x: f"{x:,.0f}" if x >= 1000 else f"{x:.4g}", na_rep="")
+        text = section.to_string(
+            float_format=lambda x: f"{x:,.0f}" if x >= 1000 else f"{x:.4g}", na_rep=""
+        )
         print(f"\n{title}\n{text}")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--peers-python", help="a Python with PyMC and nutpie; without it they are left out")
-    parser.add_argument("--seeds", type=int, default=3, help="runs of each srbayes and nutpie setting")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument(
-        "--jags-iterations", type=int, default=150_000, help="in each chain; 0 leaves JAGS out"
+        "--peers-python",
+        help="a Python with PyMC and nutpie; without it they are left out",
+    )
+    parser.add_argument(
+        "--seeds", type=int, default=3, help="runs of each srbayes and nutpie setting"
+    )
+    parser.add_argument(
+        "--jags-iterations",
+        type=int,
+        default=150_000,
+        help="in each chain; 0 leaves JAGS out",
     )
     options = parser.parse_args()
     if options.jags_iterations and not shutil.which("jags"):
-        parser.error("jags is not on the path. Install it, or give --jags-iterations 0.")
+        parser.error(
+            "jags is not on the path. Install it, or give --jags-iterations 0."
+        )
     warnings.simplefilter("ignore", sb.AssessmentWarning)
     hake = sb.datasets.load("namibian_hake")
     runs = list(srbayes_runs(hake, options.seeds))

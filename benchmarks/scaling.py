@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 import srbayes as sb
-from srbayes.stock import StockModel
+from srbayes.stock.protocol import StockModel
 
 
 def schaefer(years: int) -> sb.Production:
@@ -27,7 +27,9 @@ def schaefer(years: int) -> sb.Production:
     for year in range(years):
         catch = biomass * 0.2 * (1 - 0.9 * np.cos(2 * np.pi * year / 25))
         rows.append((1770 + year, catch, 0.01 * biomass * rng.lognormal(0, 0.15)))
-        biomass = (biomass + 0.4 * biomass * (1 - biomass / 1000) - catch) * rng.lognormal(0, 0.08)
+        biomass = (
+            biomass + 0.4 * biomass * (1 - biomass / 1000) - catch
+        ) * rng.lognormal(0, 0.08)
     return sb.Production(pd.DataFrame(rows, columns=["year", "catch", "index"]))
 
 
@@ -42,7 +44,9 @@ def ricker(years: int) -> sb.Recruitment:
 
 
 def measure(model: StockModel, draws: int) -> dict[str, float]:
-    one_round = partial(model.sample, draws, seed=1, max_iterations=2 * draws, progress=False)
+    one_round = partial(
+        model.sample, draws, seed=1, max_iterations=2 * draws, progress=False
+    )
     seconds = min(timeit.repeat(one_round, timer=time.process_time, number=1, repeat=3))
     tracemalloc.start()
     first = one_round()
@@ -64,12 +68,24 @@ def measure(model: StockModel, draws: int) -> dict[str, float]:
 def main() -> None:
     warnings.simplefilter("ignore", sb.AssessmentWarning)
     for name, simulate in {"State-space Schaefer": schaefer, "Ricker": ricker}.items():
-        sizes = {"usual": (25, 5000), "10 x draws": (25, 50_000), "10 x years": (250, 5000)}
-        rows = {label: measure(simulate(years), draws) for label, (years, draws) in sizes.items()}
+        sizes = {
+            "usual": (25, 5000),
+            "10 x draws": (25, 50_000),
+            "10 x years": (250, 5000),
+        }
+        rows = {
+            label: measure(simulate(years), draws)
+            for label, (years, draws) in sizes.items()
+        }
         table = pd.DataFrame.from_dict(rows, orient="index")
         costs = table.drop(columns="converged")
-        print(f"\n{name}; the usual is 25 years and 4 chains of 5,000 draws\n{table.round(3).to_string()}")
-        print(f"Ratios to the usual\n{(costs / costs.iloc[0]).iloc[1:].round(1).to_string()}", flush=True)
+        print(
+            f"\n{name}; the usual is 25 years and 4 chains of 5,000 draws\n{table.round(3).to_string()}"
+        )
+        print(
+            f"Ratios to the usual\n{(costs / costs.iloc[0]).iloc[1:].round(1).to_string()}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -30,7 +30,9 @@ PRIORS = {
 } | {f"q_{name}": stats.loguniform(1e-6, 100) for name in INDICES}
 SHARED = ["r", "K", "sigma", "initial_depletion", "msy", "depletion"]
 NODES = {name: name for name in SHARED} | {
-    f"{kind}_{name}": f"{kind}[{j}]" for kind in ("q", "tau") for j, name in enumerate(INDICES, 1)
+    f"{kind}_{name}": f"{kind}[{j}]"
+    for kind in ("q", "tau")
+    for j, name in enumerate(INDICES, 1)
 }
 
 
@@ -42,18 +44,29 @@ def simulate() -> tuple[pd.DataFrame, np.ndarray]:
     )
     biomass = np.full(YEARS, 900.0)
     for t in range(YEARS - 1):
-        biomass[t + 1] = biomass[t] * (1 + 0.35 * (1 - biomass[t] / 1000) - rates[t]) * rng.lognormal(0, 0.1)
+        biomass[t + 1] = (
+            biomass[t]
+            * (1 + 0.35 * (1 - biomass[t] / 1000) - rates[t])
+            * rng.lognormal(0, 0.1)
+        )
     data = pd.DataFrame({"year": 2000 + np.arange(YEARS), "catch": rates * biomass})
     for name, (q, tau, seen) in INDICES.items():
         errors = rng.uniform(0.05, 0.25, len(seen))
-        data.loc[seen, f"index_{name}"] = q * biomass[seen] * rng.lognormal(0, np.hypot(tau, errors))
+        data.loc[seen, f"index_{name}"] = (
+            q * biomass[seen] * rng.lognormal(0, np.hypot(tau, errors))
+        )
         data.loc[seen, f"se_{name}"] = errors
     return data, biomass
 
 
-def jags_draws(data: pd.DataFrame, biomass: np.ndarray) -> tuple[dict[str, np.ndarray], float]:
+def jags_draws(
+    data: pd.DataFrame, biomass: np.ndarray
+) -> tuple[dict[str, np.ndarray], float]:
     """Draws by (chain, draw), from four chains that start apart, and the CPU seconds taken."""
-    indices, errors = (data[[f"{role}_{name}" for name in INDICES]].to_numpy() for role in ("index", "se"))
+    indices, errors = (
+        data[[f"{role}_{name}" for name in INDICES]].to_numpy()
+        for role in ("index", "se")
+    )
     year, series = np.nonzero(~np.isnan(indices))
     given = {
         "index": indices[year, series],
@@ -89,23 +102,42 @@ def statistics(draws: np.ndarray) -> dict[str, tuple[float, float]]:
 
 def main() -> int:
     data, biomass = simulate()
-    posterior = sb.Production(data, priors=PRIORS).sample(20_000, seed=1, progress=False)
+    posterior = sb.Production(data, priors=PRIORS).sample(
+        20_000, seed=1, progress=False
+    )
     peer, seconds = jags_draws(data, biomass)
     rows = {}
     for name, node in NODES.items():
         theirs = statistics(peer[node])
         for statistic, (value, error) in statistics(posterior[name]).items():
             other, other_error = theirs[statistic]
-            rows[name, statistic] = value, other, (value - other) / np.hypot(error, other_error)
-    table = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows), ["srbayes", "JAGS", "difference"])
-    print(table.to_string(float_format="{:.4g}".format, formatters={"difference": "{:+.1f}".format}))
+            rows[name, statistic] = (
+                value,
+                other,
+                (value - other) / np.hypot(error, other_error),
+            )
+    table = pd.DataFrame(
+        rows.values(),
+        pd.MultiIndex.from_tuples(rows),
+        ["srbayes", "JAGS", "difference"],
+    )
+    print(
+        table.to_string(
+            float_format="{:.4g}".format, formatters={"difference": "{:+.1f}".format}
+        )
+    )
     sizes = table["difference"].abs()
-    print(f"\n{len(sizes)} differences: the largest is {sizes.max():.1f}, and {(sizes > 2).sum()} pass 2.")
+    print(
+        f"\n{len(sizes)} differences: the largest is {sizes.max():.1f}, and {(sizes > 2).sum()} pass 2."
+    )
     for label, draws in {
         "srbayes": [posterior[n] for n in NODES],
         "JAGS": [peer[n] for n in NODES.values()],
     }.items():
-        least, worst = min(map(array_stats.ess, draws)), max(map(array_stats.rhat, draws))
+        least, worst = (
+            min(map(array_stats.ess, draws)),
+            max(map(array_stats.rhat, draws)),
+        )
         print(f"{label}: least bulk ESS {least:,.0f}, greatest R-hat {worst:.3f}")
     print(f"JAGS took {seconds:.0f} CPU seconds.")
     return int(not (posterior.converged and sizes.max() < 4))

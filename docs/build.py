@@ -58,8 +58,16 @@ def stage(folder: Path, *renderer_steps: object) -> None:
         notebook = read_nb(path)
         # nbdev turns the whole first cell into front matter, so the text under the summary gets its own cell.
         if head := HEAD.match(notebook.cells[0].source):
-            title = re.sub(r"(>.*)", lambda summary: summary[1].replace("\n>", ""), head[1], flags=re.DOTALL)
-            notebook.cells[:1] = [mk_cell(title, "markdown"), mk_cell(head[2], "markdown")]
+            title = re.sub(
+                r"(>.*)",
+                lambda summary: summary[1].replace("\n>", ""),
+                head[1],
+                flags=re.DOTALL,
+            )
+            notebook.cells[:1] = [
+                mk_cell(title, "markdown"),
+                mk_cell(head[2], "markdown"),
+            ]
         steps = [hide_, drop_empty, strip_ansi, *renderer_steps]
         NBProcessor(nb=notebook, procs=steps).process()
         (folder / page).parent.mkdir(parents=True, exist_ok=True)
@@ -75,7 +83,9 @@ def toctree(entries: Sidebar, folder: Path, options: str) -> str:
         else:
             pages.append(re.sub(r"\W+", "_", entry["section"].lower()))
             listing = toctree(entry["contents"], folder, ":maxdepth: 1")
-            (folder / f"{pages[-1]}.md").write_text(f"# {entry['section']}\n\n{listing}", "utf-8")
+            (folder / f"{pages[-1]}.md").write_text(
+                f"# {entry['section']}\n\n{listing}", "utf-8"
+            )
     return "\n".join(["```{toctree}", options, "", *pages, "```", ""])
 
 
@@ -86,11 +96,16 @@ def by_sphinx(folder: Path) -> None:
     front = read_nb(folder / front_page)
     for section in sections:
         options = f":hidden:\n:caption: {section['section']}"
-        front.cells.append(mk_cell(toctree(section["contents"], folder, options), "markdown"))
+        front.cells.append(
+            mk_cell(toctree(section["contents"], folder, options), "markdown")
+        )
     write_nb(front, folder / front_page)
     options = ["--quiet", "--conf-dir", DOCS, "--doctree-dir", folder / ".doctrees"]
     titles = [f"-D{name}={website['title']}" for name in ("project", "html_title")]
-    subprocess.run([sys.executable, "-m", "sphinx", *options, *titles, folder, folder / "_docs"], check=True)
+    subprocess.run(
+        [sys.executable, "-m", "sphinx", *options, *titles, folder, folder / "_docs"],
+        check=True,
+    )
 
 
 def stage_for_quarto(folder: Path) -> None:
@@ -101,8 +116,14 @@ def stage_for_quarto(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, help="a new folder for the site (default: replace _docs)")
-    parser.add_argument("--offline", action="store_true", help="use Sphinx even where Quarto is installed")
+    parser.add_argument(
+        "--out", type=Path, help="a new folder for the site (default: replace _docs)"
+    )
+    parser.add_argument(
+        "--offline",
+        action="store_true",
+        help="use Sphinx even where Quarto is installed",
+    )
     arguments = parser.parse_args()
     if arguments.out and arguments.out.exists():
         parser.error(f"{arguments.out} exists. Name a new folder.")

@@ -6,9 +6,13 @@ from matplotlib.figure import Figure
 
 import srbayes as sb
 
-posterior = sb.Production(sb.datasets.load("namibian_hake"), initial_depletion=1.0).sample(seed=1)
+posterior = sb.Production(
+    sb.datasets.load("namibian_hake"), initial_depletion=1.0
+).sample(seed=1)
 projection = sb.project(
-    posterior, {catch: sb.rules.ConstantCatch(catch) for catch in range(0, 401, 50)}, seed=1
+    posterior,
+    {catch: sb.rules.ConstantCatch(catch) for catch in range(0, 401, 50)},
+    seed=1,
 )
 figure = Figure((9.5, 3.2), dpi=100, layout="constrained")
 left, right = figure.subplots(1, 2)

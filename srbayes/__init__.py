@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import datasets, papers, plot, priors, rules
     from .decision.bayes import bayes_rate
-    from .decision.pool import DynamicPool
+    from .dynamic_pool.model import DynamicPool
     from .decision.projection import project
     from .decision.safety import highest_safe, uncertainty_table
     from .decision.table import decision_table
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "AssessmentWarning": "errors",
-    "DynamicPool": "decision.pool",
+    "DynamicPool": "dynamic_pool.model",
     "InputError": "errors",
     "Production": "production.model",
     "Recruitment": "recruitment.model",

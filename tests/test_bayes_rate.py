@@ -20,8 +20,12 @@ def test_it_is_stable_over_seeds_and_numbers_of_draws(hake):
     many = model.sample(100_000, seed=1)
     rate = sb.bayes_rate(many).rate
     for seed in range(2, 6):
-        assert_allclose(sb.bayes_rate(model.sample(1000, seed=seed)).rate, rate, rtol=0.08)
-    assert many["r"].min() < rate / 4  # where it would have to be to spare the weakest draw
+        assert_allclose(
+            sb.bayes_rate(model.sample(1000, seed=seed)).rate, rate, rtol=0.08
+        )
+    assert (
+        many["r"].min() < rate / 4
+    )  # where it would have to be to spare the weakest draw
 
 
 @pytest.mark.parametrize("curve", ["ricker", "beverton_holt", "cushing", "shepherd"])
@@ -36,17 +40,24 @@ def test_it_tends_to_u_msy(sardine, curve):
 
 def test_a_ricker_posterior_by_hand(sardine):
     posterior = sardine.sample(1000, seed=1)
-    alpha, beta, msy = (posterior[name].reshape(-1, 1) for name in ("alpha", "beta", "msy"))
+    alpha, beta, msy = (
+        posterior[name].reshape(-1, 1) for name in ("alpha", "beta", "msy")
+    )
     rates = np.linspace(0.2, 0.6, 801)
     yields = np.log(alpha * (1 - rates)) / beta * rates / (1 - rates)
     risks = -np.log(np.maximum(yields / msy, 0.05)).mean(axis=0)
     for loss in "log", lambda z: -np.log(z):
         advice = sb.bayes_rate(posterior, loss, floor=0.05)
-        assert_allclose([advice.rate, advice.evpi], [rates[risks.argmin()], risks.min()], rtol=1e-3)
+        assert_allclose(
+            [advice.rate, advice.evpi], [rates[risks.argmin()], risks.min()], rtol=1e-3
+        )
 
 
 def test_an_average_lies_between_its_models(sardine):
-    posteriors = [sardine.replace(curve=curve).sample(1000, seed=1) for curve in ("ricker", "cushing")]
+    posteriors = [
+        sardine.replace(curve=curve).sample(1000, seed=1)
+        for curve in ("ricker", "cushing")
+    ]
     low, high = sorted(sb.bayes_rate(posterior).rate for posterior in posteriors)
     assert low < sb.bayes_rate(sb.average(posteriors, [1, 1], seed=1)).rate < high
 
@@ -56,7 +67,11 @@ def test_what_cannot_be_answered_is_refused(sardine):
     with pytest.warns(sb.AssessmentWarning, match="no uncertainty"):
         assert_allclose(sb.bayes_rate(fit).rate, fit["u_msy"], rtol=1e-4)
     for result, options, message in [
-        (sardine.replace(spawners_per_recruit=None, adult_survival=None).fit(), {}, "life cycle"),
+        (
+            sardine.replace(spawners_per_recruit=None, adult_survival=None).fit(),
+            {},
+            "life cycle",
+        ),
         (sardine.replace(spawners_per_recruit=0.1).fit(), {}, "no surplus"),
         (fit, {"floor": 0}, "above 0"),
         (fit, {"loss": "isoelastic"}, "aversion"),

@@ -26,14 +26,21 @@ def cushing(count, rho=0.0, mean=0.4, seed=1):
     rng = np.random.default_rng(seed)
     spawners = np.exp(5 + 0.6 * runs(rng, (count, 30), rho))
     exponents = rng.normal(mean, 0.15, (count, 1))
-    return table(spawners, spawners**exponents * np.exp(0.6 * runs(rng, spawners.shape, rho)))
+    return table(
+        spawners, spawners**exponents * np.exp(0.6 * runs(rng, spawners.shape, rho))
+    )
 
 
 def ricker(count):
     rng = np.random.default_rng(2)
-    spawners, log_alpha = rng.uniform(300, 1500, (count, 20)), rng.normal(1.5, 0.3, (count, 1))
+    spawners, log_alpha = (
+        rng.uniform(300, 1500, (count, 20)),
+        rng.normal(1.5, 0.3, (count, 1)),
+    )
     return table(
-        spawners, spawners * np.exp(log_alpha - spawners / 1000 + rng.normal(0, 0.7, spawners.shape))
+        spawners,
+        spawners
+        * np.exp(log_alpha - spawners / 1000 + rng.normal(0, 0.7, spawners.shape)),
     )
 
 
@@ -56,19 +63,31 @@ def test_five_stocks_give_a_prior_that_covers_a_sixth():
     rng, scores = np.random.default_rng(3), np.linspace(-8, 8, 201)
     estimates = rng.normal(0.4, np.hypot(0.3, 0.2), 300)
     means, evidence = borrowing.log_evidence(
-        [borrowing.Likelihood(each + 0.2 * scores, stats.norm.cdf(scores)) for each in estimates]
+        [
+            borrowing.Likelihood(each + 0.2 * scores, stats.norm.cdf(scores))
+            for each in estimates
+        ]
     )
     mean, _, sd = np.transpose(
-        [borrowing.pool(means, five.sum(axis=2)) for five in np.split(evidence, 60, axis=2)]
+        [
+            borrowing.pool(means, five.sum(axis=2))
+            for five in np.split(evidence, 60, axis=2)
+        ]
     )
     truth = stats.norm(0.4, 0.3)
-    assert 0.92 < np.mean(truth.cdf(mean + 1.96 * sd) - truth.cdf(mean - 1.96 * sd)) < 0.99
+    assert (
+        0.92 < np.mean(truth.cdf(mean + 1.96 * sd) - truth.cdf(mean - 1.96 * sd)) < 0.99
+    )
 
 
 def test_dividing_out_a_prior_gives_the_closed_form():
-    model = sb.Recruitment(cushing(1).drop(index=[7, 8]), "cushing", autocorrelation=True)
+    model = sb.Recruitment(
+        cushing(1).drop(index=[7, 8]), "cushing", autocorrelation=True
+    )
     exact = borrowing.regression_likelihood(model)
-    pulled = model.replace(priors={"exponent": stats.norm(exact.quantile(0.5) + 0.3, 0.4)})
+    pulled = model.replace(
+        priors={"exponent": stats.norm(exact.quantile(0.5) + 0.3, 0.4)}
+    )
     sampled = borrowing.sampled_likelihood(pulled, "exponent", 1)
     for share in (0.1, 0.5, 0.9):
         assert sampled.quantile(share) == pytest.approx(exact.quantile(share), abs=0.02)
@@ -80,10 +99,20 @@ def test_growth_rates_far_from_the_default_prior_are_found():
         biomass, harvest = [1000.0], r * np.tile(np.repeat([0.8, 0.15], 6), 2)
         for rate in harvest[:-1]:
             biomass.append(biomass[-1] * (1 + r * (1 - biomass[-1] / 1000) - rate))
-        columns = {"catch": harvest * biomass, "index": biomass * rng.lognormal(0, 0.1, 24)}
-        tables.append(pd.DataFrame({"stock_id": stock, "year": np.arange(1990, 2014)} | columns))
+        columns = {
+            "catch": harvest * biomass,
+            "index": biomass * rng.lognormal(0, 0.1, 24),
+        }
+        tables.append(
+            pd.DataFrame({"stock_id": stock, "year": np.arange(1990, 2014)} | columns)
+        )
     prior = sb.empirical_prior(
-        pd.concat(tables), "r", errors="observation", initial_depletion=1.0, seed=1, workers=1
+        pd.concat(tables),
+        "r",
+        errors="observation",
+        initial_depletion=1.0,
+        seed=1,
+        workers=1,
     )
     assert prior.median() == pytest.approx(stats.gmean(rates), rel=0.1)
     assert prior.support() == pytest.approx((0.01, 2))
@@ -92,9 +121,9 @@ def test_growth_rates_far_from_the_default_prior_are_found():
 def test_the_prior_is_an_ordinary_distribution():
     prior = pickle.loads(pickle.dumps(sb.empirical_prior(cushing(20), "exponent")))
     assert "20 stocks used" in repr(prior.particulars)
-    posterior = sb.Recruitment(cushing(1, seed=9).head(10), "cushing", priors={"exponent": prior}).sample(
-        seed=1
-    )
+    posterior = sb.Recruitment(
+        cushing(1, seed=9).head(10), "cushing", priors={"exponent": prior}
+    ).sample(seed=1)
     assert posterior["exponent"].std() < prior.std()
     pool = sb.DynamicPool(3.279, 0.2)
     with pytest.warns(sb.AssessmentWarning, match="cut off"):
@@ -110,11 +139,16 @@ def test_unusable_stocks_are_left_out_and_counted():
         prior = sb.empirical_prior(data.iloc[:-27], "exponent")
     assert "smooth curve" in prior.particulars.left_out[0]
     assert "Too few pairs" in prior.particulars.left_out[7]
-    assert prior.median() == sb.empirical_prior(data.query("0 < stock_id < 7"), "exponent").median()
+    assert (
+        prior.median()
+        == sb.empirical_prior(data.query("0 < stock_id < 7"), "exponent").median()
+    )
 
 
 def test_each_group_gets_its_own_prior():
-    data = cushing(14).assign(sea=lambda rows: np.array(["north", "south", "tiny"])[rows["stock_id"] // 6])
+    data = cushing(14).assign(
+        sea=lambda rows: np.array(["north", "south", "tiny"])[rows["stock_id"] // 6]
+    )
     alone = sb.empirical_prior(data.query("sea == 'south'"), "exponent")
     seas = data.groupby("stock_id")["sea"].first()
     for by in ("sea", seas, seas.to_dict()):

@@ -13,7 +13,7 @@ PACKAGE = Path(__file__).parents[1] / "srbayes"
 
 # As in the models, the constant is in another file than the code that reads it.
 PROBE = """
-from srbayes.inference.compiling import compiled, pointer
+from srbayes.inference.compiling import compiled, function_pointer
 from srbayes.probe_constant import FACTOR
 
 @compiled
@@ -27,7 +27,7 @@ SESSION = """
 import json
 from srbayes import probe
 
-callback = probe.pointer(probe.shift, "float64(float64)")
+callback = probe.function_pointer(probe.shift, "float64(float64)")
 answers = [probe.scale(10.0), callback.ctypes(10.0)]
 reused = [bool(probe.scale.stats.cache_hits), bool(callback.cache_hits)]
 print(json.dumps([answers, reused]))

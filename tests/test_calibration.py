@@ -3,11 +3,20 @@
 import srbayes as sb
 from srbayes.production.density import index_density, state_space_density
 
-QUICK = {"replicates": 60, "draws": 2000, "max_iterations": 2000, "seed": 1, "workers": 1}
+QUICK = {
+    "replicates": 60,
+    "draws": 2000,
+    "max_iterations": 2000,
+    "seed": 1,
+    "workers": 1,
+}
 
 
 def half_the_likelihood(values, table, states):
-    return state_space_density(values, table, states) - index_density(values, table, states) / 2
+    return (
+        state_space_density(values, table, states)
+        - index_density(values, table, states) / 2
+    )
 
 
 def test_the_production_model_is_calibrated(hake):
@@ -15,11 +24,13 @@ def test_the_production_model_is_calibrated(hake):
 
 
 def test_autocorrelated_ricker_is_calibrated():
-    model = sb.Recruitment(sb.datasets.load("gulf_of_california_sardine").drop(5), autocorrelation=True)
+    model = sb.Recruitment(
+        sb.datasets.load("gulf_of_california_sardine").drop(5), autocorrelation=True
+    )
     assert sb.self_test(model, 60, seed=1, workers=1).passed
 
 
 def test_a_wrong_density_fails(hake):
     model = sb.Production(hake[:14])
-    vars(model)["kernel"] = model.kernel._replace(log_joint=half_the_likelihood)
+    vars(model)["density"] = model.density._replace(log_joint=half_the_likelihood)
     assert not sb.self_test(model, **QUICK).passed

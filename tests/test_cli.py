@@ -27,8 +27,12 @@ def undrawn(monkeypatch):
 
 def model_of(line):
     arguments = flags.parser().parse_args(["assess", *shlex.split(line)])
-    family, options = command._specification(arguments, data := command._data(arguments))
-    return {"production": sb.Production, "recruitment": sb.Recruitment}[family](data, **options)
+    family, options = command._specification(
+        arguments, data := command._data(arguments)
+    )
+    return {"production": sb.Production, "recruitment": sb.Recruitment}[family](
+        data, **options
+    )
 
 
 def test_the_installed_command_assesses_the_hake(tmp_path, hake):
@@ -41,19 +45,30 @@ def test_the_installed_command_assesses_the_hake(tmp_path, hake):
     expected = posterior.summary()
     assert_allclose(written["median"], expected["median"])
     options = pd.read_csv(tmp_path / "assessment/options.csv", index_col="amount")
-    assert list(options.index[options["is_last_catch"]]) == [223] and options.index[0] == 0
+    assert (
+        list(options.index[options["is_last_catch"]]) == [223] and options.index[0] == 0
+    )
     assert 1.3 < options.index[-1] / expected.loc["msy", "median"] < 1.7
     printed = float(re.search(r"Highest safe constant catch: (\d+)", done.stdout)[1])
-    rules = {catch: sb.rules.ConstantCatch(catch) for catch in (223, printed, printed + 2)}
+    rules = {
+        catch: sb.rules.ConstantCatch(catch) for catch in (223, printed, printed + 2)
+    }
     risks = sb.project(posterior, rules, seed=5).risk()
     assert list(risks["safe"])[1:] == [True, False]
-    assert_allclose(options.loc[223, "p_ever_below_limit"], risks.loc[223, "p_ever_below_limit"])
+    assert_allclose(
+        options.loc[223, "p_ever_below_limit"], risks.loc[223, "p_ever_below_limit"]
+    )
     assert (tmp_path / "assessment/kobe.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_users_file_does_not_start_unfished(tmp_path, hake, capsys, undrawn):
-    hake.rename(columns={"index": "CPUE"})[::-1].to_csv(tmp_path / "mine.csv", index=False)
-    assert main(["assess", str(tmp_path / "mine.csv"), "--out", str(tmp_path / "out")]) == 0
+    hake.rename(columns={"index": "CPUE"})[::-1].to_csv(
+        tmp_path / "mine.csv", index=False
+    )
+    assert (
+        main(["assess", str(tmp_path / "mine.csv"), "--out", str(tmp_path / "out")])
+        == 0
+    )
     assert "initial depletion estimated" in capsys.readouterr().out
 
 
@@ -68,7 +83,9 @@ def test_a_users_file_does_not_start_unfished(tmp_path, hake, capsys, undrawn):
 def test_bad_input_is_one_message(tmp_path, capsys, text, message):
     if text:
         (tmp_path / "bad.csv").write_text(text)
-    assert main(["assess", str(tmp_path / "bad.csv"), "--out", str(tmp_path / "out")]) == 2
+    assert (
+        main(["assess", str(tmp_path / "bad.csv"), "--out", str(tmp_path / "out")]) == 2
+    )
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
 
@@ -82,7 +99,9 @@ def test_an_input_is_never_replaced(tmp_path, hake):
 
 
 def test_a_run_that_did_not_converge_says_so_first(tmp_path, capsys, undrawn):
-    assert command.main(["assess", "--out", str(tmp_path), "--max-iterations", "20"]) == 3
+    assert (
+        command.main(["assess", "--out", str(tmp_path), "--max-iterations", "20"]) == 3
+    )
     body = (tmp_path / "report.html").read_text("utf-8").partition("<body>")[2]
     assert re.sub("<.*?>", "", body).strip().startswith("NOT CONVERGED")
     assert not pd.read_csv(tmp_path / "draws.csv")["converged"].any()
@@ -101,15 +120,29 @@ def broods(tmp_path, monkeypatch):
 
 
 def test_every_recruitment_option_reaches_the_model(broods):
-    options = "--curve beverton_holt --lag 1 --spawners-per-recruit 1.5 --adult-survival 0.2"
+    options = (
+        "--curve beverton_holt --lag 1 --spawners-per-recruit 1.5 --adult-survival 0.2"
+    )
     assert main(["assess", "both.csv", "--model", "recruitment", *options.split()]) == 0
-    model = sb.Recruitment(broods, "beverton_holt", lag=1, spawners_per_recruit=1.5, adult_survival=0.2)
-    assert_allclose(pd.read_csv("assessment/summary.csv")["median"], model.sample(seed=1).summary()["median"])
+    model = sb.Recruitment(
+        broods, "beverton_holt", lag=1, spawners_per_recruit=1.5, adult_survival=0.2
+    )
+    assert_allclose(
+        pd.read_csv("assessment/summary.csv")["median"],
+        model.sample(seed=1).summary()["median"],
+    )
     assert Path("assessment/yield.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_salmon_get_catches_and_rates_once_their_age_is_given(broods, capsys, undrawn):
-    line = ["assess", "broods.csv", "--spawners-per-recruit", "1", "--adult-survival", "0"]
+    line = [
+        "assess",
+        "broods.csv",
+        "--spawners-per-recruit",
+        "1",
+        "--adult-survival",
+        "0",
+    ]
     assert main([*line, "--recruitment-age", "4"]) == 0
     options = pd.read_csv("assessment/options.csv")
     assert set(options["kind"]) == {"catch", "rate"}
@@ -118,10 +151,16 @@ def test_salmon_get_catches_and_rates_once_their_age_is_given(broods, capsys, un
     Path("assessment/kobe.png").write_text("mine")
     Path("assessment/risk_catch.png").write_text("retouched")
     assert main(line) == 0
-    assert Path("assessment/kobe.png").exists() and Path("assessment/risk_catch.png").exists()
+    assert (
+        Path("assessment/kobe.png").exists()
+        and Path("assessment/risk_catch.png").exists()
+    )
     printed = capsys.readouterr().out
     assert "No catch options" in printed and "--recruitment-age" in printed
-    assert not Path("assessment/options.csv").exists() and not Path("assessment/risk_rate.png").exists()
+    assert (
+        not Path("assessment/options.csv").exists()
+        and not Path("assessment/risk_rate.png").exists()
+    )
 
 
 def test_a_stock_too_depleted_for_any_catch_is_told_so(tmp_path, capsys, undrawn):
@@ -129,7 +168,9 @@ def test_a_stock_too_depleted_for_any_catch_is_told_so(tmp_path, capsys, undrawn
     for year, rate in enumerate([0.2] * 20 + [0.0] * 10):
         rows.append((1990 + year, rate * biomass, biomass * (1 + 0.02 * (-1) ** year)))
         biomass += 0.08 * biomass * (1 - biomass / 1000) - rate * biomass
-    pd.DataFrame(rows, columns=["year", "catch", "index"]).to_csv(tmp_path / "low.csv", index=False)
+    pd.DataFrame(rows, columns=["year", "catch", "index"]).to_csv(
+        tmp_path / "low.csv", index=False
+    )
     main(["assess", str(tmp_path / "low.csv"), "--out", str(tmp_path)])
     assert "No catch is safe" in capsys.readouterr().out
     assert not pd.read_csv(tmp_path / "options.csv")["safe"].any()
@@ -178,8 +219,15 @@ def test_options_that_do_not_fit_are_refused(broods, capsys, arguments, message)
 
 def test_help_has_examples_and_imports_nothing_heavy():
     code = "import sys, srbayes.cli as c\ntry: c.main(['assess', '--help'])\nfinally: print(*sys.modules)"
-    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert "examples:" in printed and not {"pandas", "scipy", "numba", "matplotlib"} & set(printed.split())
+    printed = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout
+    assert "examples:" in printed and not {
+        "pandas",
+        "scipy",
+        "numba",
+        "matplotlib",
+    } & set(printed.split())
 
 
 def test_every_python_option_has_a_flag():
@@ -197,11 +245,18 @@ def test_production_flags_reach_the_model(hake):
         "--prior K=uniform:1000,8000 --prior initial_depletion=beta:8,2"
     )
     expected = sb.Production(
-        hake, "pella_tomlinson", b_msy_over_k=0.4, observation_share=0.3, resilience="very low"
+        hake,
+        "pella_tomlinson",
+        b_msy_over_k=0.4,
+        observation_share=0.3,
+        resilience="very low",
     )
     assert model.describe() == expected.describe()
     assert model.priors["r"].median() == expected.priors["r"].median()
-    assert model.priors["K"].support() == (1000, 8000) and model.priors["initial_depletion"].mean() == 0.8
+    assert (
+        model.priors["K"].support() == (1000, 8000)
+        and model.priors["initial_depletion"].mean() == 0.8
+    )
 
 
 def test_reading_flags_reach_the_reader(tmp_path, hake, monkeypatch):
@@ -212,7 +267,9 @@ def test_reading_flags_reach_the_reader(tmp_path, hake, monkeypatch):
     with pd.ExcelWriter("book.xlsx") as book:
         hake[:10].to_excel(book, sheet_name="old", index=False)
         hake.to_excel(book, sheet_name="2024", index=False)
-    pd.concat([hake.assign(stock_id="a"), hake[:10].assign(stock_id="b")]).to_csv("two.csv", index=False)
+    pd.concat([hake.assign(stock_id="a"), hake[:10].assign(stock_id="b")]).to_csv(
+        "two.csv", index=False
+    )
     for line in [
         "odd.txt --columns catch=Y,index=Señal --separator tab --decimal , --encoding latin-1",
         "bare.txt --columns year,catch,index --separator space",
@@ -223,7 +280,10 @@ def test_reading_flags_reach_the_reader(tmp_path, hake, monkeypatch):
 
 
 def test_jabbas_three_tables_are_read_together(outside):
-    files = [str(outside / "as-saved" / f"{name}SWO_SA.csv") for name in ("Catch", "cpue", "se")]
+    files = [
+        str(outside / "as-saved" / f"{name}SWO_SA.csv")
+        for name in ("Catch", "cpue", "se")
+    ]
     assert "8 indices with standard errors" in model_of(shlex.join(files)).describe()[1]
 
 
@@ -233,10 +293,22 @@ def test_control_characters_do_not_reach_the_terminal(capsys):
 
 
 def test_a_table_of_many_stocks_gives_a_row_each(tmp_path, hake, capsys):
-    pd.concat([hake.assign(stock_id="=hake"), hake[:3].assign(stock_id="short")]).to_csv(
-        tmp_path / "all.csv", index=False
+    pd.concat(
+        [hake.assign(stock_id="=hake"), hake[:3].assign(stock_id="short")]
+    ).to_csv(tmp_path / "all.csv", index=False)
+    assert (
+        main(
+            [
+                "assess",
+                str(tmp_path / "all.csv"),
+                "--out",
+                str(tmp_path / "out"),
+                "--shape",
+                "fox",
+            ]
+        )
+        == 0
     )
-    assert main(["assess", str(tmp_path / "all.csv"), "--out", str(tmp_path / "out"), "--shape", "fox"]) == 0
     assert "2 stocks: 1 converged, 1 refused" in capsys.readouterr().out
     table = pd.read_csv(tmp_path / "out/stocks.csv", index_col="stock_id")
     assert_allclose(

@@ -27,13 +27,18 @@ def ax():
 def ricker(fit, log_alpha, beta):
     """Draws with the stated parameters."""
     values, names = fit.values.repeat(len(beta), axis=0), list(fit.model.settings)
-    values[:, names.index("alpha")], values[:, names.index("beta")] = np.exp(log_alpha), beta
+    values[:, names.index("alpha")], values[:, names.index("beta")] = (
+        np.exp(log_alpha),
+        beta,
+    )
     return Draws(fit.model, values, fit.states.repeat(len(beta), axis=0), True, (), 1)
 
 
 def test_a_table_of_rates_by_hand(fit):
     draws = ricker(fit, [0.5, 1, 2, 2], [0.01, 0.01, 0.01, 0.02])
-    table = sb.decision_table(draws, rates=[0, 0.5], by="alpha", states=[1, 3, 5, np.inf])
+    table = sb.decision_table(
+        draws, rates=[0, 0.5], by="alpha", states=[1, 3, 5, np.inf]
+    )
     # At a rate of one half, catch = spawners = (ln alpha - ln 2) / beta; the first draw collapses.
     assert_allclose(table[0.5], [15.3426, np.nan, 98.0140, 56.6783], rtol=1e-5)
     assert_allclose(table["probability"], [0.5, 0, 0.5, np.nan])
@@ -41,10 +46,13 @@ def test_a_table_of_rates_by_hand(fit):
 
 
 @pytest.mark.parametrize(
-    ("outcome", "cells"), [("yield", [0, 100 * (np.e - 1)]), ("stock", [50, 100]), ("depletion", [1, 0.5])]
+    ("outcome", "cells"),
+    [("yield", [0, 100 * (np.e - 1)]), ("stock", [50, 100]), ("depletion", [1, 0.5])],
 )
 def test_an_escapement_above_the_unfished_size_is_never_reached(fit, outcome, cells):
-    table = sb.decision_table(ricker(fit, [0.5, 2], [0.01, 0.01]), escapements=[100], outcome=outcome)
+    table = sb.decision_table(
+        ricker(fit, [0.5, 2], [0.01, 0.01]), escapements=[100], outcome=outcome
+    )
     assert_allclose(table[100], [*cells, np.mean(cells)])
 
 
@@ -79,7 +87,8 @@ def test_bad_options(fit, options, message):
 
 
 @pytest.mark.parametrize(
-    "advise", [lambda x: sb.decision_table(x, rates=[0.1]), lambda x: sb.yield_profile(x)]
+    "advise",
+    [lambda x: sb.decision_table(x, rates=[0.1]), lambda x: sb.yield_profile(x)],
 )
 def test_advice_needs_estimates_and_a_life_cycle(fit, advise):
     with pytest.raises(sb.InputError, match="sample"):
@@ -97,7 +106,9 @@ def test_the_goal_range_of_a_point_posterior_is_the_closed_form(fit):
     assert goal[0] < 100 * u_msy < goal[1]
     assert_allclose(goal * np.exp(2 - goal / 100) - goal, 0.75 * msy)
     spawners = (table := profile.to_frame()).index.to_numpy()
-    assert_allclose(table[0.8], spawners * np.exp(2 - spawners / 100) - spawners >= 0.8 * msy)
+    assert_allclose(
+        table[0.8], spawners * np.exp(2 - spawners / 100) - spawners >= 0.8 * msy
+    )
 
 
 def test_a_profile_pickles(fit):
@@ -119,7 +130,10 @@ def test_a_goal_range_with_a_hole_says_so(fit):
 
 
 def test_an_average_asks_each_draw_of_its_own_curve(fit):
-    results = {curve: fit.model.replace(curve=curve).sample(seed=1) for curve in ("ricker", "beverton_holt")}
+    results = {
+        curve: fit.model.replace(curve=curve).sample(seed=1)
+        for curve in ("ricker", "beverton_holt")
+    }
     average = sb.average(results, seed=1)
     table = sb.decision_table(average, rates=[0], outcome="stock")
     assert_allclose(table.loc["expected", 0], average["s_eq"].mean())
@@ -140,7 +154,10 @@ def test_plots_own_up_to_draws_that_they_cannot_show(fit, ax):
     heights, edges, _ = sb.plot.prior_posterior(draws, "msy", ax).patches[0].get_data()
     assert_allclose(heights @ np.diff(edges), 0.75)
     assert ax.get_xlabel() == "MSY (thousand fish)"
-    assert "25%" in sb.plot.joint(draws, "u_msy", "s_eq", ax).get_legend().get_title().get_text()
+    assert (
+        "25%"
+        in sb.plot.joint(draws, "u_msy", "s_eq", ax).get_legend().get_title().get_text()
+    )
     with pytest.raises(sb.InputError, match="No draw has a finite"):
         sb.plot.prior_posterior(ricker(fit, [2, 2], [-0.01, -0.01]), "msy", ax)
 

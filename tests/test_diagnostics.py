@@ -20,10 +20,18 @@ RATES = np.interp(YEARS, [1980, 1995, 2002, 2008, 2019], [0.02, 0.35, 0.3, 0.05,
 def fishery(seed=1, shocks=0.0, sigma=0.05, tau=0.05):
     """A Schaefer stock with r = 0.4 and K = 1000 that is fished down and rebuilds."""
     rng, biomass = np.random.default_rng(seed), [1000.0]
-    for rate, error in zip(RATES[:-1], (shocks + rng.normal(0, sigma, 40))[1:], strict=True):
-        biomass.append(biomass[-1] * (1 + 0.4 * (1 - biomass[-1] / 1000) - rate) * np.exp(error))
+    for rate, error in zip(
+        RATES[:-1], (shocks + rng.normal(0, sigma, 40))[1:], strict=True
+    ):
+        biomass.append(
+            biomass[-1] * (1 + 0.4 * (1 - biomass[-1] / 1000) - rate) * np.exp(error)
+        )
     return pd.DataFrame(
-        {"year": YEARS, "catch": RATES * biomass, "index": rng.lognormal(0, tau, 40) * biomass / 100}
+        {
+            "year": YEARS,
+            "catch": RATES * biomass,
+            "index": rng.lognormal(0, tau, 40) * biomass / 100,
+        }
     )
 
 
@@ -47,79 +55,118 @@ def production(data, **options):
 
 
 def summary(model, **options):
-    return sb.diagnose(model.sample(1000, seed=1), seed=1, **{"refit": False} | options).summary()
+    return sb.diagnose(
+        model.sample(1000, seed=1), seed=1, **{"refit": False} | options
+    ).summary()
 
 
 @pytest.mark.parametrize(
-    "model", [production(two_indices()), sb.Recruitment(broods())], ids=["production", "ricker"]
+    "model",
+    [production(two_indices()), sb.Recruitment(broods())],
+    ids=["production", "ricker"],
 )
 def test_data_from_the_model_pass(model):
     table = summary(model, refit=True)
     assert set(table["verdict"]) <= {"pass", "not run"}, table.to_string()
-    assert table.loc[table["verdict"] == "not run", "finding"].str.startswith("Not applicable").all()
+    assert (
+        table.loc[table["verdict"] == "not run", "finding"]
+        .str.startswith("Not applicable")
+        .all()
+    )
     assert (table.loc[table["verdict"] == "pass", "advice"] == "").all()
 
 
 def test_false_alarms_are_rare():
     checks = ["residuals", "predictive"]
-    verdicts = np.array([summary(sb.Recruitment(broods(seed)))["verdict"][checks] for seed in range(10)])
+    verdicts = np.array(
+        [summary(sb.Recruitment(broods(seed)))["verdict"][checks] for seed in range(10)]
+    )
     assert (verdicts == "pass").mean() >= 0.9
 
 
 def test_runs_fail_until_autocorrelation_is_modelled():
     model = sb.Recruitment(broods(rho=0.9))
     assert summary(model)["verdict"]["residuals"] == "fail"
-    assert summary(model.replace(autocorrelation=True))["verdict"]["residuals"] == "pass"
+    assert (
+        summary(model.replace(autocorrelation=True))["verdict"]["residuals"] == "pass"
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"errors": "both", "tau": 0.1}])
 def test_an_outlier_fails_and_is_named(options):
-    row = summary(sb.Recruitment(broods(shift=-3.0 * (YEARS == 1991)), **options)).loc["predictive"]
+    row = summary(sb.Recruitment(broods(shift=-3.0 * (YEARS == 1991)), **options)).loc[
+        "predictive"
+    ]
     assert row["verdict"] == "fail" and "1991" in row["advice"]
 
 
 @pytest.mark.parametrize(("shock", "verdict"), [(-0.9, "caution"), (-1.6, "fail")])
 def test_a_die_off_shows_in_the_process_deviations(shock, verdict):
-    row = summary(production(fishery(shocks=shock * (YEARS == 1988)))).loc["process_deviations"]
+    row = summary(production(fishery(shocks=shock * (YEARS == 1988)))).loc[
+        "process_deviations"
+    ]
     assert row["verdict"] == verdict and "1988" in row["advice"]
 
 
 def test_a_wrong_prior_fails_both_checks_on_priors():
-    table = summary(sb.Recruitment(broods(), priors={"alpha": stats.lognorm(0.1, scale=2.2)}))
-    assert table["verdict"][["prior_posterior", "prior_sensitivity"]].tolist() == ["fail", "fail"]
+    table = summary(
+        sb.Recruitment(broods(), priors={"alpha": stats.lognorm(0.1, scale=2.2)})
+    )
+    assert table["verdict"][["prior_posterior", "prior_sensitivity"]].tolist() == [
+        "fail",
+        "fail",
+    ]
 
 
 def test_a_prior_that_the_data_cannot_move_is_a_caution():
-    row = summary(sb.Recruitment(broods(), priors={"alpha": stats.lognorm(0.001, scale=4.5)})).loc[
-        "prior_posterior"
-    ]
+    row = summary(
+        sb.Recruitment(broods(), priors={"alpha": stats.lognorm(0.001, scale=4.5)})
+    ).loc["prior_posterior"]
     assert row["verdict"] == "caution" and "little about alpha" in row["finding"]
 
 
 def test_a_late_decline_fails_the_retrospective_and_the_hindcast():
     data = fishery()
     data["index"] *= np.exp(-0.25 * np.maximum(YEARS - 2011, 0))
-    checked = sb.diagnose(production(data, errors="observation").sample(1000, seed=1), seed=1)
-    assert checked.summary()["verdict"][["retrospective", "hindcast"]].tolist() == ["fail", "fail"]
+    checked = sb.diagnose(
+        production(data, errors="observation").sample(1000, seed=1), seed=1
+    )
+    assert checked.summary()["verdict"][["retrospective", "hindcast"]].tolist() == [
+        "fail",
+        "fail",
+    ]
     assert "revised the estimates down" in checked.summary()["finding"]["retrospective"]
 
 
 def test_a_drifting_index_fails_when_left_out():
-    table = summary(production(two_indices(np.exp(-0.04 * (YEARS - 1980)))), refit=True, peels=1)
-    assert table["verdict"][["leave_one_out", "predictive"]].tolist() == ["fail", "fail"]
+    table = summary(
+        production(two_indices(np.exp(-0.04 * (YEARS - 1980)))), refit=True, peels=1
+    )
+    assert table["verdict"][["leave_one_out", "predictive"]].tolist() == [
+        "fail",
+        "fail",
+    ]
 
 
 def test_rho_and_mase_agree_with_regressions_by_hand():
     data = broods().assign(sst=np.random.default_rng(3).normal(10, 1, 40))
     design = np.column_stack([np.ones(40), data["spawners"], data["sst"]])
     logs = np.log(data["recruits"] / data["spawners"]).to_numpy()
-    fitted = {n: design @ np.linalg.lstsq(design[:n], logs[:n])[0] for n in range(35, 41)}
-    rho = np.mean([np.exp(fitted[n][n - 1] - fitted[40][n - 1]) - 1 for n in range(35, 40)])
+    fitted = {
+        n: design @ np.linalg.lstsq(design[:n], logs[:n])[0] for n in range(35, 41)
+    }
+    rho = np.mean(
+        [np.exp(fitted[n][n - 1] - fitted[40][n - 1]) - 1 for n in range(35, 40)]
+    )
     error = np.mean([abs(fitted[n][n] - logs[n]) for n in range(35, 40)])
     checked = sb.diagnose(sb.Recruitment(data, covariates="sst").fit())
-    assert_allclose(checked.table("retrospective").loc["rho", "recruits"], rho, atol=1e-5)
     assert_allclose(
-        checked.table("hindcast")["mase"], error / np.log(data["recruits"]).diff()[35:].abs().mean(), 1e-4
+        checked.table("retrospective").loc["rho", "recruits"], rho, atol=1e-5
+    )
+    assert_allclose(
+        checked.table("hindcast")["mase"],
+        error / np.log(data["recruits"]).diff()[35:].abs().mean(),
+        1e-4,
     )
 
 
@@ -133,33 +180,57 @@ def test_an_almost_exact_stock_is_predicted():
     ("model", "columns", "first"),
     [
         (production(two_indices(), shape="fox"), ["index_a", "index_b", "catch"], 2015),
-        (sb.Recruitment(broods(), curve="cushing", lag=2, autocorrelation=True), ["recruits"], 2017),
+        (
+            sb.Recruitment(broods(), curve="cushing", lag=2, autocorrelation=True),
+            ["recruits"],
+            2017,
+        ),
     ],
 )
 def test_a_peel_sees_no_later_value(model, columns, first):
     wild = model.data
     wild.loc[wild["year"] >= first, columns] *= 1000
-    one, other = (run_refit(Job(each, 2015, 1)) for each in (model, model.replace(data=wild)))
+    one, other = (
+        run_refit(Job(each, 2015, 1)) for each in (model, model.replace(data=wild))
+    )
     assert one.medians.index[-1] == 2014
     assert one.medians.equals(other.medians) and one.predictions == other.predictions
 
 
 def test_a_peel_keeps_every_option():
-    options = {"shape": "pella_tomlinson", "b_msy_over_k": 0.4, "resilience": "low", "observation_share": 0.3}
+    options = {
+        "shape": "pella_tomlinson",
+        "b_msy_over_k": 0.4,
+        "resilience": "low",
+        "observation_share": 0.3,
+    }
     model = production(fishery(), priors={"K": stats.lognorm(1, scale=900)}, **options)
-    assert peel(model, 2015)[0]._options | {"data": None} == model._options | {"data": None}
+    assert peel(model, 2015)[0]._options | {"data": None} == model._options | {
+        "data": None
+    }
 
 
 def test_a_peel_that_loses_an_index_says_so():
     data = two_indices(np.where(YEARS >= 2016, 1, np.nan))
-    table = summary(production(data, priors={"tau_b": stats.lognorm(0.5, scale=0.1)}), refit=True, peels=2)
+    table = summary(
+        production(data, priors={"tau_b": stats.lognorm(0.5, scale=0.1)}),
+        refit=True,
+        peels=2,
+    )
     assert "too little of index_b" in table["finding"]["retrospective"]
 
 
 def test_peels_that_are_too_short_say_so():
     row = summary(sb.Recruitment(broods()[:7]), refit=True).loc["retrospective"]
-    assert row["verdict"] != "pass" and "over 2 peels" in row["finding"] and "Too few pairs" in row["finding"]
-    assert summary(sb.Recruitment(broods()[:5]), refit=True)["verdict"]["retrospective"] == "not run"
+    assert (
+        row["verdict"] != "pass"
+        and "over 2 peels" in row["finding"]
+        and "Too few pairs" in row["finding"]
+    )
+    assert (
+        summary(sb.Recruitment(broods()[:5]), refit=True)["verdict"]["retrospective"]
+        == "not run"
+    )
 
 
 def test_peels_that_do_not_converge_are_not_used(monkeypatch):
@@ -170,7 +241,9 @@ def test_peels_that_do_not_converge_are_not_used(monkeypatch):
 
 
 def test_an_unconverged_result_fails_first_and_is_flagged():
-    table = sb.diagnose(sb.Recruitment(broods()).sample(20, max_iterations=20, seed=1)).summary()
+    table = sb.diagnose(
+        sb.Recruitment(broods()).sample(20, max_iterations=20, seed=1)
+    ).summary()
     assert table["verdict"].iloc[0] == "fail" and "NOT CONVERGED" in table.columns.name
 
 
@@ -179,11 +252,14 @@ def test_an_unconverged_result_fails_first_and_is_flagged():
     [
         lambda: production(fishery(), errors="process").sample(1000, seed=1),
         lambda: production(fishery(), errors="process").fit(),
-        lambda: sb.Recruitment(broods(), curve="beverton_holt", productivity="random_walk").sample(
-            1000, seed=1
-        ),
         lambda: sb.Recruitment(
-            broods().drop([20, 38]), "shepherd", spawners_per_recruit=1, adult_survival=0
+            broods(), curve="beverton_holt", productivity="random_walk"
+        ).sample(1000, seed=1),
+        lambda: sb.Recruitment(
+            broods().drop([20, 38]),
+            "shepherd",
+            spawners_per_recruit=1,
+            adult_survival=0,
         ).fit(),
         lambda: sb.Recruitment(broods()).grid(sigma=0.25, seed=1),
     ],
@@ -192,7 +268,10 @@ def test_every_kind_of_result_is_diagnosed_repeatably(make):
     result = make()
     one, other = (sb.diagnose(result, peels=1, seed=1) for _ in range(2))
     assert pickle.loads(pickle.dumps(one)).summary().equals(other.summary())
-    assert "nan" not in repr(one).split() and one.summary()["verdict"]["residuals"] != "not run"
+    assert (
+        "nan" not in repr(one).split()
+        and one.summary()["verdict"]["residuals"] != "not run"
+    )
 
 
 def test_bad_requests_are_refused():
@@ -214,8 +293,14 @@ def test_plots_show_every_index_and_keep_units_as_text():
     data.attrs["units"] = {"catch": r"$\oops{$", "index_b": r"$\oops{$"}
     fit = production(data, errors="observation").fit()
     checked = sb.diagnose(fit, peels=2)
-    for plot, source in (sb.plot.fit, fit), (sb.plot.residuals, fit), (sb.plot.hindcast, checked):
-        assert {"a", "b"} <= {text.get_text().split()[0] for text in plot(source).get_legend().get_texts()}
+    for plot, source in (
+        (sb.plot.fit, fit),
+        (sb.plot.residuals, fit),
+        (sb.plot.hindcast, checked),
+    ):
+        assert {"a", "b"} <= {
+            text.get_text().split()[0] for text in plot(source).get_legend().get_texts()
+        }
         alone = plot(source, index="b")
         assert ", b (" in alone.get_ylabel()
         alone.figure.canvas.draw()

@@ -23,10 +23,14 @@ def skeena():
 
 def regression(model):
     pairs = model.pairs()
-    return stats.linregress(pairs["spawners"], np.log(pairs["recruits"] / pairs["spawners"])), len(pairs)
+    return stats.linregress(
+        pairs["spawners"], np.log(pairs["recruits"] / pairs["spawners"])
+    ), len(pairs)
 
 
-@pytest.mark.parametrize("axis", [np.linspace(0, 8, 300), np.geomspace(0.3, 8, 200)[::-1]])
+@pytest.mark.parametrize(
+    "axis", [np.linspace(0, 8, 300), np.geomspace(0.3, 8, 200)[::-1]]
+)
 def test_spacing_does_not_act_as_a_prior(axis):
     grid = grid_posterior(NormalSample(SAMPLE), {"sd": axis}, 40_000, 1)
     exact = stats.invgamma(5.5, scale=6 * SAMPLE.var()).ppf(LEVELS)
@@ -36,7 +40,9 @@ def test_spacing_does_not_act_as_a_prior(axis):
 
 
 def test_a_held_parameter_gives_the_conjugate_posterior():
-    grid = grid_posterior(NormalSample(SAMPLE, mean=stats.norm(2, 1)), {"sd": 2}, 40_000, 1)
+    grid = grid_posterior(
+        NormalSample(SAMPLE, mean=stats.norm(2, 1)), {"sd": 2}, 40_000, 1
+    )
     exact = stats.norm((2 + 3 * SAMPLE.mean()) / 4, 0.5)
     assert_allclose(np.quantile(grid["mean"], LEVELS), exact.ppf(LEVELS), atol=0.015)
     assert (grid["sd"] == 2).all()
@@ -45,13 +51,16 @@ def test_a_held_parameter_gives_the_conjugate_posterior():
 
 @pytest.mark.parametrize("axes", [{}, {"mean": np.linspace(-2, 8, 150)}])
 def test_the_end_of_the_prior_is_not_an_edge(axes):
-    grid = grid_posterior(NormalSample(SAMPLE, mean=stats.uniform(0.1, 3.2)), axes, 5000, 1)
+    grid = grid_posterior(
+        NormalSample(SAMPLE, mean=stats.uniform(0.1, 3.2)), axes, 5000, 1
+    )
     assert grid.converged
     assert 3.29 < grid["mean"].max() <= 3.3 + 1e-12
 
 
 @pytest.mark.parametrize(
-    ("axis", "fault"), [(np.linspace(3, 9, 80), "lower edge"), (np.linspace(-50, 50, 30), "coarse")]
+    ("axis", "fault"),
+    [(np.linspace(3, 9, 80), "lower edge"), (np.linspace(-50, 50, 30), "coarse")],
 )
 def test_a_poor_grid_is_flagged(axis, fault):
     grid = grid_posterior(NormalSample(SAMPLE), {"mean": axis}, 1000, 1)
@@ -69,7 +78,10 @@ def test_a_poor_grid_is_flagged(axis, fault):
             for bad in ([], [1, 1], [1, np.nan], "wide", None, True, [[1, 2]])
         ),
         ({"sd": 1, "mean": 1}, "1 to 3"),
-        ({"sd": np.linspace(1, 2, 3000), "mean": np.linspace(1, 2, 3000)}, "9,000,000 cells"),
+        (
+            {"sd": np.linspace(1, 2, 3000), "mean": np.linspace(1, 2, 3000)},
+            "9,000,000 cells",
+        ),
     ],
 )
 def test_bad_axes(axes, message):
@@ -97,7 +109,9 @@ def test_ricker_grid_is_the_conjugate_posterior(skeena):
 
 def test_ricker_profile_crosses_zero_and_leaves_s_max_open(skeena):
     (line, count), fit = regression(skeena), skeena.fit()
-    half_width = line.stderr * np.sqrt((count - 2) * np.expm1(stats.chi2(1).ppf(0.95) / count))
+    half_width = line.stderr * np.sqrt(
+        (count - 2) * np.expm1(stats.chi2(1).ppf(0.95) / count)
+    )
     lower, upper = -line.slope + np.array([-1, 1]) * half_width
     assert lower < 0
     assert_allclose(fit.profile("beta").interval, [lower, upper], rtol=1e-3)
@@ -106,7 +120,10 @@ def test_ricker_profile_crosses_zero_and_leaves_s_max_open(skeena):
 
 def test_ricker_slice_treats_the_rest_as_known(skeena):
     fit = skeena.fit()
-    cut, sd = fit.slice("beta"), fit["sigma"] / np.linalg.norm(skeena.pairs()["spawners"])
+    cut, sd = (
+        fit.slice("beta"),
+        fit["sigma"] / np.linalg.norm(skeena.pairs()["spawners"]),
+    )
     assert_allclose(cut.interval, stats.norm(fit["beta"], sd).interval(0.95), rtol=1e-4)
     assert "understates" in cut.cautions[0]
     with pytest.raises(sb.InputError, match="parameter to slice"):
@@ -116,12 +133,20 @@ def test_ricker_slice_treats_the_rest_as_known(skeena):
 def test_ricker_bias_is_that_of_least_squares(skeena):
     fit, count = skeena.fit(), len(skeena.pairs())
     table = fit.bias(4000, seed=1)
-    for name, expected in {"beta": 0, "sigma": stats.chi(count - 2).mean() / count**0.5 - 1}.items():
-        assert abs(table.loc[name, "relative_bias"] - expected) < 3 * table.loc[name, "mc_error"]
+    for name, expected in {
+        "beta": 0,
+        "sigma": stats.chi(count - 2).mean() / count**0.5 - 1,
+    }.items():
+        assert (
+            abs(table.loc[name, "relative_bias"] - expected)
+            < 3 * table.loc[name, "mc_error"]
+        )
 
 
 def test_bias_leaves_out_what_depends_on_hidden_states():
-    model = sb.Production(sb.datasets.load("namibian_hake"), initial_depletion=1.0, observation_share=0.5)
+    model = sb.Production(
+        sb.datasets.load("namibian_hake"), initial_depletion=1.0, observation_share=0.5
+    )
     table = model.fit().bias(5, seed=1)
     assert "msy" in table.index
     assert "depletion" not in table.index

@@ -8,7 +8,7 @@ from scipy import stats
 import srbayes as sb
 from srbayes.diagnostics.refits import Job, run_refit
 from srbayes.inference.bootstrap import refit
-from srbayes.inference.posterior import diagnose_all, unconverged
+from srbayes.inference.posterior import convergence_cautions, convergence_diagnostics
 from srbayes.rules import ConstantCatch
 from srbayes.studies.closed_loop import reassess
 
@@ -33,14 +33,21 @@ def ricker_by_regression(spawners, recruits):
 
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_rescaling_misses_no_bound_or_prior(hake, hake_fit, unit):
-    model = hake_fit.model.replace(data=hake.assign(catch=hake["catch"] * unit, index=hake["index"] / unit))
+    model = hake_fit.model.replace(
+        data=hake.assign(catch=hake["catch"] * unit, index=hake["index"] / unit)
+    )
     fit = model.fit()
-    assert_allclose([fit["K"] / unit, fit["q"] * unit**2], [hake_fit["K"], hake_fit["q"]], rtol=1e-5)
+    assert_allclose(
+        [fit["K"] / unit, fit["q"] * unit**2], [hake_fit["K"], hake_fit["q"]], rtol=1e-5
+    )
     for name, power in {"r": 0, "K": 1, "q": -2, "tau": 0}.items():
         expected = hake_fit.model.priors[name].ppf([0.01, 0.99]) * unit**power
         assert_allclose(model.priors[name].ppf([0.01, 0.99]), expected)
     capacity = (
-        model.replace(priors={"K": stats.uniform(2000 * unit, 600 * unit)}).sample(500, seed=1)["K"] / unit
+        model.replace(priors={"K": stats.uniform(2000 * unit, 600 * unit)}).sample(
+            500, seed=1
+        )["K"]
+        / unit
     )
     assert 2000 <= capacity.min() < 2590 < capacity.max() <= 2600
 
@@ -50,8 +57,15 @@ def test_stuck_chains_do_not_pass_by_being_merged(hake_fit):
     values = np.repeat(hake_fit.values, 4000, axis=0)
     values[:, [0, 1, 6, 7]] *= rng.lognormal(0, 0.002, (4000, 4))
     values[:1000, 0] *= 1.01  # the first chain has an r of its own
-    assert "did not converge for r" in unconverged(diagnose_all(hake_fit.model, values, states, 4))[0]
-    assert not unconverged(diagnose_all(hake_fit.model, rng.permutation(values), states, 4))
+    assert (
+        "did not converge for r"
+        in convergence_cautions(
+            convergence_diagnostics(hake_fit.model, values, states, 4)
+        )[0]
+    )
+    assert not convergence_cautions(
+        convergence_diagnostics(hake_fit.model, rng.permutation(values), states, 4)
+    )
 
 
 def test_catch_and_index_tables_of_different_years_are_joined_by_year(hake, tmp_path):
@@ -72,7 +86,9 @@ def test_catch_and_index_tables_of_different_years_are_joined_by_year(hake, tmp_
 
 def test_a_lag_above_one_is_the_same_in_the_fit_and_the_projection(pink):
     spawners, recruits = pink["spawners"].to_numpy(), pink["recruits"].to_numpy()
-    fit = sb.Recruitment(pink.assign(recruits=pink["recruits"].shift(3)), lag=3, **SALMON).fit()
+    fit = sb.Recruitment(
+        pink.assign(recruits=pink["recruits"].shift(3)), lag=3, **SALMON
+    ).fit()
     alpha, beta = ricker_by_regression(spawners[:-3], recruits[:-3])
     assert_allclose([fit["alpha"], fit["beta"]], [alpha, beta])
     history = list(spawners)
@@ -87,21 +103,29 @@ def test_a_peel_sees_no_later_index_value_even_through_a_prior(hake, hake_fit):
     wild = hake.assign(index=hake["index"] * np.where(hake["year"] >= 1984, 1000, 1))
     peeled = run_refit(Job(hake_fit.model.replace(data=wild), 1984, seed=1))
     assert peeled.medians.equals(run_refit(Job(hake_fit.model, 1984, seed=1)).medians)
-    early = sb.Production(hake[hake["year"] < 1984], errors="observation", initial_depletion=1.0).fit()
+    early = sb.Production(
+        hake[hake["year"] < 1984], errors="observation", initial_depletion=1.0
+    ).fit()
     peeled = run_refit(Job(hake_fit.model.replace(data=wild), 1984, seed=None))
     assert_allclose(peeled.medians["biomass"], early.trajectory("biomass"))
 
 
 def test_a_refit_keeps_the_whole_specification(hake):
     options = {
-        "shape": "pella_tomlinson", "b_msy_over_k": 0.4, "observation_share": 0.7, "initial_depletion": 0.9,
-        "resilience": "low", "nonpositive": "missing", "priors": {"K": stats.lognorm(0.3, scale=3000)},
-    }  # fmt: skip
+        "shape": "pella_tomlinson",
+        "b_msy_over_k": 0.4,
+        "observation_share": 0.7,
+        "initial_depletion": 0.9,
+        "resilience": "low",
+        "nonpositive": "missing",
+        "priors": {"K": stats.lognorm(0.3, scale=3000)},
+    }
     data = hake.assign(index=hake["index"].mask(hake["year"] == 1970, 0))
     model, alone = sb.Production(data, **options), sb.Production(data[:-3], **options)
     assert repr(model.replace(data=data[:-3])) == repr(alone)
     assert_allclose(
-        run_refit(Job(model, 1985, seed=None)).medians["biomass"], alone.fit().trajectory("biomass")
+        run_refit(Job(model, 1985, seed=None)).medians["biomass"],
+        alone.fit().trajectory("biomass"),
     )
     draws = model.fit().bootstrap(5, seed=1)
     assert_allclose(draws["b_msy"] / draws["K"], 0.4)
@@ -112,10 +136,14 @@ def test_a_zero_index_gets_a_hint_and_a_zero_catch_is_a_catch(hake):
     closed = hake["year"] == 1980
     with pytest.raises(sb.InputError, match=r"(?s)1980.*nonpositive"):
         sb.Production(hake.assign(index=hake["index"].mask(closed, 0)))
-    fit = sb.Production(hake.assign(catch=hake["catch"].mask(closed, 0)), errors="observation").fit()
+    fit = sb.Production(
+        hake.assign(catch=hake["catch"].mask(closed, 0)), errors="observation"
+    ).fit()
     biomass = fit.trajectory("biomass")
     assert fit.model.observations == len(hake)
-    assert_allclose(biomass[1981], biomass[1980] * (1 + fit["r"] * (1 - biomass[1980] / fit["K"])))
+    assert_allclose(
+        biomass[1981], biomass[1980] * (1 + fit["r"] * (1 - biomass[1980] / fit["K"]))
+    )
 
 
 def test_a_negative_beta_gives_no_negative_s_msy(pink):
@@ -132,10 +160,17 @@ def test_a_negative_beta_gives_no_negative_s_msy(pink):
 def test_autocorrelation_counts_years_and_not_rows_across_a_gap(pink):
     data = pink[~pink["year"].isin([1965, 1966, 1967, 1975, 1981])]
     fit = sb.Recruitment(data, autocorrelation=True).fit()
-    residuals = np.log(data["recruits"] / data["spawners"] / fit["alpha"]) + fit["beta"] * data["spawners"]
+    residuals = (
+        np.log(data["recruits"] / data["spawners"] / fit["alpha"])
+        + fit["beta"] * data["spawners"]
+    )
 
     def nll(times):
-        covariance = fit["rho"] ** np.abs(times[:, None] - times) * fit["sigma"] ** 2 / (1 - fit["rho"] ** 2)
+        covariance = (
+            fit["rho"] ** np.abs(times[:, None] - times)
+            * fit["sigma"] ** 2
+            / (1 - fit["rho"] ** 2)
+        )
         return -stats.multivariate_normal(cov=covariance).logpdf(residuals)
 
     assert_allclose(fit.nll, nll(data["year"].to_numpy()))
@@ -147,7 +182,9 @@ def test_the_bias_correction_is_applied_exactly_once(pink):
     parents, rule = pink["spawners"].iloc[-1], {"none": ConstantCatch(0)}
     median = alpha * parents * np.exp(-beta * parents)
     for expectation in "median", "mean":
-        fit = sb.Recruitment(pink, expectation=expectation, recruitment_age=2, **SALMON).fit()
+        fit = sb.Recruitment(
+            pink, expectation=expectation, recruitment_age=2, **SALMON
+        ).fit()
         mean = median * np.exp(fit["sigma"] ** 2 / 2)
         assert_allclose(fit["alpha"], alpha)
         productivity = alpha * (mean / median if expectation == "mean" else 1)
@@ -155,48 +192,74 @@ def test_the_bias_correction_is_applied_exactly_once(pink):
         unseen = pink.assign(recruits=pink["recruits"].where(pink["year"] < 1989))
         fit = fit.model.replace(data=unseen).fit()
         expected = fit["alpha"] * parents * np.exp(-fit["beta"] * parents)
-        returns = sb.project(fit, rule, 2, draws=40_000, seed=1).trajectory("none")[1991]
+        returns = sb.project(fit, rule, 2, draws=40_000, seed=1).trajectory("none")[
+            1991
+        ]
         assert_allclose(
-            [returns.median(), returns.mean()], expected * np.exp([0, fit["sigma"] ** 2 / 2]), rtol=0.015
+            [returns.median(), returns.mean()],
+            expected * np.exp([0, fit["sigma"] ** 2 / 2]),
+            rtol=0.015,
         )
 
 
 def test_a_fit_in_a_batch_is_the_fit_made_alone(hake, hake_fit):
     model = hake_fit.model
-    tables = model.simulate(hake_fit.values[0], hake_fit.states[0], 6, np.random.default_rng(1), False)
+    tables = model.simulate(
+        hake_fit.values[0], hake_fit.states[0], 6, np.random.default_rng(1), False
+    )
     tables[2, 1] *= 0.3  # an odd one, whose answer would be a poor start for the next
     together = refit(model, tables, hake_fit.values[0], False)
-    assert_array_equal(refit(model, tables[::-1], hake_fit.values[0], False)[::-1], together)
+    assert_array_equal(
+        refit(model, tables[::-1], hake_fit.values[0], False)[::-1], together
+    )
     for table, values in zip(tables[::-1], together[::-1], strict=True):
         data = hake.assign(index=np.exp(table[1]))
         alone = model.replace(data=data).fit()
         assert_allclose(values, alone.values[0], rtol=1e-3)
         assert_allclose(
-            reassess(model, hake_fit.values, data)[1:3], [alone["b_msy"], alone["u_msy"]], rtol=1e-3
+            reassess(model, hake_fit.values, data)[1:3],
+            [alone["b_msy"], alone["u_msy"]],
+            rtol=1e-3,
         )
 
 
 def test_a_quota_above_the_biomass_is_not_reported_as_catch(hake_fit):
     future = sb.project(hake_fit, {"greedy": ConstantCatch(1e5)}, 6, **QUIET)
-    stock, catch = (future.trajectory("greedy", name).to_numpy() for name in ("stock", "catch"))
+    stock, catch = (
+        future.trajectory("greedy", name).to_numpy() for name in ("stock", "catch")
+    )
     assert (stock > 0).all()
     assert_allclose(catch, 0.95 * stock)
     risk = future.risk().loc["greedy"]
-    assert_allclose(risk[["first_quota", "mean_catch", "p_shortfall"]].astype(float), [1e5, catch.mean(), 1])
+    assert_allclose(
+        risk[["first_quota", "mean_catch", "p_shortfall"]].astype(float),
+        [1e5, catch.mean(), 1],
+    )
 
 
 def test_a_survey_that_began_after_the_boom_is_pointed_out(hake, hake_fit):
-    late = hake_fit.model.replace(data=hake.assign(index=hake["index"].where(hake["year"] > 1977)))
-    with pytest.warns(sb.AssessmentWarning, match=r"starts in 1978, after the largest catch \(1972\)"):
+    late = hake_fit.model.replace(
+        data=hake.assign(index=hake["index"].where(hake["year"] > 1977))
+    )
+    with pytest.warns(
+        sb.AssessmentWarning, match=r"starts in 1978, after the largest catch \(1972\)"
+    ):
         late.fit()
-    assert not any("after the largest catch" in caution for caution in hake_fit.cautions)
+    assert not any(
+        "after the largest catch" in caution for caution in hake_fit.cautions
+    )
 
 
 def test_no_convergence_comes_with_what_to_try(hake):
-    with pytest.warns(sb.AssessmentWarning, match="did not converge.*Raise max_iterations"):
+    with pytest.warns(
+        sb.AssessmentWarning, match="did not converge.*Raise max_iterations"
+    ):
         posterior = sb.Production(hake).sample(50, max_iterations=50, seed=1)
     assert not posterior.converged
     assert "did not converge" in posterior.cautions[0]
     assert (
-        "NOT CONVERGED" in sb.project(posterior, ConstantCatch(100), 3, draws=20, seed=1).risk().to_string()
+        "NOT CONVERGED"
+        in sb.project(posterior, ConstantCatch(100), 3, draws=20, seed=1)
+        .risk()
+        .to_string()
     )

@@ -14,7 +14,9 @@ SALMON = {"spawners_per_recruit": 1, "adult_survival": 0}
 @pytest.fixture(scope="module")
 def data():
     tables = [sb.datasets.load(name).assign(stock_id=name) for name in NAMES]
-    return pd.concat([tables[0][:3].assign(stock_id="short"), *tables], ignore_index=True)
+    return pd.concat(
+        [tables[0][:3].assign(stock_id="short"), *tables], ignore_index=True
+    )
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +30,10 @@ def test_each_row_is_the_stock_fitted_alone(table):
     for name in NAMES:
         alone = sb.Recruitment(sb.datasets.load(name), **SALMON).sample(seed=7)
         ends = alone.summary().loc["s_msy", ["median", "lower", "upper"]]
-        assert table.loc[name, ["s_msy", "s_msy_lower", "s_msy_upper"]].tolist() == ends.tolist()
+        assert (
+            table.loc[name, ["s_msy", "s_msy_lower", "s_msy_upper"]].tolist()
+            == ends.tolist()
+        )
         assert table.loc[name, "cautions"] == " ".join(alone.cautions)
 
 
@@ -37,7 +42,9 @@ def everything(data, workers):
     rule = sb.rules.ConstantRate(0.3)
     return [
         sb.assess_stocks(data, seed=7, workers=workers, **SALMON),
-        sb.closed_loop(model.fit(), rule, 4, replicates=6, seed=1, workers=workers).risk(),
+        sb.closed_loop(
+            model.fit(), rule, 4, replicates=6, seed=1, workers=workers
+        ).risk(),
         sb.self_test(model, 50, seed=1, workers=workers).to_frame(),
     ]
 
@@ -49,15 +56,26 @@ def test_local_cores_and_a_dask_cluster_give_identical_results(data, table):
     pd.testing.assert_frame_equal(
         sb.assess_stocks(data, seed=7, workers=2, **SALMON), table, check_exact=True
     )
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
     with cluster, Client(cluster) as client, joblib.parallel_config(backend="dask"):
         shared = everything(data, None)
-        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
+        assert (
+            sum(
+                client.run(
+                    lambda dask_worker: dask_worker.state.executed_count
+                ).values()
+            )
+            > 0
+        )
     for one, other in zip(alone, shared, strict=True):
         pd.testing.assert_frame_equal(one, other, check_exact=True)
 
 
-def test_an_interrupted_run_keeps_and_resumes_its_work(data, table, tmp_path, monkeypatch):
+def test_an_interrupted_run_keeps_and_resumes_its_work(
+    data, table, tmp_path, monkeypatch
+):
     assess, calls, path = stocks.assess_one, [], tmp_path / "progress.jsonl"
 
     def interrupted(*arguments):
@@ -69,15 +87,24 @@ def test_an_interrupted_run_keeps_and_resumes_its_work(data, table, tmp_path, mo
     monkeypatch.setattr(stocks, "assess_one", interrupted)
     options = {"seed": 7, "workers": 1, "checkpoint": path, **SALMON}
     with pytest.warns(sb.AssessmentWarning, match="2 interrupted"):
-        assert sb.assess_stocks(data, **options).loc[NAMES[0], "msy"] == table.loc[NAMES[0], "msy"]
+        assert (
+            sb.assess_stocks(data, **options).loc[NAMES[0], "msy"]
+            == table.loc[NAMES[0], "msy"]
+        )
     path.write_text(path.read_text() + '{"key": "cut sh')
-    pd.testing.assert_frame_equal(sb.assess_stocks(data, **options), table, check_exact=True)
+    pd.testing.assert_frame_equal(
+        sb.assess_stocks(data, **options), table, check_exact=True
+    )
     assert len(calls) == 5
-    sb.assess_stocks(data.assign(recruits=data["recruits"].mask(data.index == 5, 9)), **options)
+    sb.assess_stocks(
+        data.assign(recruits=data["recruits"].mask(data.index == 5, 9)), **options
+    )
     assert len(calls) == 6  # only the stock whose data changed
 
 
-def test_rows_from_other_code_are_kept_but_not_reused(data, table, tmp_path, monkeypatch, caplog):
+def test_rows_from_other_code_are_kept_but_not_reused(
+    data, table, tmp_path, monkeypatch, caplog
+):
     path = tmp_path / "progress.jsonl"
     one_stock = data[data["stock_id"] == NAMES[0]]
     options = {"seed": 7, "workers": 1, "checkpoint": path, **SALMON}
@@ -104,16 +131,27 @@ def test_another_file_is_not_taken_for_a_checkpoint(data, tmp_path):
 def test_a_crash_in_one_stock_does_not_stop_the_rest(data, monkeypatch):
     sample = sb.Recruitment.sample
     monkeypatch.setattr(
-        sb.Recruitment, "sample", lambda m, **k: 1 / 0 if m.observations == 13 else sample(m, **k)
+        sb.Recruitment,
+        "sample",
+        lambda m, **k: 1 / 0 if m.observations == 13 else sample(m, **k),
     )
     outcomes = sb.assess_stocks(data, seed=1, workers=1)["outcome"]
     assert outcomes.tolist() == ["refused", "failed", "converged", "converged"]
 
 
 def test_a_sample_of_each_collection_converges(outside):
-    for file, model in ("cmsy_europe_catch_index", "production"), ("ram_v441_timeseries", "recruitment"):
+    for file, model in (
+        ("cmsy_europe_catch_index", "production"),
+        ("ram_v441_timeseries", "recruitment"),
+    ):
         data = sb.read(outside / f"collections/{file}.csv")
         table = sb.assess_stocks(
-            data[data["stock_id"].isin(data["stock_id"].unique()[::60])], model, seed=1, workers=1
+            data[data["stock_id"].isin(data["stock_id"].unique()[::60])],
+            model,
+            seed=1,
+            workers=1,
         )
-        assert table["converged"].sum() >= 4 and set(table["outcome"]) <= {"converged", "refused"}
+        assert table["converged"].sum() >= 4 and set(table["outcome"]) <= {
+            "converged",
+            "refused",
+        }

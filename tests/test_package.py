@@ -28,14 +28,24 @@ diagnostics.checks.Diagnostics
 def signature(function):
     """Names, kinds and defaults: what a caller can depend on."""
     found = inspect.signature(function)
-    bare = [p.replace(annotation=p.empty) for p in found.parameters.values() if not p.name.startswith("_")]
+    bare = [
+        p.replace(annotation=p.empty)
+        for p in found.parameters.values()
+        if not p.name.startswith("_")
+    ]
     return str(found.replace(parameters=bare, return_annotation=found.empty))
 
 
 def members(name, kind):
-    fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    fields = (
+        [field.name for field in dataclasses.fields(kind)]
+        if dataclasses.is_dataclass(kind)
+        else []
+    )
     for member in sorted({*dir(kind), *fields} - {"values", "states"}):
-        is_internal = kind in (sb.Production, sb.Recruitment) and member not in MODEL_METHODS
+        is_internal = (
+            kind in (sb.Production, sb.Recruitment) and member not in MODEL_METHODS
+        )
         if not member.startswith("_") and not is_internal:
             value = getattr(kind, member, None)
             yield f"{name}.{member}{signature(value) if inspect.isfunction(value) else ''}"
@@ -46,9 +56,13 @@ def surface(module, prefix):
         value = getattr(module, name)
         if inspect.ismodule(value):
             yield from surface(value, f"{prefix}.{name}")
-        elif inspect.isfunction(value) or (inspect.isclass(value) and not issubclass(value, Exception)):
+        elif inspect.isfunction(value) or (
+            inspect.isclass(value) and not issubclass(value, Exception)
+        ):
             yield f"{prefix}.{name}{signature(value)}"
-            yield from members(f"{prefix}.{name}", value) if inspect.isclass(value) else ()
+            yield from (
+                members(f"{prefix}.{name}", value) if inspect.isclass(value) else ()
+            )
         else:
             yield f"{prefix}.{name}"
 
@@ -59,19 +73,26 @@ def public_api():
         yield from members(name, getattr(import_module(f"srbayes.{module}"), name))
     assess = parser()._subparsers._group_actions[0].choices["assess"]
     yield from sorted(
-        f"srbayes assess {flag}" for action in assess._actions for flag in action.option_strings
+        f"srbayes assess {flag}"
+        for action in assess._actions
+        for flag in action.option_strings
     )
 
 
 def test_the_public_api_is_as_pinned():
     """To add to it on purpose: python tests/test_package.py > tests/public_api.txt"""
-    assert list(public_api()) == Path(__file__).with_name("public_api.txt").read_text("utf-8").splitlines()
+    assert (
+        list(public_api())
+        == Path(__file__).with_name("public_api.txt").read_text("utf-8").splitlines()
+    )
 
 
 def test_importing_loads_nothing_heavy():
     code = "import sys, srbayes.cli; print(*{'scipy', 'pandas', 'numba', 'matplotlib'} & set(sys.modules))"
     assert (
-        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+        subprocess.run(
+            [sys.executable, "-c", code], capture_output=True, text=True, check=True
+        ).stdout
         == "\n"
     )
 
@@ -84,18 +105,34 @@ def test_importing_the_package_loads_not_even_numpy():
 def test_a_wheel_built_from_the_sdist_holds_all_that_it_needs(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(
-        ROOT, source, ignore=shutil.ignore_patterns(".*", "_docs", "_proc", "nbs", "*.egg-info", "build")
+        ROOT,
+        source,
+        ignore=shutil.ignore_patterns(
+            ".*", "_docs", "_proc", "nbs", "*.egg-info", "build"
+        ),
     )
-    subprocess.run([sys.executable, "-m", "build", "--no-isolation", source], check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--no-isolation", source],
+        check=True,
+        capture_output=True,
+    )
     zipfile.ZipFile(next(source.glob("dist/*.whl"))).extractall(site)
     for folder, place in ("srbayes", "srbayes"), ("data", "srbayes/data"):
         for path in (ROOT / folder).rglob("*.*"):
             if "__pycache__" not in path.parts:
                 assert (site / place / path.relative_to(ROOT / folder)).exists(), path
     metadata = next(site.glob("*.dist-info/METADATA")).read_text("utf-8").splitlines()
-    required = [line for line in metadata if line.startswith("Requires-Dist") and "extra ==" not in line]
+    required = [
+        line
+        for line in metadata
+        if line.startswith("Requires-Dist") and "extra ==" not in line
+    ]
     assert all(">=" in line for line in required)
-    assert not any(tool in line for line in required for tool in ("nbdev", "sympy", "pytest", "fastcore"))
+    assert not any(
+        tool in line
+        for line in required
+        for tool in ("nbdev", "sympy", "pytest", "fastcore")
+    )
     assert f"version: {sb.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 

@@ -19,16 +19,22 @@ quiet = pytest.mark.filterwarnings("ignore::srbayes.errors.AssessmentWarning")
 
 
 def beta(mean, scaled_variance):
-    return sb.priors.matching_beta(mean=mean, variance=scaled_variance * mean * (1 - mean))
+    return sb.priors.matching_beta(
+        mean=mean, variance=scaled_variance * mean * (1 - mean)
+    )
 
 
 def printed_f_msy(q, k):
-    return (1 - (q + 1) * k + ((q + 1) ** 2 * k**2 + (6 * q - 2) * k + 1) ** 0.5) / (2 * q) - 1
+    return (1 - (q + 1) * k + ((q + 1) ** 2 * k**2 + (6 * q - 2) * k + 1) ** 0.5) / (
+        2 * q
+    ) - 1
 
 
 def log_share(x, q, k):
     best = printed_f_msy(q, k)
-    return np.log(x / best) + np.log((1 + k + x) / (1 + k + best) * ((1 + best) / (1 + x)) ** 2) / (1 - q)
+    return np.log(x / best) + np.log(
+        (1 + k + x) / (1 + k + best) * ((1 + best) / (1 + x)) ** 2
+    ) / (1 - q)
 
 
 def least(risk):
@@ -37,25 +43,38 @@ def least(risk):
 
 def test_rock_sole():
     mean, variance = BETA.stats()
-    assert_allclose([mean, variance, variance / mean / (1 - mean)], [0.36858, 0.05652, 0.24286], atol=5e-6)
+    assert_allclose(
+        [mean, variance, variance / mean / (1 - mean)],
+        [0.36858, 0.05652, 0.24286],
+        atol=5e-6,
+    )
     rates = [POOL.f_melsy(BETA), POOL.f_melsy(beta(0.369, 0.243)), POOL.f_msy(mean)]
     assert_allclose(np.divide(rates, 0.2), [0.36633, 0.36540, 0.60735], atol=5e-6)
     assert_allclose(POOL.f_msy(0.235), 0.17571, atol=5e-6)
     assert_allclose(POOL.r_squared(POSTERIOR, BETA), 0.966, atol=5e-4)
     assert_allclose(
-        [POOL.f_bayes(BETA, loss) / 0.2 for loss in ("linear", "quadratic")], [0.533, 0.408], atol=5e-4
+        [POOL.f_bayes(BETA, loss) / 0.2 for loss in ("linear", "quadratic")],
+        [0.533, 0.408],
+        atol=5e-4,
     )
     assert_allclose(sb.DynamicPool(2.5, 1).f_melsy(beta(0.2, 1 / 11)), 1)
 
 
-@pytest.mark.parametrize(("upper", "expected"), [(0.9, 0.451), (0.95, 0.401), (0.99, 0.325)])
+@pytest.mark.parametrize(
+    ("upper", "expected"), [(0.9, 0.451), (0.95, 0.401), (0.99, 0.325)]
+)
 def test_rock_sole_with_a_bound(upper, expected):
-    with pytest.warns(sb.AssessmentWarning, match=f"{100 * POSTERIOR.sf(upper):.3g}% above"):
+    with pytest.warns(
+        sb.AssessmentWarning, match=f"{100 * POSTERIOR.sf(upper):.3g}% above"
+    ):
         rate = POOL.f_melsy(POSTERIOR, upper=upper)
     assert type(rate) is float
     assert_allclose(rate / 0.2, expected, atol=5e-4)
     assert_allclose(
-        POOL.f_melsy(POOL.exponent_posterior(estimate=0.235, variance=0.114, n=7, upper=upper)), rate
+        POOL.f_melsy(
+            POOL.exponent_posterior(estimate=0.235, variance=0.114, n=7, upper=upper)
+        ),
+        rate,
     )
 
 
@@ -67,16 +86,27 @@ def test_posterior_from_data():
 
 
 @settings(derandomize=True, deadline=None, max_examples=40)
-@given(st.floats(0.01, 0.99), st.floats(1e-3, 1e3), st.floats(1e-4, 0.98), st.floats(1, 1.4))
+@given(
+    st.floats(0.01, 0.99),
+    st.floats(1e-3, 1e3),
+    st.floats(1e-4, 0.98),
+    st.floats(1, 1.4),
+)
 @quiet
 def test_uncertainty_only_lowers_the_rate(mean, ratio, share, beyond):
     pool, critical = sb.DynamicPool(ratio, 0.3), (1 - mean) / (2 - mean)
     scaled = share * critical
     rate = pool.f_melsy(beta(mean, scaled))
-    assert 0 < pool.f_melsy(beta(mean, scaled + 0.01 * critical)) < rate < pool.f_msy(mean)
+    assert (
+        0 < pool.f_melsy(beta(mean, scaled + 0.01 * critical)) < rate < pool.f_msy(mean)
+    )
     assert_allclose(rate, pool.f_msy(mean * (1 - scaled) / (1 - 2 * scaled)), rtol=1e-5)
     assert_allclose(pool.f_melsy(mean), pool.f_msy(mean), rtol=1e-12)
-    assert pool.f_melsy(beta(mean, critical)) == pool.f_melsy(beta(mean, beyond * critical)) == 0
+    assert (
+        pool.f_melsy(beta(mean, critical))
+        == pool.f_melsy(beta(mean, beyond * critical))
+        == 0
+    )
 
 
 @pytest.mark.parametrize("ratio", [0, 1e-14, 1, 3.279, 1e14, 1e200])
@@ -92,7 +122,9 @@ def test_yield_near_an_exponent_of_one():
     f, exponent = 1e-12, 1 - 1e-12
     with mpmath.workdps(60):
         exact = float(f * (1 + mpmath.mpf(f)) ** (-1 / (1 - mpmath.mpf(exponent))))
-    assert_allclose(sb.DynamicPool(0, 1).sustainable_yield(f, exponent), exact, rtol=1e-13)
+    assert_allclose(
+        sb.DynamicPool(0, 1).sustainable_yield(f, exponent), exact, rtol=1e-13
+    )
 
 
 def test_biomass_is_equation_1_and_broadcasts():
@@ -138,9 +170,13 @@ def test_divergence(belief):
     ],
 )
 def test_other_distributions(belief):
-    mean = integrate.quad(lambda q: belief.pdf(q) / (1 - q), 0, 1, points=np.arange(1, 10) / 10)[0]
+    mean = integrate.quad(
+        lambda q: belief.pdf(q) / (1 - q), 0, 1, points=np.arange(1, 10) / 10
+    )[0]
     assert_allclose(
-        POOL.f_melsy(belief), POOL.f_msy(1 - 1 / mean), rtol=1e-3 if belief.support()[1] == 0.8 else 1e-6
+        POOL.f_melsy(belief),
+        POOL.f_msy(1 - 1 / mean),
+        rtol=1e-3 if belief.support()[1] == 0.8 else 1e-6,
     )
 
 
@@ -156,23 +192,39 @@ def test_other_distributions(belief):
 )
 def test_risk_against_direct_integration(loss, aversion, formula):
     def risk(f):
-        return integrate.quad(lambda q: formula(np.exp(log_share(f / 0.2, q, 3.279))) / 0.7, 0.1, 0.8)[0]
+        return integrate.quad(
+            lambda q: formula(np.exp(log_share(f / 0.2, q, 3.279))) / 0.7, 0.1, 0.8
+        )[0]
 
     belief = stats.uniform(0.1, 0.7)
     assert_allclose(
-        POOL.risk([0.05, 0.2], belief, loss, aversion=aversion), [risk(0.05), risk(0.2)], rtol=1e-7
+        POOL.risk([0.05, 0.2], belief, loss, aversion=aversion),
+        [risk(0.05), risk(0.2)],
+        rtol=1e-7,
     )
-    assert_allclose(POOL.f_bayes(belief, loss, aversion=aversion), least(risk), rtol=1e-5)
+    assert_allclose(
+        POOL.f_bayes(belief, loss, aversion=aversion), least(risk), rtol=1e-5
+    )
 
 
 def test_uncertain_growth_and_mortality_against_simulation():
-    ratio, mortality, belief = stats.uniform(1, 5), stats.lognorm(0.6, scale=0.2), stats.beta(3, 6)
+    ratio, mortality, belief = (
+        stats.uniform(1, 5),
+        stats.lognorm(0.6, scale=0.2),
+        stats.beta(3, 6),
+    )
     points = stats.qmc.Sobol(3, seed=1).random(2**15).T
-    k, m, q = (each.ppf(p) for each, p in zip((ratio, mortality, belief), points, strict=True))
+    k, m, q = (
+        each.ppf(p) for each, p in zip((ratio, mortality, belief), points, strict=True)
+    )
     pool = pickle.loads(pickle.dumps(sb.DynamicPool(ratio, mortality)))
-    assert_allclose(pool.f_melsy(belief), least(lambda f: -log_share(f / m, q, k).mean()), rtol=1e-3)
     assert_allclose(
-        pool.f_bayes(belief, "linear"), least(lambda f: -np.exp(log_share(f / m, q, k)).mean()), rtol=1e-3
+        pool.f_melsy(belief), least(lambda f: -log_share(f / m, q, k).mean()), rtol=1e-3
+    )
+    assert_allclose(
+        pool.f_bayes(belief, "linear"),
+        least(lambda f: -np.exp(log_share(f / m, q, k)).mean()),
+        rtol=1e-3,
     )
 
 

@@ -7,7 +7,14 @@ from scipy import stats
 from scipy.integrate import quad
 
 from srbayes.errors import InputError
-from srbayes.priors import check_prior, describe, lognormal, precision_gamma, resilience, truncated
+from srbayes.priors import (
+    check_prior,
+    describe_prior,
+    lognormal,
+    precision_gamma,
+    resilience,
+    truncated,
+)
 
 LEVELS = np.array([0.001, 0.1, 0.5, 0.9, 0.999])
 HISTOGRAM = stats.rv_histogram(([1, 3], [0.0, 0.5, 1.0]))
@@ -50,7 +57,8 @@ def test_a_users_own_distribution_is_frozen():
 
 
 @pytest.mark.parametrize(
-    "ends", [(-1, 2), (8, 9), (-41, -40), (50, np.inf), (-np.inf, -50), (-np.inf, np.inf)]
+    "ends",
+    [(-1, 2), (8, 9), (-41, -40), (50, np.inf), (-np.inf, -50), (-np.inf, np.inf)],
 )
 def test_truncated_normal_matches_scipy(ends):
     ours, exact = truncated(stats.norm(), *ends), stats.truncnorm(*ends)
@@ -58,7 +66,9 @@ def test_truncated_normal_matches_scipy(ends):
     assert ours.support() == ends
     assert_allclose(ours.ppf(LEVELS), points, rtol=1e-10, atol=1e-12)
     for method in ("logpdf", "pdf", "cdf", "sf"):
-        assert_allclose(getattr(ours, method)(points), getattr(exact, method)(points), rtol=1e-8)
+        assert_allclose(
+            getattr(ours, method)(points), getattr(exact, method)(points), rtol=1e-8
+        )
 
 
 @pytest.mark.parametrize(
@@ -75,7 +85,9 @@ def test_truncated_normal_matches_scipy(ends):
 def test_truncated_integrates_draws_and_pickles(parent, lower, upper):
     dist = pickle.loads(pickle.dumps(check_prior("q", truncated(parent, lower, upper))))
     start, stop = dist.support()
-    assert_allclose([quad(dist.pdf, start, end)[0] for end in dist.ppf(LEVELS)], LEVELS, rtol=1e-7)
+    assert_allclose(
+        [quad(dist.pdf, start, end)[0] for end in dist.ppf(LEVELS)], LEVELS, rtol=1e-7
+    )
     assert stats.kstest(dist.rvs(2000, random_state=1), dist.cdf).pvalue > 0.01
     assert dist.logpdf([start / 2, stop * 2]).tolist() == [-np.inf, -np.inf]
 
@@ -84,7 +96,9 @@ def test_truncated_integrates_draws_and_pickles(parent, lower, upper):
 @pytest.mark.parametrize("ends", [(0.05, 0.15), (1e-9, 1e3), (1e9, 1.001e9)])
 @pytest.mark.parametrize("level", [0.5, 0.8, 0.99])
 def test_two_quantiles_are_met(make, ends, level):
-    assert_allclose(make(*ends, level).cdf(ends), [(1 - level) / 2, (1 + level) / 2], rtol=1e-7)
+    assert_allclose(
+        make(*ends, level).cdf(ends), [(1 - level) / 2, (1 + level) / 2], rtol=1e-7
+    )
 
 
 @pytest.mark.parametrize(
@@ -112,9 +126,12 @@ def test_refused_arguments(make, arguments, message):
         (resilience("medium"), "lognormal, median 0.4, 95% in 0.2 to 0.8"),
         (stats.uniform(100, 14900), "uniform from 100 to 15,000"),
         (stats.norm(1000, 1), "normal, median 1,000, 95% in 998 to 1,002"),
-        (truncated(stats.norm(), 0, np.inf), "normal cut to 0 to inf, median 0.67, 95% in 0.031 to 2.2"),
+        (
+            truncated(stats.norm(), 0, np.inf),
+            "normal cut to 0 to inf, median 0.67, 95% in 0.031 to 2.2",
+        ),
         (HISTOGRAM.freeze(), "histogram, median 0.67, 95% in 0.05 to 0.98"),
     ],
 )
 def test_labels(dist, label):
-    assert describe(dist) == label
+    assert describe_prior(dist) == label

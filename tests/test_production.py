@@ -12,8 +12,14 @@ ERRORS = ["observation", "process", "both"]
 
 
 def test_pink_ling(outside):
-    fit = sb.Production(sb.read(outside / "series/pink_ling_dataspm.csv"), errors="observation").fit()
-    assert_allclose([fit["r"], fit["K"], fit.trajectory("biomass").iloc[0]], [0.2424, 5173, 2846], rtol=1e-3)
+    fit = sb.Production(
+        sb.read(outside / "series/pink_ling_dataspm.csv"), errors="observation"
+    ).fit()
+    assert_allclose(
+        [fit["r"], fit["K"], fit.trajectory("biomass").iloc[0]],
+        [0.2424, 5173, 2846],
+        rtol=1e-3,
+    )
     assert_allclose(fit.nll, -12.12879, atol=1e-5)
 
 
@@ -25,10 +31,16 @@ def test_process_error_is_a_regression_on_last_years_index(hake):
         expected = index + r * index * (1 - index / (q * capacity)) - q * catch
         return np.log(index / np.append(q * capacity, expected[:-1]))
 
-    direct = optimize.least_squares(residuals, np.log([0.3, 3000, 5e-4]), xtol=1e-14, ftol=1e-14)
+    direct = optimize.least_squares(
+        residuals, np.log([0.3, 3000, 5e-4]), xtol=1e-14, ftol=1e-14
+    )
     fit = sb.Production(hake, errors="process", initial_depletion=1).fit()
     sigma = np.sqrt(np.mean(direct.fun**2))
-    assert_allclose([fit[name] for name in ("r", "K", "q", "sigma")], [*np.exp(direct.x), sigma], rtol=1e-3)
+    assert_allclose(
+        [fit[name] for name in ("r", "K", "q", "sigma")],
+        [*np.exp(direct.x), sigma],
+        rtol=1e-3,
+    )
     assert_allclose(fit.nll, -stats.norm(0, sigma).logpdf(direct.fun).sum(), atol=1e-5)
 
 
@@ -42,17 +54,27 @@ def test_observation_share_is_honoured(hake):
 @pytest.mark.parametrize(("catch", "index"), [(1e-6, 1e9), (1e9, 1e-6)])
 def test_units_do_not_matter(hake, errors, catch, index):
     model = sb.Production(hake, errors=errors, initial_depletion=1)
-    scaled = model.replace(data=hake.assign(catch=hake["catch"] * catch, index=hake["index"] * index))
+    scaled = model.replace(
+        data=hake.assign(catch=hake["catch"] * catch, index=hake["index"] * index)
+    )
     units = {"K": catch, "msy": catch, "b_msy": catch, "q": index / catch}
     fit, other = model.fit(), scaled.fit()
     posterior, another = model.sample(seed=1), scaled.sample(seed=1)
     assert_allclose(other.nll, fit.nll, atol=1e-5)
-    assert_allclose(np.divide(other.profile("msy").interval, catch), fit.profile("msy").interval, rtol=1e-4)
+    assert_allclose(
+        np.divide(other.profile("msy").interval, catch),
+        fit.profile("msy").interval,
+        rtol=1e-4,
+    )
     for name in fit.summary().index:
-        assert_allclose(other[name] / units.get(name, 1), fit[name], rtol=1e-3, err_msg=name)
+        assert_allclose(
+            other[name] / units.get(name, 1), fit[name], rtol=1e-3, err_msg=name
+        )
         assert (
             stats.ks_2samp(
-                another[name].ravel() / units.get(name, 1), posterior[name].ravel(), method="asymp"
+                another[name].ravel() / units.get(name, 1),
+                posterior[name].ravel(),
+                method="asymp",
             ).statistic
             < 0.04
         )
@@ -61,7 +83,13 @@ def test_units_do_not_matter(hake, errors, catch, index):
 def test_a_stock_that_ignores_its_catch_has_no_upper_limit():
     rng = np.random.default_rng(3)
     catch = np.linspace(10, 100, 20)
-    data = pd.DataFrame({"year": range(20), "catch": catch, "index": np.exp(rng.normal(catch / 2000, 0.1))})
+    data = pd.DataFrame(
+        {
+            "year": range(20),
+            "catch": catch,
+            "index": np.exp(rng.normal(catch / 2000, 0.1)),
+        }
+    )
     with pytest.warns(sb.AssessmentWarning, match="K is on its upper bound"):
         fit = sb.Production(data, errors="observation", initial_depletion=1).fit()
     for name in "K", "msy":
@@ -70,14 +98,19 @@ def test_a_stock_that_ignores_its_catch_has_no_upper_limit():
 
 
 def test_a_vanishing_sigma_has_an_open_lower_end(hake):
-    lower, upper = sb.Production(hake, initial_depletion=1).fit().profile("sigma").interval
+    lower, upper = (
+        sb.Production(hake, initial_depletion=1).fit().profile("sigma").interval
+    )
     assert lower == 0 and 0.01 < upper < 0.3
 
 
 def test_rival_optima_are_reported(hake):
     """From an unfished start, all of the hake's noise can be either kind."""
     fit = sb.Production(hake, initial_depletion=1).fit()
-    pure = [sb.Production(hake, errors=errors, initial_depletion=1).fit().nll for errors in ERRORS[:2]]
+    pure = [
+        sb.Production(hake, errors=errors, initial_depletion=1).fit().nll
+        for errors in ERRORS[:2]
+    ]
     assert_allclose(fit.optima()["nll"][:2], pure, atol=0.01)
     assert any("rival optimum" in caution for caution in fit.cautions)
 
@@ -87,7 +120,11 @@ def test_the_bootstrap_agrees_with_the_profile(hake, kind):
     fit = sb.Production(hake, errors="observation", initial_depletion=1).fit()
     boot = fit.bootstrap(400, kind=kind, seed=1)
     assert boot.converged and boot.failed == 0
-    assert_allclose(boot.summary().loc["msy", ["lower", "upper"]], fit.profile("msy").interval, rtol=0.02)
+    assert_allclose(
+        boot.summary().loc["msy", ["lower", "upper"]],
+        fit.profile("msy").interval,
+        rtol=0.02,
+    )
 
 
 def test_failed_refits_are_counted(hake, monkeypatch):
@@ -110,20 +147,40 @@ def test_simulated_truth_is_recovered_across_gaps_and_closures(errors):
     for year, rate in enumerate(np.tile([0.35] * 12 + [0] * 8, 3)):
         error = rng.normal(0, 0.02 * (errors != "process"))
         rows.append(
-            (year, 1000 * rate * depletion, np.nan if year % 7 == 3 else 2 * depletion * np.exp(error))
+            (
+                year,
+                1000 * rate * depletion,
+                np.nan if year % 7 == 3 else 2 * depletion * np.exp(error),
+            )
         )
         depletion += 0.4 * depletion * (1 - depletion) - rate * depletion
         depletion *= np.exp(rng.normal(0, 0.02 * (errors != "observation")))
-    model = sb.Production(pd.DataFrame(rows, columns=["year", "catch", "index"]), errors=errors)
+    model = sb.Production(
+        pd.DataFrame(rows, columns=["year", "catch", "index"]), errors=errors
+    )
     fit, posterior = model.fit(), model.sample(seed=1)
     assert posterior.converged
-    for name, truth in {"r": 0.4, "K": 1000, "q": 0.002, "initial_depletion": 0.8}.items():
-        assert_allclose([fit[name], np.median(posterior[name])], truth, rtol=0.08, err_msg=name)
+    for name, truth in {
+        "r": 0.4,
+        "K": 1000,
+        "q": 0.002,
+        "initial_depletion": 0.8,
+    }.items():
+        assert_allclose(
+            [fit[name], np.median(posterior[name])], truth, rtol=0.08, err_msg=name
+        )
 
 
 def test_initial_depletion_can_have_a_prior(hake):
-    posterior = sb.Production(hake, initial_depletion=stats.uniform(0.5, 0.1)).sample(seed=1)
-    assert 0.5 <= posterior["initial_depletion"].min() < posterior["initial_depletion"].max() <= 0.6
+    posterior = sb.Production(hake, initial_depletion=stats.uniform(0.5, 0.1)).sample(
+        seed=1
+    )
+    assert (
+        0.5
+        <= posterior["initial_depletion"].min()
+        < posterior["initial_depletion"].max()
+        <= 0.6
+    )
 
 
 @pytest.mark.parametrize(
@@ -135,7 +192,10 @@ def test_initial_depletion_can_have_a_prior(hake):
         ({"initial_depletion": "unfished"}, "'free'"),
         ({"initial_depletion": (0.2, 0.8)}, "scipy"),
         ({"priors": {"k": stats.lognorm(1)}}, "estimates only r, K"),
-        ({"priors": {"sigma": stats.lognorm(1)}, "errors": "observation"}, "estimates only"),
+        (
+            {"priors": {"sigma": stats.lognorm(1)}, "errors": "observation"},
+            "estimates only",
+        ),
         ({"priors": {"r": 0.3}}, "scipy"),
         ({"priors": [stats.lognorm(1)]}, "dict"),
         ({"priors": {"r": stats.uniform(-3, 2)}}, "natural scale"),

@@ -13,31 +13,46 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "srbayes"
-NOTEBOOKS = sorted(path for path in ROOT.glob("nbs/**/*.ipynb") if ".ipynb_checkpoints" not in path.parts)
+NOTEBOOKS = sorted(
+    path
+    for path in ROOT.glob("nbs/**/*.ipynb")
+    if ".ipynb_checkpoints" not in path.parts
+)
 
 # Bottom first. A room imports only from itself and from earlier layers.
 LAYERS = [
-    {"errors", "fingerprint", "data", "papers"},
+    {"errors", "fingerprint", "formatting", "data", "papers"},
     {"tables", "datasets", "priors", "parallel", "rules"},
     {"inference"},
+    {"sampler"},
     {"stock"},
     {"recruitment", "production"},
+    {"families"},
     {"decision", "diagnostics"},
-    {"studies"},
+    {"dynamic_pool", "studies"},
     {"plot"},
     {"reporting"},
     {"cli"},
 ]
 LAYER_OF = {room: depth for depth, rooms in enumerate(LAYERS) for room in rooms}
-LOCAL_PATH = re.compile(r"(?<![\w.:/])/(home|Users|tmp|work|root|usr|opt|var|mnt)/|\b[A-Z]:\\|site-packages")
+LOCAL_PATH = re.compile(
+    r"(?<![\w.:/])/(home|Users|tmp|work|root|usr|opt|var|mnt)/|\b[A-Z]:\\|site-packages"
+)
 
 
 def modules(package):
-    return {str(path.relative_to(package)): path.read_text("utf-8") for path in package.rglob("*.py")}
+    return {
+        str(path.relative_to(package)): path.read_text("utf-8")
+        for path in package.rglob("*.py")
+    }
 
 
 def code_cells(path):
-    return [cell for cell in json.loads(path.read_text("utf-8"))["cells"] if cell["cell_type"] == "code"]
+    return [
+        cell
+        for cell in json.loads(path.read_text("utf-8"))["cells"]
+        if cell["cell_type"] == "code"
+    ]
 
 
 def parsed(cell):
@@ -59,16 +74,24 @@ def package_imports(tree, package="srbayes"):
 def test_exports_match_notebooks(tmp_path):
     for name in ("pyproject.toml", "settings.ini"):
         shutil.copy(ROOT / name, tmp_path)
-    shutil.copytree(ROOT / "nbs", tmp_path / "nbs", ignore=shutil.ignore_patterns(".*", "_quarto.yml"))
+    shutil.copytree(
+        ROOT / "nbs",
+        tmp_path / "nbs",
+        ignore=shutil.ignore_patterns(".*", "_quarto.yml"),
+    )
     (tmp_path / "srbayes").mkdir()
     committed = modules(PACKAGE)
     for name, text in committed.items():
         if Path(name).name == "__init__.py":  # the only modules written by hand
             (tmp_path / "srbayes" / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / "srbayes" / name).write_text(text, "utf-8")
-    subprocess.run([Path(sys.executable).with_name("nbdev-export")], cwd=tmp_path, check=True)
+    subprocess.run(
+        [Path(sys.executable).with_name("nbdev-export")], cwd=tmp_path, check=True
+    )
     fresh = modules(tmp_path / "srbayes")
-    differing = sorted(name for name in {*committed, *fresh} if committed.get(name) != fresh.get(name))
+    differing = sorted(
+        name for name in {*committed, *fresh} if committed.get(name) != fresh.get(name)
+    )
     assert not differing, f"Stale, missing or orphaned: {differing}. Run `make export`."
 
 
@@ -79,7 +102,9 @@ def test_rooms_import_only_from_earlier_layers():
         if room.startswith("_"):
             continue
         assert room in LAYER_OF, f"Give {room} a place in LAYERS."
-        for imported in package_imports(ast.parse(text), ".".join(["srbayes", *Path(name).parts[:-1]])):
+        for imported in package_imports(
+            ast.parse(text), ".".join(["srbayes", *Path(name).parts[:-1]])
+        ):
             # The top-level package imports every room, so it counts as the last layer.
             other = [*imported.split("."), ""][1]
             if other != room and LAYER_OF.get(other, len(LAYERS)) >= LAYER_OF[room]:
@@ -110,16 +135,28 @@ def shows_a_value(cell):
         return False
     last = body[-1].value
     called = ast.unparse(last.func).split(".")[-1] if isinstance(last, ast.Call) else ""
-    return not called.lstrip("_").startswith(("assert", "check", "test_", "use", "update", "close"))
+    return not called.lstrip("_").startswith(
+        ("assert", "check", "test_", "use", "update", "close")
+    )
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: str(path.relative_to(ROOT / "nbs")))
+@pytest.mark.parametrize(
+    "path", NOTEBOOKS, ids=lambda path: str(path.relative_to(ROOT / "nbs"))
+)
 def test_saved_outputs_are_clean_and_present(path):
     for cell in code_cells(path):
         source = "".join(cell["source"])
-        assert cell["outputs"] or not shows_a_value(cell), f"No saved output for:\n{source}"
+        assert cell["outputs"] or not shows_a_value(cell), (
+            f"No saved output for:\n{source}"
+        )
         for output in cell["outputs"]:
-            assert output["output_type"] != "error" and output.get("name") != "stderr", source
-            texts = [text for kind, text in output.get("data", {}).items() if kind.startswith("text/")]
+            assert (
+                output["output_type"] != "error" and output.get("name") != "stderr"
+            ), source
+            texts = [
+                text
+                for kind, text in output.get("data", {}).items()
+                if kind.startswith("text/")
+            ]
             for text in map("".join, [output.get("text", ""), *texts]):
                 assert not LOCAL_PATH.search(text) and f"{ROOT}/" not in text, source

@@ -8,7 +8,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import srbayes as sb
-from srbayes.rules import Capped, ConstantCatch, ConstantEscapement, ConstantRate, HockeyStick, Ices
+from srbayes.rules import (
+    Capped,
+    ConstantCatch,
+    ConstantEscapement,
+    ConstantRate,
+    HockeyStick,
+    Ices,
+)
 from srbayes.studies import closed_loop as loop_module
 
 CERTAIN = {"measurement": 0, "process": False, "seed": 1}
@@ -27,7 +34,11 @@ def sardine():
 
 
 def test_each_production_draw_settles_at_its_own_equilibrium(posterior):
-    stock = sb.project(posterior, {"u": ConstantRate(0.05)}, 400, **CERTAIN).trajectory("u").iloc[:, -1]
+    stock = (
+        sb.project(posterior, {"u": ConstantRate(0.05)}, 400, **CERTAIN)
+        .trajectory("u")
+        .iloc[:, -1]
+    )
     r, capacity = posterior["r"].ravel(), posterior["K"].ravel()
     assert_allclose(stock[r > 0.1], (capacity * (1 - 0.05 / r))[r > 0.1], rtol=1e-6)
 
@@ -36,7 +47,10 @@ def test_each_production_draw_settles_at_its_own_equilibrium(posterior):
 @pytest.mark.parametrize("curve", CURVES)
 def test_recruitment_settles_at_its_reference_points(sardine, curve, expectation):
     fit = sardine.replace(
-        curve=curve, expectation=expectation, adult_survival=0.85, spawners_per_recruit=1.3
+        curve=curve,
+        expectation=expectation,
+        adult_survival=0.85,
+        spawners_per_recruit=1.3,
     ).fit()
     rules = {"closed": ConstantCatch(0), "best": ConstantEscapement(fit["s_msy"])}
     projection = sb.project(fit, rules, 1000, draws=1, **CERTAIN)
@@ -46,25 +60,52 @@ def test_recruitment_settles_at_its_reference_points(sardine, curve, expectation
 
 @pytest.mark.parametrize("expectation", ["median", "mean"])
 @pytest.mark.parametrize("autocorrelation", [False, True])
-def test_mean_and_median_recruitment_match_theory(sardine, expectation, autocorrelation):
-    fit = sardine.replace(expectation=expectation, autocorrelation=autocorrelation).fit()
+def test_mean_and_median_recruitment_match_theory(
+    sardine, expectation, autocorrelation
+):
+    fit = sardine.replace(
+        expectation=expectation, autocorrelation=autocorrelation
+    ).fit()
     projection = sb.project(
-        fit, {0: ConstantEscapement(1.0)}, 30, draws=50_000, measurement=0, max_rate=1, seed=1
+        fit,
+        {0: ConstantEscapement(1.0)},
+        30,
+        draws=50_000,
+        measurement=0,
+        max_rate=1,
+        seed=1,
     )
-    spawners, runs = projection.trajectory(0), projection.trajectory(0) + projection.trajectory(0, "catch")
-    ratios = (runs.shift(-2, axis=1) / (fit["alpha"] * spawners * np.exp(-fit["beta"] * spawners))).to_numpy()
+    spawners, runs = (
+        projection.trajectory(0),
+        projection.trajectory(0) + projection.trajectory(0, "catch"),
+    )
+    ratios = (
+        runs.shift(-2, axis=1)
+        / (fit["alpha"] * spawners * np.exp(-fit["beta"] * spawners))
+    ).to_numpy()
     rho = fit["rho"] if autocorrelation else 0
     assert_allclose(np.median(ratios[:, -3]), 1, rtol=0.01)
-    assert_allclose(ratios[:, -3].mean(), np.exp(fit["sigma"] ** 2 / (1 - rho**2) / 2), rtol=0.01)
+    assert_allclose(
+        ratios[:, -3].mean(), np.exp(fit["sigma"] ** 2 / (1 - rho**2) / 2), rtol=0.01
+    )
     assert_allclose(np.corrcoef(np.log(ratios[:, -4:-2].T))[0, 1], rho, atol=0.015)
-    assert_allclose(np.log(ratios[:, 0]).mean(), rho * fit.trajectory("residual").iloc[-1], atol=0.01)
+    assert_allclose(
+        np.log(ratios[:, 0]).mean(),
+        rho * fit.trajectory("residual").iloc[-1],
+        atol=0.01,
+    )
 
 
 @pytest.mark.parametrize(("lag", "age"), [(0, 1), (0, 3), (1, None), (3, None)])
 def test_a_catch_shows_in_the_run_one_generation_later(lag, age):
     data = sb.datasets.load("bering_rock_sole")
-    fit = sb.Recruitment(data, lag=lag, recruitment_age=age, spawners_per_recruit=0.5, adult_survival=0).fit()
-    rules = {"none": ConstantCatch(0), "once": lambda seen: 0.5 * seen.stock * (seen.year == 2023)}
+    fit = sb.Recruitment(
+        data, lag=lag, recruitment_age=age, spawners_per_recruit=0.5, adult_survival=0
+    ).fit()
+    rules = {
+        "none": ConstantCatch(0),
+        "once": lambda seen: 0.5 * seen.stock * (seen.year == 2023),
+    }
     projection = sb.project(fit, rules, 5, draws=1, **CERTAIN)
     differs = projection.trajectory("none") != projection.trajectory("once")
     assert differs.columns[differs.iloc[0]][:2].tolist() == [2023, 2023 + (age or lag)]
@@ -76,26 +117,48 @@ def test_a_catch_shows_in_the_run_one_generation_later(lag, age):
 
 def test_resampled_noise_takes_only_the_values_of_the_residuals(sardine):
     fit = sardine.fit()
-    stock = sb.project(fit, {0: ConstantCatch(0)}, 3, process="resampled", seed=1).trajectory(0)
-    errors = np.log(stock[1990] / (fit["alpha"] * stock[1988] * np.exp(-fit["beta"] * stock[1988])))
-    assert_allclose(np.unique(errors.round(9)), np.sort(fit.trajectory("residual")), atol=1e-8)
+    stock = sb.project(
+        fit, {0: ConstantCatch(0)}, 3, process="resampled", seed=1
+    ).trajectory(0)
+    errors = np.log(
+        stock[1990] / (fit["alpha"] * stock[1988] * np.exp(-fit["beta"] * stock[1988]))
+    )
+    assert_allclose(
+        np.unique(errors.round(9)), np.sort(fit.trajectory("residual")), atol=1e-8
+    )
 
 
 @pytest.mark.parametrize("multiple", [3, 1e6])
-def test_no_quota_breaks_the_stock_and_the_realised_catch_is_reported(posterior, sardine, multiple):
+def test_no_quota_breaks_the_stock_and_the_realised_catch_is_reported(
+    posterior, sardine, multiple
+):
     for result in posterior, sardine.sample(1000, seed=1):
         quota = multiple * np.median(result["msy"])
-        projection = sb.project(result, {0: ConstantCatch(quota)}, 40, implementation=0.3, max_rate=1, seed=1)
+        projection = sb.project(
+            result,
+            {0: ConstantCatch(quota)},
+            40,
+            implementation=0.3,
+            max_rate=1,
+            seed=1,
+        )
         for name in "stock", "catch", "u", "depletion":
             assert (projection.trajectory(0, name) >= 0).all(axis=None)
         assert projection.trajectory(0, "u").max(axis=None) <= 1
         risk = projection.risk().loc[0]
-        assert risk["mean_catch"] < quota / 2 and risk["p_collapse"] > 0.8 and risk["p_shortfall"] > 0.5
+        assert (
+            risk["mean_catch"] < quota / 2
+            and risk["p_collapse"] > 0.8
+            and risk["p_shortfall"] > 0.5
+        )
 
 
 def test_rules_share_their_luck(posterior):
     both = sb.project(
-        posterior, {"a": ConstantCatch(200), "b": ConstantCatch(201)}, implementation=0.1, seed=1
+        posterior,
+        {"a": ConstantCatch(200), "b": ConstantCatch(201)},
+        implementation=0.1,
+        seed=1,
     )
     alone = sb.project(posterior, {"b": ConstantCatch(201)}, implementation=0.1, seed=1)
     assert_array_equal(both.trajectory("b"), alone.trajectory("b"))
@@ -104,35 +167,63 @@ def test_rules_share_their_luck(posterior):
 
 def test_rules_see_an_estimate_and_fleets_miss_the_quota(sardine):
     fit = sardine.fit()
-    rates = sb.project(fit, {0: ConstantRate(0.2)}, measurement=0.3, seed=1).trajectory(0, "u")
+    rates = sb.project(fit, {0: ConstantRate(0.2)}, measurement=0.3, seed=1).trajectory(
+        0, "u"
+    )
     assert_allclose(np.log(rates / 0.2).to_numpy().std(), 0.3, rtol=0.02)
-    catches = sb.project(fit, {0: ConstantCatch(0.1)}, implementation=0.25, seed=1).trajectory(0, "catch")
-    assert_allclose([catches.mean(axis=None), np.log(catches).to_numpy().std()], [0.1, 0.25], rtol=0.01)
+    catches = sb.project(
+        fit, {0: ConstantCatch(0.1)}, implementation=0.25, seed=1
+    ).trajectory(0, "catch")
+    assert_allclose(
+        [catches.mean(axis=None), np.log(catches).to_numpy().std()],
+        [0.1, 0.25],
+        rtol=0.01,
+    )
 
 
 def test_the_ices_advice_is_the_35th_percentile(posterior):
     projection = sb.project(posterior, {"ices": Ices()}, 1, seed=1)
-    stock, status = (projection.trajectory("ices", name)[1988] for name in ("stock", "b_over_b_msy"))
-    catches = posterior["u_msy"].ravel() * np.minimum(1, status / 0.5) * (status >= 0.3) * stock
-    assert_allclose(projection.risk().loc["ices", "first_quota"], np.percentile(catches, 35), rtol=0.02)
+    stock, status = (
+        projection.trajectory("ices", name)[1988] for name in ("stock", "b_over_b_msy")
+    )
+    catches = (
+        posterior["u_msy"].ravel()
+        * np.minimum(1, status / 0.5)
+        * (status >= 0.3)
+        * stock
+    )
+    assert_allclose(
+        projection.risk().loc["ices", "first_quota"],
+        np.percentile(catches, 35),
+        rtol=0.02,
+    )
 
 
 def test_the_cap_starts_from_the_last_recorded_catch(posterior):
-    catches = sb.project(posterior, {0: Capped(ConstantCatch(100), 0.1)}, 3, seed=1).trajectory(0, "catch")
+    catches = sb.project(
+        posterior, {0: Capped(ConstantCatch(100), 0.1)}, 3, seed=1
+    ).trajectory(0, "catch")
     assert_allclose(catches.median(), 223 * 0.9 ** np.arange(1, 4))
 
 
 def test_the_monte_carlo_error_is_the_scatter_over_seeds(posterior):
     fit = posterior.model.replace(errors="process").fit()
     risks = pd.concat(
-        [sb.project(fit, ConstantCatch(270), draws=500, seed=seed).risk() for seed in range(60)]
+        [
+            sb.project(fit, ConstantCatch(270), draws=500, seed=seed).risk()
+            for seed in range(60)
+        ]
     )
-    assert_allclose(risks["se_below_limit"].mean(), risks["p_below_limit"].std(), rtol=0.25)
+    assert_allclose(
+        risks["se_below_limit"].mean(), risks["p_below_limit"].std(), rtol=0.25
+    )
 
 
 def test_the_highest_safe_catch_is_on_the_line(posterior):
     safe = sb.highest_safe(sb.project(posterior, ConstantCatch(0), seed=1))
-    around = sb.project(posterior, [ConstantCatch(safe), ConstantCatch(1.005 * safe)], seed=1)
+    around = sb.project(
+        posterior, [ConstantCatch(safe), ConstantCatch(1.005 * safe)], seed=1
+    )
     assert around.risk()["safe"].tolist() == [True, False]
     with pytest.warns(sb.AssessmentWarning, match="No catch is safe"):
         assert sb.highest_safe(around, limit=1.0) is None
@@ -146,13 +237,25 @@ def test_rebuilding_kobe_money_and_loss_by_hand(hake):
         biomass += fit["r"] * biomass * (1 - biomass / fit["K"]) - catch
         path.append(biomass)
     path, discounts = np.array(path), 1.1 ** -np.arange(12)
-    assert projection.rebuilding().loc[0, "year"] == 1978 + np.argmax(path >= fit["b_msy"]) > 1978
-    assert_array_equal(projection.by_year().loc[0], (path >= fit["b_msy"]) & (50 / path <= fit["u_msy"]))
-    money = projection.economics(price=9, cost=0.5, discount=0.1, demand_slope=0.02).loc[0]
-    assert_allclose(money["profit"], discounts @ (50 * 8 - 0.5 * 50 / (fit["q"] * path)))
+    assert (
+        projection.rebuilding().loc[0, "year"]
+        == 1978 + np.argmax(path >= fit["b_msy"])
+        > 1978
+    )
+    assert_array_equal(
+        projection.by_year().loc[0],
+        (path >= fit["b_msy"]) & (50 / path <= fit["u_msy"]),
+    )
+    money = projection.economics(
+        price=9, cost=0.5, discount=0.1, demand_slope=0.02
+    ).loc[0]
+    assert_allclose(
+        money["profit"], discounts @ (50 * 8 - 0.5 * 50 / (fit["q"] * path))
+    )
     assert_allclose(money["consumer_surplus"], discounts.sum() * 25)
     assert_allclose(
-        projection.expected_loss(penalty=2, limit=1).loc[0, "expected_loss"], 2 - np.log(50 / fit["msy"])
+        projection.expected_loss(penalty=2, limit=1).loc[0, "expected_loss"],
+        2 - np.log(50 / fit["msy"]),
     )
 
 
@@ -174,43 +277,66 @@ def test_every_recruitment_structure_projects_and_closes_the_loop(options):
         projection = sb.project(posterior, rules, process=process, draws=500, seed=1)
         assert np.isfinite(projection.risk(limit="s_gen").astype(float)).all(axis=None)
     assert any("spawners of year 1988" in caution for caution in projection.cautions)
-    loop = sb.closed_loop(posterior, ConstantRate(0.2), 7, every=3, replicates=5, seed=1)
+    loop = sb.closed_loop(
+        posterior, ConstantRate(0.2), 7, every=3, replicates=5, seed=1
+    )
     assert loop.errors()["failed"].iloc[0] < 5
 
 
 def test_averages_and_bootstraps_project(sardine):
-    average = sb.average([sardine.replace(curve=c).sample(1000, seed=1) for c in CURVES[:2]], [1, 1], seed=1)
+    average = sb.average(
+        [sardine.replace(curve=c).sample(1000, seed=1) for c in CURVES[:2]],
+        [1, 1],
+        seed=1,
+    )
     table = sb.uncertainty_table(sb.project(average, ConstantRate(0.5), seed=1))
     assert table["present"].tolist() == [True] * 5 + [False]
     assert table.loc["none", "depletion_lower"] == table.loc["none", "depletion_upper"]
-    projection = sb.project(sardine.fit().bootstrap(500, seed=1), ConstantRate(0.5), seed=1)
-    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(projection)).risk(), projection.risk())
+    projection = sb.project(
+        sardine.fit().bootstrap(500, seed=1), ConstantRate(0.5), seed=1
+    )
+    pd.testing.assert_frame_equal(
+        pickle.loads(pickle.dumps(projection)).risk(), projection.risk()
+    )
 
 
 def test_a_recruitment_assessor_sees_the_true_curve_when_there_is_no_noise(sardine):
     fit = sardine.replace(adult_survival=0.3, lag=2).fit()
-    stock = fit.model.population(fit.values, fit.states, 8, None, np.random.default_rng(1))
+    stock = fit.model.population(
+        fit.values, fit.states, 8, None, np.random.default_rng(1)
+    )
     before, catch = np.zeros((8, 1)), np.full((8, 1), 2.0)
     for t in range(8):
         before[t] = stock.available(t, before, catch)
-    pairs = fit.model.replace(data=stock.record(0, before[:, 0], catch[:, 0])).pairs().iloc[-8:]
+    pairs = (
+        fit.model.replace(data=stock.simulate_data(0, before[:, 0], catch[:, 0]))
+        .pairs()
+        .iloc[-8:]
+    )
     assert_allclose(
-        pairs["recruits"], fit["alpha"] * pairs["spawners"] * np.exp(-fit["beta"] * pairs["spawners"])
+        pairs["recruits"],
+        fit["alpha"] * pairs["spawners"] * np.exp(-fit["beta"] * pairs["spawners"]),
     )
 
 
 def test_management_errors_are_counted_and_failures_roll_over(posterior, monkeypatch):
     def assess(u_msy):
         monkeypatch.setattr(
-            loop_module, "reassess", lambda *_: np.array([1500, 1400, u_msy, 2800, 1500, 1400, 0])
+            loop_module,
+            "reassess",
+            lambda *_: np.array([1500, 1400, u_msy, 2800, 1500, 1400, 0]),
         )
-        return sb.closed_loop(posterior, {0: ConstantRate(0.16)}, 7, replicates=40, seed=1, workers=1)
+        return sb.closed_loop(
+            posterior, {0: ConstantRate(0.16)}, 7, replicates=40, seed=1, workers=1
+        )
 
     assert assess(1e-6).errors().loc[0, ["type_i", "type_ii"]].tolist() == [1, 0]
     assert assess(1.0).errors().loc[0, ["type_i", "type_ii"]].tolist() == [0, 1]
     with pytest.warns(sb.AssessmentWarning, match="80 of 80 refits failed"):
         failing = assess(np.nan)
-    assert_allclose(failing.trajectory(0, "catch").median(), failing.risk().loc[0, "first_quota"])
+    assert_allclose(
+        failing.trajectory(0, "catch").median(), failing.risk().loc[0, "first_quota"]
+    )
 
 
 @pytest.mark.parametrize(

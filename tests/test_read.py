@@ -17,7 +17,7 @@ from srbayes.errors import InputError
 from srbayes.tables import decoding
 from srbayes.tables.catches import catch_table
 from srbayes.tables.files import read
-from srbayes.tables.pairs import align, spawner_table
+from srbayes.tables.pairs import align_pairs, spawner_table
 
 HAKE = load("namibian_hake")
 EXPECTED = [[1990, 1250, 1.5], [1991, 980, np.nan]]
@@ -28,14 +28,18 @@ def save(tmp_path_factory):
     folder = tmp_path_factory.mktemp("files")
 
     def save(content, name="stock.csv"):
-        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        (folder / name).write_bytes(
+            content.encode() if isinstance(content, str) else content
+        )
         return folder / name
 
     return save
 
 
 def short_name(value):
-    return repr(value[:8])  # a workbook's later bytes hold the time, and test workers must agree on names
+    return repr(
+        value[:8]
+    )  # a workbook's later bytes hold the time, and test workers must agree on names
 
 
 def workbook(**sheets):
@@ -142,7 +146,11 @@ def test_refused_options(save, options, message):
 
 
 def test_refused_paths(tmp_path):
-    for path, message in [(tmp_path, "is a folder"), (tmp_path / "x.csv", "no file"), (HAKE, "DataFrame")]:
+    for path, message in [
+        (tmp_path, "is a folder"),
+        (tmp_path / "x.csv", "no file"),
+        (HAKE, "DataFrame"),
+    ]:
         with pytest.raises(InputError, match=message):
             read(path)
 
@@ -158,8 +166,14 @@ def test_a_workbook_is_measured_before_it_is_unpacked(save, monkeypatch):
 
 def test_it_says_what_it_did(save, caplog):
     with caplog.at_level(logging.INFO, "srbayes"):
-        data = read(save("Hake\nYr;Landings [t];CPUE\n1990/91;20;1,5\n1991/92;9999;-999\n"))
-    assert data.attrs["columns"] == {"year": "Yr", "catch": "Landings [t]", "index": "CPUE"}
+        data = read(
+            save("Hake\nYr;Landings [t];CPUE\n1990/91;20;1,5\n1991/92;9999;-999\n")
+        )
+    assert data.attrs["columns"] == {
+        "year": "Yr",
+        "catch": "Landings [t]",
+        "index": "CPUE",
+    }
     assert data.attrs["units"] == {"catch": "t"} and "9999" in data.attrs["notes"][0]
     assert tuple(caplog.messages) == data.attrs["reading"]
     for fact in (
@@ -182,8 +196,16 @@ def test_a_choice_of_columns_outlasts_the_reading(save):
 
 
 def test_sheets_by_name_or_number(save):
-    path = save(workbook(north=[["year", "catch"], [1990, 1]], south=[["year", "catch"], [1990, 2]]))
-    assert [read(path, sheet=sheet)["catch"].item() for sheet in ("north", 3, "3")] == [1, 2, 2]
+    path = save(
+        workbook(
+            north=[["year", "catch"], [1990, 1]], south=[["year", "catch"], [1990, 2]]
+        )
+    )
+    assert [read(path, sheet=sheet)["catch"].item() for sheet in ("north", 3, "3")] == [
+        1,
+        2,
+        2,
+    ]
 
 
 def test_several_files_join_by_year_in_any_order(save):
@@ -193,7 +215,9 @@ def test_several_files_join_by_year_in_any_order(save):
         save("Yr,Trawl\n1990,0.1\n1991,0.4\n", "cpue.csv"),
     ]
     for order in paths, paths[::-1]:
-        assert read(*order).set_index("year").loc[1990, ["catch", "index_Trawl", "se_Trawl"]].tolist() == [
+        assert read(*order).set_index("year").loc[
+            1990, ["catch", "index_Trawl", "se_Trawl"]
+        ].tolist() == [
             6,
             0.1,
             0.3,
@@ -203,17 +227,23 @@ def test_several_files_join_by_year_in_any_order(save):
 
 
 def test_other_columns_survive(save):
-    frame = HAKE.assign(index=HAKE["index"] / 3, stock_id="007", remark="año,\nflojo", depth=1.5)
+    frame = HAKE.assign(
+        index=HAKE["index"] / 3, stock_id="007", remark="año,\nflojo", depth=1.5
+    )
     assert_frame_equal(read(save(frame.to_csv(index=False))), frame, check_exact=True)
 
 
 @settings(derandomize=True, deadline=None, max_examples=300)
 @given(
     values=st.lists(
-        st.tuples(st.integers(0, 10**9), st.none() | st.integers(1, 10**7)), min_size=1, max_size=6
+        st.tuples(st.integers(0, 10**9), st.none() | st.integers(1, 10**7)),
+        min_size=1,
+        max_size=6,
     ),
     digits=st.integers(0, 4),
-    marks=st.sampled_from([(".", ""), (".", ","), (",", ""), (",", "."), (",", "\u00a0"), (".", "'")]),
+    marks=st.sampled_from(
+        [(".", ""), (".", ","), (",", ""), (",", "."), (",", "\u00a0"), (".", "'")]
+    ),
     separator=st.sampled_from(",;\t|"),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
     missing=st.sampled_from(["", "NA", "-999", ".", "s/d"]),
@@ -228,7 +258,10 @@ def test_a_round_trip_is_exact_or_asks_for_the_decimal_mark(
         )
         return missing if count is None else spelled
 
-    rows = [["Año", "Captura (t)", "CPUE"], *([1990 + n, *map(spell, row)] for n, row in enumerate(values))]
+    rows = [
+        ["Año", "Captura (t)", "CPUE"],
+        *([1990 + n, *map(spell, row)] for n, row in enumerate(values)),
+    ]
     text = io.StringIO()
     csv.writer(text, delimiter=separator).writerows(
         [["Merluza, sur"], [], *rows, ["Fuente: IFOP"]] if titled else rows
@@ -239,7 +272,9 @@ def test_a_round_trip_is_exact_or_asks_for_the_decimal_mark(
     except InputError as error:
         assert "which may be" in str(error)
         data = read(path, decimal=marks[0])
-    assert_array_equal(data[["catch", "index"]], np.array(values, dtype=float) / 10**digits)
+    assert_array_equal(
+        data[["catch", "index"]], np.array(values, dtype=float) / 10**digits
+    )
     assert data["year"].tolist() == list(range(1990, 1990 + len(values)))
 
 
@@ -277,19 +312,23 @@ def test_ices(outside):
         and table.attrs["units"] == {"spawners": "tonnes"}
         and not table.attrs["notes"]
     )
-    assert align(table, 1).loc[1974].tolist() == [1683199, 13328497]
+    assert align_pairs(table, 1).loc[1974].tolist() == [1683199, 13328497]
 
 
 def test_jabba(outside):
-    data = read(*(outside / f"as-saved/{kind}SWO_SA.csv" for kind in ("se", "Catch", "cpue")))
+    data = read(
+        *(outside / f"as-saved/{kind}SWO_SA.csv" for kind in ("se", "Catch", "cpue"))
+    )
     tidy = read(outside / "series/swordfish_south_atlantic_jabba.csv")
     assert_frame_equal(data[tidy.columns], tidy, rtol=1e-4)
     assert catch_table(data).shape == (66, 18)
 
 
 def test_decimal_commas_and_odd_years(outside):
-    data = read(outside / "as-saved/fraseriverdata.csv", columns={"recruits": "total run"})
-    pairs = align(spawner_table(data), 2).dropna()
+    data = read(
+        outside / "as-saved/fraseriverdata.csv", columns={"recruits": "total run"}
+    )
+    pairs = align_pairs(spawner_table(data), 2).dropna()
     assert len(pairs) == 15 and pairs.loc[1957].tolist() == [2.24, 6.46]
 
 
@@ -307,4 +346,6 @@ def test_collections_agree_with_pandas(outside):
     for path in paths:
         data, plain = read(path), pd.read_csv(path)
         assert data["stock_id"].tolist() == plain["stockid"].tolist()
-        assert_allclose(data.select_dtypes("number"), plain.select_dtypes("number"), rtol=1e-12)
+        assert_allclose(
+            data.select_dtypes("number"), plain.select_dtypes("number"), rtol=1e-12
+        )

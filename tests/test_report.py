@@ -18,7 +18,12 @@ from srbayes.reporting.script import OWN, literal, script
 
 TITLE = "Hake <script>alert(1)</script> & {{ 1 + 1 }} " + "long" * 30
 UNIT = r"<b>t</b> $\frac$ {x}"
-OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+OFFLINE = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+]
 
 
 @pytest.fixture(scope="module")
@@ -26,11 +31,23 @@ def page(tmp_path_factory, hake):
     """Two indices, one with gaps and standard errors, stated priors, and awkward text."""
     noise = np.random.default_rng(1).lognormal(0, 0.15, len(hake))
     survey = (3 * hake["index"] * noise).where(hake["year"] > 1972)
-    data = hake.rename(columns={"index": "index_fleet"}).assign(index_survey=survey, se_survey=0.1)
-    data.attrs = {"units": {"catch": UNIT}, "reading": ("Took <i>Y</i> for the catch.",)}
-    priors = {"r": sb.priors.truncated(stats.norm(0.4, 0.2), 0.05, 1), "K": sb.priors.lognormal(1e3, 8e3)}
-    model = sb.Production(data, "fox", initial_depletion=stats.beta(9, 1), priors=priors)
-    return sb.report(model, tmp_path_factory.mktemp("report"), title=TITLE, seed=4, refit=False)
+    data = hake.rename(columns={"index": "index_fleet"}).assign(
+        index_survey=survey, se_survey=0.1
+    )
+    data.attrs = {
+        "units": {"catch": UNIT},
+        "reading": ("Took <i>Y</i> for the catch.",),
+    }
+    priors = {
+        "r": sb.priors.truncated(stats.norm(0.4, 0.2), 0.05, 1),
+        "K": sb.priors.lognormal(1e3, 8e3),
+    }
+    model = sb.Production(
+        data, "fox", initial_depletion=stats.beta(9, 1), priors=priors
+    )
+    return sb.report(
+        model, tmp_path_factory.mktemp("report"), title=TITLE, seed=4, refit=False
+    )
 
 
 def assert_code_repeats(page):
@@ -47,7 +64,9 @@ def test_the_code_on_the_page_repeats_the_run(page):
 
 
 def test_the_draws_are_those_of_the_summary(page):
-    draws = pd.read_csv(page.with_name("draws.csv"), index_col=["chain", "draw"]).drop(columns="converged")
+    draws = pd.read_csv(page.with_name("draws.csv"), index_col=["chain", "draw"]).drop(
+        columns="converged"
+    )
     summary = pd.read_csv(page.with_name("summary.csv"), index_col="quantity")
     assert_allclose(draws.mean(), summary["mean"])
 
@@ -65,25 +84,46 @@ def test_the_page_in_a_browser(page, tmp_path):
 
     alone, requests, errors = Path(shutil.copy(page, tmp_path)).as_uri(), [], []
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=OFFLINE
+        )
         tab = browser.new_page(viewport={"width": 375, "height": 700}, offline=True)
         tab.on("request", lambda request: requests.append(request.url))
         tab.on("console", lambda message: errors.append(message.text))
         tab.on("pageerror", lambda error: errors.append(error))
         tab.goto(alone)
-        assert [url for url in requests if not url.startswith("data:")] == [alone] and not errors
+        assert [url for url in requests if not url.startswith("data:")] == [
+            alone
+        ] and not errors
         assert tab.evaluate("document.documentElement.scrollWidth") <= 375
         figures = tab.locator("figure").all()
         assert len(figures) == len(list(page.parent.glob("*.png"))) > 5
         for figure in figures:
             image = figure.locator("img")
-            assert image.is_visible() and image.evaluate("image => image.naturalWidth") > 500
-            assert image.get_attribute("alt") and figure.locator("figcaption").inner_text()
-        sections = ["Status and advice", "Data", "Fit", "Estimates", "Diagnostics", "Catch options", "Model"]
+            assert (
+                image.is_visible()
+                and image.evaluate("image => image.naturalWidth") > 500
+            )
+            assert (
+                image.get_attribute("alt") and figure.locator("figcaption").inner_text()
+            )
+        sections = [
+            "Status and advice",
+            "Data",
+            "Fit",
+            "Estimates",
+            "Diagnostics",
+            "Catch options",
+            "Model",
+        ]
         assert tab.locator("h2").all_inner_texts() == sections
         assert tab.inner_text("h1") == TITLE and not tab.locator("script, b, i").count()
-        assert UNIT in tab.inner_text("#status") and "Took <i>Y</i>" in tab.inner_text("#data")
-        for finding in tab.locator("dl > div:has(.fail, .caution) dd").all_inner_texts():
+        assert UNIT in tab.inner_text("#status") and "Took <i>Y</i>" in tab.inner_text(
+            "#data"
+        )
+        for finding in tab.locator(
+            "dl > div:has(.fail, .caution) dd"
+        ).all_inner_texts():
             assert finding[:30] in tab.inner_text(".doubts")
         tab.emulate_media(media="print")
         tab.set_viewport_size({"width": 658, "height": 900})  # A4, less the margins
@@ -95,23 +135,35 @@ def test_a_recruitment_posterior_and_a_header_like_a_formula(tmp_path):
     data[header] = np.random.default_rng(1).normal(size=len(data))
     posterior = sb.Recruitment(data, covariates=header).sample(2000, chains=3, seed=1)
     page = sb.report(posterior, tmp_path, refit=False)
-    assert "own seed is not known" not in page.read_text("utf-8") and not (tmp_path / "options.csv").exists()
+    assert (
+        "own seed is not known" not in page.read_text("utf-8")
+        and not (tmp_path / "options.csv").exists()
+    )
     assert_code_repeats(page)
     for path in tmp_path.glob("*.csv"):
         cells = pd.read_csv(path, header=None, dtype=str).stack().dropna()
-        assert cells.str.contains("SUM").any() and not cells.str.match(r"\s*([=+@]|-[^\di])").any()
+        assert (
+            cells.str.contains("SUM").any()
+            and not cells.str.match(r"\s*([=+@]|-[^\di])").any()
+        )
 
 
 def test_a_run_that_did_not_converge_is_repeated_as_it_was(tmp_path, hake):
-    assert_code_repeats(sb.report(sb.Production(hake).sample(20, seed=1, max_iterations=70), tmp_path))
+    assert_code_repeats(
+        sb.report(sb.Production(hake).sample(20, seed=1, max_iterations=70), tmp_path)
+    )
 
 
 @pytest.mark.parametrize(
     "prior",
     [
         sb.priors.precision_gamma(0.05, 0.3),
-        sb.priors.truncated(sb.priors.truncated(stats.t(3, scale=np.float32(2)), -1, np.inf), 0, np.inf),
-        stats.rv_histogram((np.array([1, 3, 2]), np.array([0.1, 0.2, 0.5, 0.6])), density=False),
+        sb.priors.truncated(
+            sb.priors.truncated(stats.t(3, scale=np.float32(2)), -1, np.inf), 0, np.inf
+        ),
+        stats.rv_histogram(
+            (np.array([1, 3, 2]), np.array([0.1, 0.2, 0.5, 0.6])), density=False
+        ),
     ],
 )
 def test_priors_are_written_exactly(prior):

@@ -26,10 +26,16 @@ def test_load_gives_a_fresh_copy():
     first.loc[0, "spawners"] = 0
     first.attrs["units"].clear()
     second = load("bering_rock_sole")
-    assert second.loc[0, "spawners"] > 0 and second.attrs["units"] and second.attrs["lag"] == 1
+    assert (
+        second.loc[0, "spawners"] > 0
+        and second.attrs["units"]
+        and second.attrs["lag"] == 1
+    )
 
 
-@pytest.mark.parametrize("name", ["namibian hake", "Namibian_Hake", "zzz", None, ["hake"]])
+@pytest.mark.parametrize(
+    "name", ["namibian hake", "Namibian_Hake", "zzz", None, ["hake"]]
+)
 def test_unknown_data_set_points_to_known_ones(name):
     with pytest.raises(InputError, match="namibian_hake"):
         load(name)
@@ -120,7 +126,10 @@ def test_the_form_of_a_table_does_not_matter(frame):
 
 
 @settings(derandomize=True, deadline=None, max_examples=30)
-@given(st.permutations(range(len(HAKE))), st.sets(st.integers(0, len(HAKE) - 1), min_size=1, max_size=15))
+@given(
+    st.permutations(range(len(HAKE))),
+    st.sets(st.integers(0, len(HAKE) - 1), min_size=1, max_size=15),
+)
 def test_any_order_and_gaps_give_one_idempotent_table(order, gaps):
     gap = HAKE.index.isin(gaps)
     frame = HAKE.assign(index=HAKE["index"].mask(gap, -99)).iloc[order]
@@ -130,10 +139,14 @@ def test_any_order_and_gaps_give_one_idempotent_table(order, gaps):
     assert_frame_equal(frame, before)
     assert_frame_equal(catch_table(table), table)
     assert catch_table(table).attrs == table.attrs
-    assert len(table.attrs["notes"]) == 1 and table.attrs["units"] == HAKE.attrs["units"]
+    assert (
+        len(table.attrs["notes"]) == 1 and table.attrs["units"] == HAKE.attrs["units"]
+    )
 
 
-@pytest.mark.parametrize("header", ["cv", "cpue_cv", "cv_cpue", "CPUE (CV)", "C.V.", "cvCPUE", "Index CV"])
+@pytest.mark.parametrize(
+    "header", ["cv", "cpue_cv", "cv_cpue", "CPUE (CV)", "C.V.", "cvCPUE", "Index CV"]
+)
 def test_a_cv_reaches_the_model(header):
     table = catch_table(HAKE.assign(**{header: 0.5}, cv_ct=0.05, index_upper=9))
     assert list(table) == ["year", "catch", "index", "se"]
@@ -147,7 +160,10 @@ def test_each_index_keeps_its_own_standard_errors():
 
 
 def test_outside_files_agree_with_pandas(outside):
-    paths = [*outside.glob("series/*.csv"), outside / "collections/sockeye_ne_pacific_brood.csv"]
+    paths = [
+        *outside.glob("series/*.csv"),
+        outside / "collections/sockeye_ne_pacific_brood.csv",
+    ]
     assert len(paths) > 1
     for path in paths:
         assert_frame_equal(read(path), canonical(pd.read_csv(path)), check_dtype=False)
@@ -155,12 +171,17 @@ def test_outside_files_agree_with_pandas(outside):
 
 def test_european_stocks_lose_no_value_or_are_refused(outside):
     accepted = 0
-    for _, stock in read(outside / "collections/cmsy_europe_catch_index.csv").groupby("stock_id"):
+    for _, stock in read(outside / "collections/cmsy_europe_catch_index.csv").groupby(
+        "stock_id"
+    ):
         try:
             table = catch_table(stock)
         except InputError:
             continue
         accepted += 1
         for column in ("catch", "index"):
-            assert table[column].dropna().tolist() == stock.sort_values("year")[column].dropna().tolist()
+            assert (
+                table[column].dropna().tolist()
+                == stock.sort_values("year")[column].dropna().tolist()
+            )
     assert accepted > 100

@@ -25,7 +25,9 @@ def from_scores(scores: np.ndarray, catch: np.ndarray) -> np.ndarray:
     r = 0.3 * np.exp(special.ndtri(least + (most - least) * special.ndtr(scores[:, 0])))
     capacity = 8 * catch.max() * np.exp(1.25 * scores[:, 1])
     start = 0.01 + 0.99 * special.ndtr(scores[:, 2])
-    return np.column_stack([r, capacity, start, [0.1, 0.15] * np.exp(0.75 * scores[:, 3:])])
+    return np.column_stack(
+        [r, capacity, start, [0.1, 0.15] * np.exp(0.75 * scores[:, 3:])]
+    )
 
 
 def log_q_range(catch: np.ndarray, index: np.ndarray) -> np.ndarray:
@@ -36,11 +38,19 @@ def log_q_range(catch: np.ndarray, index: np.ndarray) -> np.ndarray:
 
 @compiled
 def below(score: float) -> float:
-    return 1.0 if score > 7 else 0.0 if score < -9 else math.erfc(-score / math.sqrt(2)) / 2
+    return (
+        1.0
+        if score > 7
+        else 0.0
+        if score < -9
+        else math.erfc(-score / math.sqrt(2)) / 2
+    )
 
 
 @compiled
-def resample(weights: np.ndarray, parents: np.ndarray, rng: np.random.Generator) -> None:
+def resample(
+    weights: np.ndarray, parents: np.ndarray, rng: np.random.Generator
+) -> None:
     """Fill `parents` by systematic resampling."""
     step, parent, reached = weights.sum() / len(parents), 0, weights[0]
     mark = step * rng.random()
@@ -53,9 +63,13 @@ def resample(weights: np.ndarray, parents: np.ndarray, rng: np.random.Generator)
 
 @compiled
 def run_filter(
-    row: np.ndarray, catch: np.ndarray, log_index: np.ndarray, log_q: np.ndarray, count: int,
+    row: np.ndarray,
+    catch: np.ndarray,
+    log_index: np.ndarray,
+    log_q: np.ndarray,
+    count: int,
     rng: np.random.Generator,
-) -> tuple[float, float, float, float]:  # fmt: skip
+) -> tuple[float, float, float, float]:
     """The log-likelihood, up to a constant, and one path's last, lowest median and highest depletion.
 
     q is integrated out. Given a path, ln qK is normal about `level`, the mean of ln(index / depletion) so far,
@@ -84,31 +98,54 @@ def run_filter(
                     spare[i, j] = now[parents[i], j]
             now, spare, gain = spare, now, sigma**2 / variance
         seen += observed
-        spread, sharpness, taken = sigma * math.sqrt(1 - gain), math.sqrt(seen) / tau, catch[t] / capacity
+        spread, sharpness, taken = (
+            sigma * math.sqrt(1 - gain),
+            math.sqrt(seen) / tau,
+            catch[t] / capacity,
+        )
         for i in range(count):
             miss = surprise[parents[i]]
             shock = gain * miss + spread * rng.standard_normal()
             stock = now[i, depletion] = now[i, median] * math.exp(shock)
             if observed:
-                now[i, level] += (miss - shock) / seen if seen > 1 else log_index[t] - math.log(stock)
+                now[i, level] += (
+                    (miss - shock) / seen
+                    if seen > 1
+                    else log_index[t] - math.log(stock)
+                )
                 inside = below((upper - now[i, level]) * sharpness) - below(
                     (lower - now[i, level]) * sharpness
                 )
-                weights[i], now[i, allowed] = inside / max(now[i, allowed], 1e-300), inside
-            now[i, lowest], now[i, highest] = min(now[i, lowest], now[i, median]), max(now[i, highest], stock)
+                weights[i], now[i, allowed] = (
+                    inside / max(now[i, allowed], 1e-300),
+                    inside,
+                )
+            now[i, lowest], now[i, highest] = (
+                min(now[i, lowest], now[i, median]),
+                max(now[i, highest], stock),
+            )
             now[i, median] = max(stock + r * stock * (1 - stock) - taken, FLOOR)
     if not weights.sum() > 1e-290:
         return -math.inf, math.nan, math.nan, math.nan
     resample(weights, parents[:1], rng)
     path = now[parents[0]]
-    return log_likelihood + math.log(weights.mean()), path[depletion], path[lowest], path[highest]
+    return (
+        log_likelihood + math.log(weights.mean()),
+        path[depletion],
+        path[lowest],
+        path[highest],
+    )
 
 
 @compiled
 def filter_rows(
-    rows: np.ndarray, catch: np.ndarray, log_index: np.ndarray, log_q: np.ndarray, count: int,
+    rows: np.ndarray,
+    catch: np.ndarray,
+    log_index: np.ndarray,
+    log_q: np.ndarray,
+    count: int,
     rng: np.random.Generator,
-) -> np.ndarray:  # fmt: skip
+) -> np.ndarray:
     filtered = np.empty((len(rows), 4))
     for i in range(len(rows)):
         filtered[i] = run_filter(rows[i], catch, log_index, log_q, count, rng)
@@ -129,28 +166,46 @@ def proposal(centres: np.ndarray, rng: np.random.Generator) -> Proposal:
     for i in range(0, len(centres), 4):
         nearest = np.argsort(((scaled - scaled[i]) ** 2).sum(axis=1))[:40]
         means.append(centres[i])
-        factors.append(np.linalg.cholesky(np.cov(centres[nearest].T)) * (1 if i % 16 else 2))
-    shares = np.append(PRIOR_SHARE, np.full(len(means) - 1, (1 - PRIOR_SHARE) / max(len(means) - 1, 1)))
+        factors.append(
+            np.linalg.cholesky(np.cov(centres[nearest].T)) * (1 if i % 16 else 2)
+        )
+    shares = np.append(
+        PRIOR_SHARE, np.full(len(means) - 1, (1 - PRIOR_SHARE) / max(len(means) - 1, 1))
+    )
     shares /= shares.sum()
 
     def draw(count: int) -> tuple[np.ndarray, np.ndarray]:
-        chosen, noise = rng.choice(len(means), count, p=shares), rng.standard_normal((count, size))
-        scores = np.array(means)[chosen] + np.einsum("nij,nj->ni", np.array(factors)[chosen], noise)
+        chosen, noise = (
+            rng.choice(len(means), count, p=shares),
+            rng.standard_normal((count, size)),
+        )
+        scores = np.array(means)[chosen] + np.einsum(
+            "nij,nj->ni", np.array(factors)[chosen], noise
+        )
         density = np.zeros(count)
         for share, mean, factor in zip(shares, means, factors, strict=True):
             white = (scores - mean) @ np.linalg.inv(factor).T
-            density += share * np.exp(-np.einsum("ni,ni->n", white, white) / 2) / np.diag(factor).prod()
+            density += (
+                share
+                * np.exp(-np.einsum("ni,ni->n", white, white) / 2)
+                / np.diag(factor).prod()
+            )
         return scores, -(scores**2).sum(axis=1) / 2 - np.log(density)
 
     return draw
 
 
-def sample(catch: np.ndarray, index: np.ndarray, draws: int, particles: int, seed: int) -> pd.DataFrame:
+def sample(
+    catch: np.ndarray, index: np.ndarray, draws: int, particles: int, seed: int
+) -> pd.DataFrame:
     """Draws with a `log_weight`. Runs on the same data share its scale, and so can be pooled.
 
     Four rounds, which start from the prior and are then thrown away, shape the proposal.
     """
-    rng, data = np.random.default_rng(seed), (catch, np.log(index), log_q_range(catch, index))
+    rng, data = (
+        np.random.default_rng(seed),
+        (catch, np.log(index), log_q_range(catch, index)),
+    )
     centres, tried, merits = np.empty((0, len(NAMES))), [], []
     for count in [draws // 8] * 4 + [draws]:
         scores, log_ratio = proposal(centres, rng)(count)
@@ -162,8 +217,11 @@ def sample(catch: np.ndarray, index: np.ndarray, draws: int, particles: int, see
         keys = np.concatenate(merits) + rng.gumbel(size=sum(map(len, merits)))
         centres = np.vstack(tried)[rng.permutation(np.argsort(-keys)[:400])]
     table = pd.DataFrame(
-        np.column_stack([rows, filtered[:, 1:]]), columns=[*NAMES, "depletion", "lowest", "highest"]
+        np.column_stack([rows, filtered[:, 1:]]),
+        columns=[*NAMES, "depletion", "lowest", "highest"],
     )
     return table.assign(
-        msy=table["r"] * table["K"] / 4, b_over_b_msy=2 * table["depletion"], log_weight=merits[-1]
+        msy=table["r"] * table["K"] / 4,
+        b_over_b_msy=2 * table["depletion"],
+        log_weight=merits[-1],
     )

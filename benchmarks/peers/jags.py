@@ -17,7 +17,9 @@ def r_dump(values: Mapping[str, ArrayLike]) -> str:
     lines = []
     for name, value in values.items():
         array = np.asarray(value, dtype=float)
-        text = ", ".join("NA" if np.isnan(x) else repr(float(x)) for x in array.ravel(order="F"))
+        text = ", ".join(
+            "NA" if np.isnan(x) else repr(float(x)) for x in array.ravel(order="F")
+        )
         if array.ndim:
             text = f"structure(c({text}), .Dim = c({', '.join(map(str, array.shape))}))"
         lines.append(f'"{name}" <- {text}\n')
@@ -49,20 +51,30 @@ def run_jags(
     seed: int = 1,
 ) -> tuple[dict[str, np.ndarray], float]:
     """Draws by (chain, draw), a chain for each of `starts`, and the CPU seconds that JAGS used."""
-    script = ['model in "model.bug"', 'data in "data.R"', f"compile, nchains({len(starts)})"]
+    script = [
+        'model in "model.bug"',
+        'data in "data.R"',
+        f"compile, nchains({len(starts)})",
+    ]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         shutil.copy(model, folder / "model.bug")
         (folder / "data.R").write_text(r_dump(data))
         for chain, start in enumerate(starts, 1):
             seeded = r_dump({**start, ".RNG.seed": 1000 * seed + chain})
-            (folder / f"start{chain}.R").write_text(f'{seeded}".RNG.name" <- "base::Mersenne-Twister"\n')
+            (folder / f"start{chain}.R").write_text(
+                f'{seeded}".RNG.name" <- "base::Mersenne-Twister"\n'
+            )
             script.append(f'parameters in "start{chain}.R", chain({chain})')
         script += ["initialize", f"adapt {warm_up // 2}", f"update {warm_up // 2}"]
         script += [f"monitor {node}, thin({thin})" for node in monitor]
-        (folder / "run.cmd").write_text("\n".join([*script, f"update {iterations}", "coda *", "exit\n"]))
+        (folder / "run.cmd").write_text(
+            "\n".join([*script, f"update {iterations}", "coda *", "exit\n"])
+        )
         before = children_cpu_seconds()
-        run = subprocess.run(["jags", "run.cmd"], cwd=folder, capture_output=True, text=True, check=False)
+        run = subprocess.run(
+            ["jags", "run.cmd"], cwd=folder, capture_output=True, text=True, check=False
+        )
         seconds = children_cpu_seconds() - before
         if run.returncode or not (folder / "CODAindex.txt").exists():
             raise RuntimeError(f"JAGS failed:\n{run.stdout}{run.stderr}")
