@@ -121,6 +121,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                            'srbayes/decision/projection.py'),
                                              'srbayes.decision.projection.project': ( 'api/decision/projection.html#project',
                                                                                       'srbayes/decision/projection.py'),
+                                             'srbayes.decision.projection.projected_years': ( 'api/decision/projection.html#projected_years',
+                                                                                              'srbayes/decision/projection.py'),
                                              'srbayes.decision.projection.rebuilding_row': ( 'api/decision/projection.html#rebuilding_row',
                                                                                              'srbayes/decision/projection.py'),
                                              'srbayes.decision.projection.risk_row': ( 'api/decision/projection.html#risk_row',

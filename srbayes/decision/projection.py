@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from srbayes.decision.engine import (
     Outcome,
@@ -35,7 +36,7 @@ Level = float | str
 
 # %% auto #0
 __all__ = ['Rules', 'Level', 'COLLAPSE', 'Futures', 'risk_row', 'rebuilding_row', 'money_row', 'loss_row', 'Projection',
-           'named_rules', 'collect', 'new_cautions', 'run_rules', 'project']
+           'projected_years', 'named_rules', 'collect', 'new_cautions', 'run_rules', 'project']
 
 # %% ../../nbs/api/decision/projection.ipynb #f9a42dd3
 @dataclass(frozen=True, eq=False)
@@ -316,6 +317,11 @@ def _yearly_row(
         year: estimate(row, futures.sizes)[bool(error)]
         for year, row in zip(futures.years, happens, strict=True)
     }
+
+
+def projected_years(projection: Projection) -> NDArray[np.int64]:
+    """The years that `projection` covers."""
+    return projection._futures.years.to_numpy()
 
 
 def _describe(projection: Projection) -> list[str]:
