@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,160 +17,259 @@ from scipy import special
 from .compiling import FloatArray
 from .problem import Parameter, Problem, named_columns
 from .results import Draws
-from ..priors import describe_prior
+from ..priors import Distribution, describe_prior
 
 # %% auto #0
-__all__ = ['R_HAT_LIMIT', 'ESS_LIMIT', 'Mixing', 'normal_scores', 'diagnose', 'convergence_diagnostics', 'convergence_cautions',
-           'prior_cautions', 'Posterior']
+__all__ = ['R_HAT_LIMIT', 'ESS_LIMIT', 'TAIL_PROBABILITIES', 'EXTREME_VALUE', 'RATIO_TOLERANCE', 'SCREENING_DRAWS',
+           'MAX_NAMES_LISTED', 'QUANTILE_LEVELS', 'SMALLEST_MASS', 'REPEATS_PRIOR_DISTANCE', 'PRIOR_CONFLICT_TAIL',
+           'NOTABLE_EXCLUDED_MASS', 'Convergence', 'normal_scores', 'measure_convergence', 'convergence_diagnostics',
+           'convergence_cautions', 'excluded_prior_mass', 'prior_ranks', 'prior_cautions', 'Posterior', 'sampling_seed']
 
 # %% ../../nbs/api/inference/posterior.ipynb #6501d91d
-R_HAT_LIMIT, ESS_LIMIT = 1.01, 400
+# The conventional limits for these statistics, with four chains.
+R_HAT_LIMIT = 1.01
+ESS_LIMIT = 400
 
 
+class Convergence(NamedTuple):
+    """The smaller of one quantity's bulk and tail ESS, and its R-hat."""
+
+    ess: float
+    r_hat: float
+
+    @property
+    def passed(self) -> bool:
+        """Whether both are within their limits."""
+        return self.ess > ESS_LIMIT and self.r_hat < R_HAT_LIMIT
+
+# %% ../../nbs/api/inference/posterior.ipynb #3d0150ea
 @lru_cache(maxsize=1)
-def _scores_by_rank(count: int) -> FloatArray:
+def _scores_by_half_rank(count: int) -> FloatArray:
     """The normal scores of the ranks 1, 1.5, 2, ..., count."""
-    return np.asarray(
-        special.ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
-    )
+    ranks = np.arange(2, 2 * count + 1) / 2
+    return np.asarray(special.ndtri((ranks - 3 / 8) / (count + 1 / 4)))
 
 
 def normal_scores(draws: FloatArray) -> FloatArray:
-    """Each draw replaced by the normal quantile of its rank; ties share their mean rank."""
-    _, where, ties = np.unique(draws, return_inverse=True, return_counts=True)
-    return np.asarray(
-        _scores_by_rank(draws.size)[2 * ties.cumsum() - ties - 1][where].reshape(
-            draws.shape
-        )
-    )
+    """Each draw replaced by the normal quantile of its rank."""
+    _, group_of_draw, ties = np.unique(draws, return_inverse=True, return_counts=True)
+    highest_rank = ties.cumsum()
+    lowest_rank = highest_rank - ties + 1
+    # The mean of the two is at this position in 1, 1.5, 2, ...
+    position = lowest_rank + highest_rank - 2
+    group_scores = _scores_by_half_rank(draws.size)[position]
+    return np.asarray(group_scores[group_of_draw].reshape(draws.shape))
 
-# %% ../../nbs/api/inference/posterior.ipynb #3d0150ea
-def diagnose(draws: FloatArray) -> tuple[float, float]:
-    """The smaller of bulk and tail ESS, and R-hat, of draws by (chain, draw)."""
+# %% ../../nbs/api/inference/posterior.ipynb #a7534bd8
+# The quantiles whose ESS is the tail ESS, by convention.
+TAIL_PROBABILITIES = (0.05, 0.95)
+# Stands for an infinite or undefined draw, so that it has a rank like any other.
+EXTREME_VALUE = 1e300
+
+
+def measure_convergence(draws: FloatArray) -> Convergence:
+    """The ESS and R-hat of one quantity's draws, by (chain, draw)."""
     from arviz_stats.base import array_stats
 
     draws = np.nan_to_num(
-        draws, nan=1e300, posinf=1e300, neginf=-1e300
-    )  # undefined counts as one more value
+        draws, nan=EXTREME_VALUE, posinf=EXTREME_VALUE, neginf=-EXTREME_VALUE
+    )
     if draws.min() == draws.max():
-        return 0.0, np.inf
-    bulk, folded = normal_scores(draws), normal_scores(np.abs(draws - np.median(draws)))
+        return Convergence(ess=0.0, r_hat=np.inf)
+    scores = normal_scores(draws)
+    folded_scores = normal_scores(np.abs(draws - np.median(draws)))
     with np.errstate(all="ignore"):
-        sizes = (
-            array_stats.ess(bulk, method="mean"),
-            array_stats.ess(bulk, method="tail", prob=(0.05, 0.95)),
-        )
-        r_hat = np.fmax(
-            array_stats.rhat(bulk, method="split"),
-            array_stats.rhat(folded, method="split"),
-        )
-    return float(np.nan_to_num(np.min(sizes))), float(np.nan_to_num(r_hat, nan=np.inf))
+        bulk_ess = array_stats.ess(scores, method="mean")
+        tail_ess = array_stats.ess(scores, method="tail", prob=TAIL_PROBABILITIES)
+        bulk_r_hat = array_stats.rhat(scores, method="split")
+        folded_r_hat = array_stats.rhat(folded_scores, method="split")
+    ess = np.nan_to_num(np.minimum(bulk_ess, tail_ess), nan=0.0)
+    r_hat = np.nan_to_num(np.fmax(bulk_r_hat, folded_r_hat), nan=np.inf)
+    return Convergence(ess=float(ess), r_hat=float(r_hat))
 
 # %% ../../nbs/api/inference/posterior.ipynb #885e5aaa
-Mixing = Mapping[str, tuple[float, float]]
+# Ratios this close differ only by rounding.
+RATIO_TOLERANCE = 1e-12
+# A few draws rule out most pairs, and spare a pass over all of them.
+SCREENING_DRAWS = 20
 
 
-def _varies(x: FloatArray) -> bool:
-    return not np.array_equal(x, np.full_like(x, x[0]), equal_nan=True)
+def _varies(draws: FloatArray) -> bool:
+    """Whether the draws differ, with NaN counted as one more value."""
+    return not np.array_equal(draws, np.full_like(draws, draws[0]), equal_nan=True)
 
 
-def _is_multiple(x: FloatArray, y: FloatArray) -> bool:
-    """Whether one quantity is the other in different units, and so has the same diagnostics."""
+def _has_constant_ratio(draws: FloatArray, others: FloatArray) -> bool:
+    """Whether each draw is the same multiple of its counterpart."""
     with np.errstate(all="ignore"):
-        return all(
-            np.allclose(x[rows] / y[rows], x[0] / y[0], rtol=1e-12, atol=0)
-            for rows in (slice(20), ...)
-        )
+        ratios = draws / others
+        return np.allclose(ratios, ratios[0], rtol=RATIO_TOLERANCE, atol=0)
 
 
+def _is_multiple(draws: FloatArray, others: FloatArray) -> bool:
+    """Whether one quantity is the other in different units."""
+    if not _has_constant_ratio(draws[:SCREENING_DRAWS], others[:SCREENING_DRAWS]):
+        return False
+    return _has_constant_ratio(draws, others)
+
+# %% ../../nbs/api/inference/posterior.ipynb #fc68fe3a
 def convergence_diagnostics(
     problem: Problem, values: FloatArray, states: FloatArray, chains: int
-) -> Mixing:
+) -> dict[str, Convergence]:
     """The ESS and R-hat of each quantity that can vary."""
-    free = {parameter.name for parameter in problem.parameters}
-    varying = {
-        n: x
-        for n, x in problem.quantities(values, states).items()
-        if n in free or _varies(x)
-    }
-    mixing: dict[str, tuple[float, float]] = {}
-    for name, x in varying.items():
-        twin = next(
-            (other for other in mixing if _is_multiple(x, varying[other])), None
-        )
-        mixing[name] = mixing[twin] if twin else diagnose(x.reshape(chains, -1))
-    return mixing
+    free_names = {parameter.name for parameter in problem.parameters}
+    quantities = problem.quantities(values, states)
+    diagnostics: dict[str, Convergence] = {}
+    for name, draws in quantities.items():
+        if name not in free_names and not _varies(draws):
+            continue
+        for earlier in diagnostics:
+            if _is_multiple(draws, quantities[earlier]):
+                convergence = diagnostics[earlier]
+                break
+        else:
+            convergence = measure_convergence(draws.reshape(chains, -1))
+        diagnostics[name] = convergence
+    return diagnostics
 
 # %% ../../nbs/api/inference/posterior.ipynb #9bda852d
+# More names than this would bury the advice.
+MAX_NAMES_LISTED = 3
+
+
 def convergence_cautions(
-    mixing: Mixing, parameters: Sequence[Parameter] = ()
+    diagnostics: Mapping[str, Convergence], parameters: Sequence[Parameter] = ()
 ) -> list[str]:
     """What failed to converge and what to try, or nothing."""
-    failed = [
-        name
-        for name, (ess, r_hat) in mixing.items()
-        if not (ess > ESS_LIMIT and r_hat < R_HAT_LIMIT)
-    ]
+    failed = [name for name in diagnostics if not diagnostics[name].passed]
     if not failed:
         return []
-    worst = min(failed, key=lambda name: mixing[name][0])
-    culprit = min(
-        (p.name for p in parameters),
-        key=lambda name: mixing[name][0],
-        default="a parameter",
-    )
-    names = ", ".join(failed[:3]) + f" and {len(failed) - 3} more" * (len(failed) > 3)
+
+    def ess_of(name: str) -> float:
+        return diagnostics[name].ess
+
+    worst = min(failed, key=ess_of)
+    free_names = [parameter.name for parameter in parameters]
+    worst_parameter = min(free_names, key=ess_of, default="a parameter")
+    listed = ", ".join(failed[:MAX_NAMES_LISTED])
+    if len(failed) > MAX_NAMES_LISTED:
+        listed += f" and {len(failed) - MAX_NAMES_LISTED} more"
+    ess, r_hat = diagnostics[worst]
     return [
-        f"The chains did not converge for {names}: {worst} has R-hat {mixing[worst][1]:.3f} and ESS "
-        f"{mixing[worst][0]:.0f}, where below {R_HAT_LIMIT} and above {ESS_LIMIT} are needed. Do not use these "
-        f"numbers. Raise max_iterations or draws, check the data for slips, or give {culprit} a prior from outside "
-        "knowledge."
+        f"The chains did not converge for {listed}: {worst} has R-hat {r_hat:.3f} and "
+        f"ESS {ess:.0f}, where below {R_HAT_LIMIT} and above {ESS_LIMIT} are needed. "
+        "Do not use these numbers. Raise max_iterations or draws, check the data for "
+        f"slips, or give {worst_parameter} a prior from outside knowledge."
     ]
 
 # %% ../../nbs/api/inference/posterior.ipynb #328c9b60
+# The 1st to the 99th percentile.
+QUANTILE_LEVELS = np.linspace(0.01, 0.99, 99)
+# Keeps a prior that is wholly below zero from dividing by zero.
+SMALLEST_MASS = 1e-300
+
+
+def excluded_prior_mass(parameter: Parameter, prior: Distribution) -> float:
+    """The prior probability below zero, if the parameter must be positive."""
+    return float(prior.cdf(0)) if parameter.positive else 0.0
+
+
+def prior_ranks(
+    parameter: Parameter, prior: Distribution, draws: FloatArray
+) -> FloatArray:
+    """The prior probability below each of the posterior's QUANTILE_LEVELS."""
+    excluded = excluded_prior_mass(parameter, prior)
+    below = prior.cdf(np.quantile(draws, QUANTILE_LEVELS))
+    return np.asarray((below - excluded) / max(1 - excluded, SMALLEST_MASS))
+
+# %% ../../nbs/api/inference/posterior.ipynb #754034d8
+# A posterior within this Kolmogorov distance of its prior repeats it.
+REPEATS_PRIOR_DISTANCE = 0.1
+# A posterior median in a tail of the prior that holds this little conflicts with it.
+PRIOR_CONFLICT_TAIL = 0.01
+# Less of a prior than this is cut off without a word.
+NOTABLE_EXCLUDED_MASS = 0.01
+
+
 def prior_cautions(problem: Problem, values: FloatArray) -> list[str]:
-    """Parameters whose posterior only repeats the prior, or contradicts it."""
-    levels = np.linspace(0.01, 0.99, 99)
-    columns, repeated, cautions = named_columns(problem, values), [], []
+    """Cautions for posteriors that only repeat their prior, or contradict it."""
+    columns = named_columns(problem, values)
+    cautions = []
+    repeated = []
     for parameter in problem.parameters:
-        name, prior = parameter.name, problem.priors[parameter.name]
-        cut = float(prior.cdf(0)) if parameter.positive else 0.0
-        if cut > 0.01:
+        name = parameter.name
+        prior = problem.priors[name]
+        excluded = excluded_prior_mass(parameter, prior)
+        if excluded > NOTABLE_EXCLUDED_MASS:
             cautions.append(
-                f"{name} must be positive, so the {cut:.0%} of its prior below zero was left out."
+                f"{name} must be positive, so the {excluded:.0%} of its prior below "
+                "zero was left out."
             )
-        ranks = (prior.cdf(np.quantile(columns[name], levels)) - cut) / max(
-            1 - cut, 1e-300
-        )
-        if np.abs(ranks - levels).max() < 0.1:
+        ranks = prior_ranks(parameter, prior, columns[name])
+        rank_of_median = ranks[len(ranks) // 2]
+        if np.abs(ranks - QUANTILE_LEVELS).max() < REPEATS_PRIOR_DISTANCE:
             repeated.append(name)
-        elif not 0.01 < ranks[49] < 0.99:
+        elif not PRIOR_CONFLICT_TAIL < rank_of_median < 1 - PRIOR_CONFLICT_TAIL:
             cautions.append(
-                f"The data pull {name} to the edge of its prior. Check that prior and its units."
+                f"The data pull {name} to the edge of its prior. "
+                "Check that prior and its units."
             )
     if repeated:
         cautions.append(
-            f"The data say little about {', '.join(repeated)}: the posterior repeats the prior."
+            f"The data say little about {', '.join(repeated)}: "
+            "the posterior repeats the prior."
         )
     return cautions
 
-# %% ../../nbs/api/inference/posterior.ipynb #754034d8
+# %% ../../nbs/api/inference/posterior.ipynb #e34d35d0
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior(Draws):
-    """Draws from a posterior. `iterations` is how many each chain ran, warm-up aside."""
+    """Draws from a posterior distribution, as a model's `sample` returns them.
 
-    _diagnostics: Mixing
+    Indexing by a quantity's name gives an array by (chain, draw).
+
+    Attributes
+    ----------
+    model : Production or Recruitment
+        The model that was sampled.
+    converged : bool
+        Whether every quantity has an R-hat below 1.01, and bulk and tail effective
+        sample sizes above 400.
+    cautions : tuple of str
+        The reasons to distrust the estimates.
+    chains : int
+        The number of Markov chains.
+    iterations : int
+        How many iterations each chain ran, warm-up aside.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> posterior = sb.Recruitment(sb.datasets.load("skeena_sockeye")).sample(seed=1)
+    >>> posterior.converged
+    True
+    >>> print(f"{posterior.summary().loc['alpha', 'median']:.0f}")
+    3
+    """
+
+    _diagnostics: Mapping[str, tuple[float, float]]
     iterations: int
     _seed: int | None = field(default=None, kw_only=True)
 
     def _ess_and_r_hat(self, name: str) -> tuple[float, float]:
+        """A constant has neither."""
         return self._diagnostics.get(name, (np.nan, np.nan))
 
     def _display(self) -> tuple[list[str], tuple[str, ...], pd.DataFrame]:
-        priors = [
-            f"Prior on {name}: {describe_prior(prior)}"
-            for name, prior in self.model.priors.items()
-        ]
+        """The verdict, the model and its priors, above the summary."""
         verdict = "converged" if self.converged else "NOT CONVERGED"
-        heading = f"Posterior, {len(self.values):,} draws, {verdict}"
-        return [heading, *self.model.describe(), *priors], self.cautions, self.summary()
+        lines = [f"Posterior, {len(self.values):,} draws, {verdict}"]
+        lines += self.model.describe()
+        for name, prior in self.model.priors.items():
+            lines.append(f"Prior on {name}: {describe_prior(prior)}")
+        return lines, self.cautions, self.summary()
+
+# %% ../../nbs/api/inference/posterior.ipynb #46d181d8
+def sampling_seed(posterior: Posterior) -> int | None:
+    """The seed that gave these draws; None unless it was an integer."""
+    return posterior._seed
