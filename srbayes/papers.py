@@ -22,25 +22,34 @@ VERDICTS = {
 
 
 def _verdict(
-    name: str, published: float, computed: float | None, tolerance: float, differs: bool
+    name: str,
+    published: float,
+    computed: float | None,
+    tolerance: float,
+    said_to_differ: bool,
 ) -> str:
-    if computed is None and not differs:
+    """The verdict that is claimed for one number, if the numbers bear it out."""
+    if computed is None and not said_to_differ:
         return VERDICTS["unpublished"]
     if computed is None or pd.isna([published, computed, tolerance]).any():
         raise ValueError(
-            f"{name} has a missing number. If it needs unpublished data, give None and no cause."
+            f"{name} has a missing number. "
+            "If it needs unpublished data, give None and no cause."
         )
-    if (abs(computed - published) <= tolerance) == differs:
-        claim, side = (
-            ("to differ", "within") if differs else ("to be reproduced", "outside")
-        )
+    agrees = abs(computed - published) <= tolerance
+    interval = f"{published:g} ± {tolerance:g}"
+    if said_to_differ and agrees:
         raise AssertionError(
-            f"{name} is said {claim}, but {computed:g} is {side} {published:g} ± {tolerance:g}."
+            f"{name} is said to differ, but {computed:g} is within {interval}."
         )
-    return VERDICTS["differs" if differs else "reproduced"]
+    if not said_to_differ and not agrees:
+        raise AssertionError(
+            f"{name} is said to be reproduced, but {computed:g} is outside {interval}."
+        )
+    return VERDICTS["reproduced" if agrees else "differs"]
 
 # %% ../nbs/api/papers.ipynb #209c3a85
-MOST_UNFOLDED_ROWS = 25
+MOST_UNFOLDED_ROWS = 25  # about one screen
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,7 +73,8 @@ class Comparison:
             summary = ", ".join(
                 f"{VERDICTS[key]}: {count}" for key, count in counts.items() if count
             )
-            table = f"<details><summary>{len(self.table)} numbers ({summary})</summary>{table}</details>"
+            heading = f"<summary>{len(self.table)} numbers ({summary})</summary>"
+            table = f"<details>{heading}{table}</details>"
         return f'<div class="comparison" {tally}>{table}</div>'
 
 # %% ../nbs/api/papers.ipynb #67ef2c52
@@ -74,31 +84,47 @@ def compare(
     differs: Mapping[str, str] | None = None,
     notes: Mapping[str, str] | None = None,
 ) -> Comparison:
-    """Check and tabulate `rows`, each a quantity's (published, computed, absolute tolerance).
+    """Check computed numbers against published ones, and tabulate the verdicts.
 
-    A quantity is claimed to be reproduced, unless `differs` gives a cause for it, or its computed value is None
-    because it needs unpublished data. A claim that the numbers contradict raises AssertionError.
+    Parameters
+    ----------
+    rows : dict of str to tuple
+        Each quantity's (published, computed, absolute tolerance). It is claimed to be
+        reproduced, unless it is in `differs`, or its computed value is None because it
+        needs unpublished data.
+    differs : dict of str to str, optional
+        The cause of the difference, for each quantity that is claimed to differ.
+    notes : dict of str to str, optional
+        A remark on any quantity.
+
+    Returns
+    -------
+    Comparison
+        It displays as a table, and has that DataFrame in `table`.
+
+    Raises
+    ------
+    AssertionError
+        If the numbers contradict a claim.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> sb.papers.compare({"pi": (3.14, 3.14159, 0.005)}).table.loc["pi", "verdict"]
+    'reproduced'
     """
-    differs, notes = differs or {}, notes or {}
-    if unknown := sorted({*differs, *notes} - {*rows}):
+    differs = differs or {}
+    notes = notes or {}
+    unknown = sorted({*differs, *notes} - {*rows})
+    if unknown:
         raise ValueError(
             f"There is a cause or a note for {unknown}, but the rows are {list(rows)}."
         )
-    records = [
-        (
-            name,
-            *row,
-            _verdict(name, *row, name in differs),
-            f"{differs.get(name, '')} {notes.get(name, '')}".strip(),
-        )
-        for name, row in rows.items()
-    ]
-    table = pd.DataFrame(
-        records,
-        columns=["quantity", "published", "computed", "tolerance", "verdict", "note"],
-    )
-    return Comparison(
-        table.set_index("quantity").astype(
-            {"published": float, "computed": float, "tolerance": float}
-        )
-    )
+    records = []
+    for name, (published, computed, tolerance) in rows.items():
+        verdict = _verdict(name, published, computed, tolerance, name in differs)
+        note = f"{differs.get(name, '')} {notes.get(name, '')}".strip()
+        records.append((name, published, computed, tolerance, verdict, note))
+    numbers = ["published", "computed", "tolerance"]
+    table = pd.DataFrame(records, columns=["quantity", *numbers, "verdict", "note"])
+    return Comparison(table.set_index("quantity").astype(dict.fromkeys(numbers, float)))

@@ -19,51 +19,92 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 # %% auto #0
-__all__ = ['Item', 'Answer', 'WORTH_SHARING', 'progress_bar', 'run_jobs']
+__all__ = ['Item', 'Answer', 'SECONDS_BEFORE_BAR', 'JOBS_PER_WORKER_IN_BATCH', 'ALL_CORES', 'SECONDS_WORTH_WORKERS',
+           'MOST_WORKERS', 'progress_bar', 'run_jobs']
 
 # %% ../nbs/api/parallel.ipynb #8d72f1a6
-def progress_bar(total: int, what: str, shown: bool | None) -> tqdm[Any]:
-    """A bar that appears only on long runs and, unless `shown` says otherwise, only if someone is watching."""
+SECONDS_BEFORE_BAR = 2  # a shorter run would only flash it
+
+
+def _is_interactive() -> bool:
+    """Whether the output goes to a notebook or a terminal."""
+    if "ipykernel.zmqshell" in sys.modules:
+        return True
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+def progress_bar(total: int, description: str, shown: bool | None) -> tqdm[Any]:
+    """A bar that appears on long runs; by default, only if someone is watching."""
     if shown is None:
-        shown = "ipykernel.zmqshell" in sys.modules or (
-            sys.stderr is not None and sys.stderr.isatty()
-        )
+        shown = _is_interactive()
     return tqdm(
-        total=total, desc=what, delay=2, leave=False, disable=not shown, unit_scale=True
+        total=total,
+        desc=description,
+        delay=SECONDS_BEFORE_BAR,
+        leave=False,
+        disable=not shown,
+        unit_scale=True,
     )
 
-# %% ../nbs/api/parallel.ipynb #05c61fc9
-WORTH_SHARING = 10  # seconds of work
+# %% ../nbs/api/parallel.ipynb #390d8fd2
+# A backend that cannot stream its answers gets batches, so that progress still shows.
+JOBS_PER_WORKER_IN_BATCH = 4
+ALL_CORES = -1  # as joblib writes it
 
 
-def _quietly(function: Callable[[Item], Answer], item: Item) -> Answer:
+def _run_quietly(function: Callable[[Item], Answer], item: Item) -> Answer:
+    """One job, without its warnings."""
     with warnings.catch_warnings(action="ignore", category=AssessmentWarning):
         return function(item)
 
 
-def _shared(
+def _run_on_workers(
     function: Callable[[Item], Answer],
     items: Sequence[Item],
     workers: int | None,
     ordered: bool,
 ) -> Iterator[Answer]:
+    """The answers from joblib's active backend, as soon as it can give them."""
     import joblib
 
-    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
-    pool = joblib.Parallel(
-        workers or -1,
-        return_as=("generator" if ordered else "generator_unordered")
-        if streams
-        else "list",
-    )
-    size = len(items) if streams else 4 * joblib.effective_n_jobs(workers or -1)
-    for start in range(0, len(items), max(size, 1)):
+    worker_count = workers or ALL_CORES
+    backend, _ = joblib.parallel.get_active_backend()
+    if backend.supports_return_generator:
+        return_as = "generator" if ordered else "generator_unordered"
+        batch_size = max(len(items), 1)
+    else:
+        return_as = "list"
+        batch_size = JOBS_PER_WORKER_IN_BATCH * joblib.effective_n_jobs(worker_count)
+    pool = joblib.Parallel(worker_count, return_as=return_as)
+    job = joblib.delayed(_run_quietly)
+    for start in range(0, len(items), max(batch_size, 1)):
         yield from pool(
-            joblib.delayed(_quietly)(function, item)
-            for item in items[start : start + size]
+            job(function, item) for item in items[start : start + batch_size]
         )
 
-# %% ../nbs/api/parallel.ipynb #151568d6
+# %% ../nbs/api/parallel.ipynb #c7df90d6
+SECONDS_WORTH_WORKERS = 10  # several times what it takes to start them
+MOST_WORKERS = 10_000
+
+
+def _asked_for_workers(workers: int | None) -> bool:
+    """Whether the user wants several processes, by number or by choosing a backend."""
+    import joblib
+
+    if workers is not None:
+        return check_count("workers", workers, 1, MOST_WORKERS) > 1
+    backend, _ = joblib.parallel.get_active_backend()
+    return not isinstance(backend, joblib.parallel.LokyBackend)
+
+
+def _is_worth_workers(durations: Sequence[float], jobs_left: int) -> bool:
+    """Whether the jobs that are left will take long, at the pace of those done."""
+    timed = durations[1:]  # the first job also loads compiled code
+    if not timed:
+        return False
+    return jobs_left * sum(timed) / len(timed) > SECONDS_WORTH_WORKERS
+
+# %% ../nbs/api/parallel.ipynb #05c61fc9
 def run_jobs(
     function: Callable[[Item], Answer],
     items: Sequence[Item],
@@ -72,27 +113,24 @@ def run_jobs(
     rounds: int = 1,
     ordered: bool = True,
 ) -> Iterator[Answer]:
-    """`function` of each item, in order or as they finish. `rounds` is how many such calls are to be made."""
-    import joblib
+    """`function` of each item, in order or else as they finish.
 
-    if workers is not None:
-        check_count("workers", workers, 1, 10_000)
-    chosen = not isinstance(
-        joblib.parallel.get_active_backend()[0], joblib.parallel.LokyBackend
-    )
-    share, done, paces = (workers or 1) > 1 or (workers is None and chosen), 0, []
-    while done < len(items) and not share:
+    `rounds` is how many such calls the caller will make, all of which share the cost of
+    starting workers.
+    """
+    use_workers = _asked_for_workers(workers)
+    durations: list[float] = []
+    for item in items:
+        if use_workers:
+            break
         started = time.perf_counter()
-        answer = _quietly(function, items[done])
-        paces.append(time.perf_counter() - started)
-        done += 1
+        answer = _run_quietly(function, item)
+        durations.append(time.perf_counter() - started)
         bar.update()
         yield answer
-        if workers is None and done > 1:  # the first job also loads compiled code
-            share = (
-                sum(paces[1:]) / (done - 1) * (len(items) * rounds - done)
-                > WORTH_SHARING
-            )
-    for answer in _shared(function, items[done:], workers, ordered):
+        if workers is None:
+            jobs_left = len(items) * rounds - len(durations)
+            use_workers = _is_worth_workers(durations, jobs_left)
+    for answer in _run_on_workers(function, items[len(durations) :], workers, ordered):
         bar.update()
         yield answer

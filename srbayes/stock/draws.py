@@ -42,5 +42,5 @@ def stock_draws(result: Result | Average) -> list[StockDraws]:
 
 
 def stock_model(result: Result | Average) -> StockModel:
-    """The model behind `result`; for an average, the first, since all share the data."""
+    """The model behind `result`; for an average, the first, as all share the data."""
     return stock_draws(result)[0].model
