@@ -8,10 +8,12 @@ from pathlib import Path
 
 import pytest
 
-# Matrices here are tiny, and idle BLAS threads would only compete with the other test worker.
+# Matrices here are tiny, and idle BLAS threads would only compete with the other test
+# worker.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-# Each notebook gets a process of its own. Forking it from one that has the libraries loaded saves seconds each time.
+# Each notebook gets a process of its own. Forking it from one that has the libraries
+# loaded saves seconds each time.
 if sys.platform == "linux":
     PROCESSES = multiprocessing.get_context("forkserver")
     PROCESSES.set_forkserver_preload(
@@ -36,7 +38,7 @@ from nbdev.test import test_nb
 with open(log, "w") as errors:
     os.dup2(errors.fileno(), 2)
     passed, _ = test_nb(path)
-get_reusable_executor(reuse=True).shutdown()  # or the process would wait for its idle workers
+get_reusable_executor(reuse=True).shutdown()  # or we would wait for idle workers
 sys.exit(not passed)
 """
 

@@ -13,7 +13,8 @@ from srbayes.stock.protocol import StockModel
 
 def models() -> dict[str, StockModel]:
     hake = sb.datasets.load("namibian_hake")
-    # Only the design of these tables is used: their years, catches, gaps and standard errors.
+    # Only the design of these tables is used: their years, catches, gaps and standard
+    # errors.
     two = hake[["year", "catch"]].assign(
         index_fleet=hake["index"].where(hake["year"] < 1982),
         index_survey=hake["index"].where(
@@ -45,7 +46,8 @@ def main() -> None:
     for name, model in models().items():
         if arguments.only not in name:
             continue
-        # One short round for the production models, with no running on: quicker, and harder to pass.
+        # One short round for the production models, with no running on: quicker, and
+        # harder to pass.
         length = (
             {"draws": 2000, "max_iterations": 2000}
             if isinstance(model, sb.Production)

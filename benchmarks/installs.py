@@ -1,7 +1,8 @@
-"""Install from a wheel, an sdist and a git URL into clean environments, and use each as a newcomer would.
+"""Install from a wheel, an sdist and a git URL, and use each as a newcomer would.
 
-The wheel is installed with the oldest versions that settings.ini allows. The git install is then made read-only. Each
-runs `srbayes assess` twice, and the README's example. It needs a POSIX system, and takes some minutes.
+Each goes into a clean environment. The wheel is installed with the oldest versions that
+settings.ini allows. The git install is then made read-only. Each runs `srbayes assess`
+twice, and the README's example. It needs a POSIX system, and takes some minutes.
 
     python benchmarks/installs.py
 """
@@ -39,7 +40,9 @@ def use(environment: Path, folder: Path, read_only: bool) -> str:
     if read_only:
         run("chmod", "-R", "a-w", environment, folder=folder)
         # root ignores permissions unless it gives up that power.
-        command = ["setpriv", "--bounding-set=-dac_override"] * (os.geteuid() == 0)
+        command = (
+            ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+        )
     first, second = (
         run(*command, environment / "bin/srbayes", "assess", folder=folder, **options)
         for _ in range(2)

@@ -1,4 +1,6 @@
-"""CPU time and peak memory of projections and of a closed loop on the hake, each in a fresh process on one core.
+"""CPU time and peak memory of projections and of a closed loop on the hake.
+
+Each runs in a fresh process on one core.
 
 Run with: python benchmarks/projection_speed.py
 """
@@ -44,11 +46,14 @@ def closed_loop(posterior: Any, replicates: int) -> str:
         progress=False,
     )
     counts = loop.errors().iloc[0]
-    return f"Closed loop of {counts['assessments']:,.0f} refits ({counts['failed']:.0f} failed)"
+    return (
+        f"Closed loop of {counts['assessments']:,.0f} refits ({counts['failed']:.0f} "
+        "failed)"
+    )
 
 
 def measure(job: Callable[[Any, int], str], size: int) -> tuple[str, float, float]:
-    """What was run, its CPU seconds after a small warm-up, and the whole process's peak megabytes."""
+    """What was run, its CPU seconds after a warm-up, and the process's peak MB."""
     warnings.simplefilter("ignore", sb.AssessmentWarning)
     posterior = sb.Production(
         sb.datasets.load("namibian_hake"), initial_depletion=1.0

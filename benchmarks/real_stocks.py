@@ -1,7 +1,8 @@
 """Every stock of three public collections, with default settings.
 
-The collections are not part of the project. SRBAYES_OUTSIDE_DATA names a folder that holds them as
-collections/<file>, each with a stock id, a year and the columns of its model.
+The collections are not part of the project. SRBAYES_OUTSIDE_DATA names a folder that
+holds them as collections/<file>, each with a stock id, a year and the columns of its
+model.
 
     python benchmarks/real_stocks.py [europe] [ram] [sockeye] [--out DIR]
 """
@@ -34,16 +35,16 @@ def main() -> None:
         data = sb.read(Path(os.environ["SRBAYES_OUTSIDE_DATA"], "collections", file))
         start = time.perf_counter()
         table = sb.assess_stocks(data, model, seed=1)
-        seconds, valid = (
-            time.perf_counter() - start,
-            table[table["outcome"] != "refused"],
-        )
+        seconds = time.perf_counter() - start
+        valid = table[table["outcome"] != "refused"]
         estimates = valid.select_dtypes("number")
         print(
-            f"\n{name}: {table['outcome'].value_counts().to_dict()} in {seconds:.0f} s on {os.cpu_count()} cores"
+            f"\n{name}: {table['outcome'].value_counts().to_dict()} in {seconds:.0f} "
+            f"s on {os.cpu_count()} cores"
         )
         print(
-            f"{valid['converged'].mean():.1%} of valid stocks converged; {estimates.isna().sum().sum()} NaN"
+            f"{valid['converged'].mean():.1%} of valid stocks converged; "
+            f"{estimates.isna().sum().sum()} NaN"
         )
         print(
             valid.nlargest(10, "iterations")[

@@ -1,4 +1,4 @@
-"""A bootstrap of 2,000 Ricker refits, beside a loop over scipy.optimize.minimize on the same simulated data.
+"""A bootstrap of 2,000 Ricker refits, beside a scipy loop on the same simulated data.
 
 python benchmarks/refit_speed.py
 """
@@ -33,10 +33,8 @@ def main() -> None:
     tables = fit.model.simulate(
         fit.values[0], fit.states[0], REPLICATES, np.random.default_rng(1), False
     )
-    origin, spawners = (
-        [np.log(fit["alpha"]), fit["beta"], np.log(fit["sigma"])],
-        data["spawners"].to_numpy(),
-    )
+    origin = [np.log(fit["alpha"]), fit["beta"], np.log(fit["sigma"])]
+    spawners = data["spawners"].to_numpy()
     start = time.process_time()
     looped = [
         optimize.minimize(negative_log_likelihood, origin, (spawners, table[0])).x[1]
@@ -45,7 +43,8 @@ def main() -> None:
     theirs = time.process_time() - start
 
     print(
-        f"srbayes {1000 * ours:.1f} ms, loop {theirs:.2f} s: {theirs / ours:,.0f} times faster"
+        f"srbayes {1000 * ours:.1f} ms, loop {theirs:.2f} s: {theirs / ours:,.0f} "
+        "times faster"
     )
     print(f"Largest difference in beta: {np.abs(beta - looped).max():.1e}")
 

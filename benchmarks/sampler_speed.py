@@ -1,10 +1,12 @@
-"""Effective draws per CPU second on the Namibian hake: srbayes, JAGS, and PyMC with nutpie.
+"""Effective draws per CPU second on the hake: srbayes, JAGS, and PyMC with nutpie.
 
-All three sample the state-space Schaefer model with the priors of Brito and Saravia, in four chains on one
-core. The score is the smallest bulk ESS among r, K, q, sigma and tau, over the CPU time of the whole call.
-Warm-up counts on every side, and so do srbayes's own diagnostics. Compiling to machine code does not.
+All three sample the state-space Schaefer model with the priors of Brito and Saravia, in
+four chains on one core. The score is the smallest bulk ESS among r, K, q, sigma and
+tau, over the CPU time of the whole call. Warm-up counts on every side, and so do
+srbayes's own diagnostics. Compiling to machine code does not.
 
-JAGS must be on the path (Debian: `apt install jags`). PyMC needs an environment of its own:
+JAGS must be on the path (Debian: `apt install jags`). PyMC needs an environment of its
+own:
 
     python -m venv ../peers
     ../peers/bin/pip install -r benchmarks/peers/requirements.txt
@@ -96,7 +98,7 @@ def jags_run(hake: pd.DataFrame, iterations: int) -> Run:
 
 
 def nutpie_runs(hake: pd.DataFrame, python: str, seeds: int) -> Iterator[Run]:
-    """With the default step size, and with the smaller one that a user would try on seeing divergences."""
+    """With the default step size, and the smaller one that divergences call for."""
     runs = [
         {
             "draws": 5000,
@@ -152,7 +154,10 @@ def hardware() -> str:
         (line.split(": ")[1] for line in lines if line.startswith("model name")),
         platform.machine(),
     )
-    return f"{chip}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}"
+    return (
+        f"{chip}, {os.cpu_count()} cores, {platform.system()}, Python "
+        f"{platform.python_version()}"
+    )
 
 
 def report(runs: list[Run]) -> None:

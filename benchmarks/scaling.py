@@ -1,11 +1,12 @@
-"""How the time and memory of sample() grow with ten times the draws, and with ten times the years.
+"""How the time and memory of sample() grow with ten times the draws, or the years.
 
     python benchmarks/scaling.py
 
-Linear growth is a ratio of 10, and fixed costs such as the warm-up make it less. The first three columns are
-for a call capped at two iterations a draw, which is all that an easy posterior needs: its CPU time (the least
-of three runs), that time over the iterations of all chains, and its peak allocation under tracemalloc. The rest
-are for the whole call, which runs on until its chains converge, so that harder mixing shows.
+Linear growth is a ratio of 10, and fixed costs such as the warm-up make it less. The
+first three columns are for a call capped at two iterations a draw, which is all that an
+easy posterior needs: its CPU time (the least of three runs), that time over the
+iterations of all chains, and its peak allocation under tracemalloc. The rest are for
+the whole call, which runs on until its chains converge, so that harder mixing shows.
 """
 
 import time
@@ -22,8 +23,10 @@ from srbayes.stock.protocol import StockModel
 
 
 def schaefer(years: int) -> sb.Production:
-    """A stock with r = 0.4, K = 1,000 and both errors, fished down and rebuilt every 25 years."""
-    rng, biomass, rows = np.random.default_rng(1), 900.0, []
+    """r = 0.4, K = 1,000 and both errors; fished down and rebuilt every 25 years."""
+    rng = np.random.default_rng(1)
+    biomass = 900.0
+    rows = []
     for year in range(years):
         catch = biomass * 0.2 * (1 - 0.9 * np.cos(2 * np.pi * year / 25))
         rows.append((1770 + year, catch, 0.01 * biomass * rng.lognormal(0, 0.15)))
@@ -35,7 +38,9 @@ def schaefer(years: int) -> sb.Production:
 
 def ricker(years: int) -> sb.Recruitment:
     """A stock with alpha = 4 and beta = 0.001, half of whose recruits are caught."""
-    rng, spawners, rows = np.random.default_rng(1), 700.0, []
+    rng = np.random.default_rng(1)
+    spawners = 700.0
+    rows = []
     for year in range(years):
         recruits = 4 * spawners * np.exp(-spawners / 1000) * rng.lognormal(0, 0.6)
         rows.append((1770 + year, spawners, recruits))
@@ -80,10 +85,12 @@ def main() -> None:
         table = pd.DataFrame.from_dict(rows, orient="index")
         costs = table.drop(columns="converged")
         print(
-            f"\n{name}; the usual is 25 years and 4 chains of 5,000 draws\n{table.round(3).to_string()}"
+            f"\n{name}; the usual is 25 years and 4 chains of 5,000 "
+            f"draws\n{table.round(3).to_string()}"
         )
         print(
-            f"Ratios to the usual\n{(costs / costs.iloc[0]).iloc[1:].round(1).to_string()}",
+            "Ratios to the "
+            f"usual\n{(costs / costs.iloc[0]).iloc[1:].round(1).to_string()}",
             flush=True,
         )
 

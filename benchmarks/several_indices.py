@@ -1,7 +1,8 @@
-"""A posterior from three indices with gaps and standard errors, against JAGS on the same model and priors.
+"""Three indices with gaps and standard errors, against JAGS on the same model.
 
-Run `python benchmarks/several_indices.py`, with `jags` on the path. Each difference is in Monte Carlo standard
-errors, so nearly all should lie within 3. The exit status is 1 if any passes 4.
+Run `python benchmarks/several_indices.py`, with `jags` on the path. Each difference is
+in Monte Carlo standard errors, so nearly all should lie within 3. The exit status is 1
+if any passes 4.
 """
 
 import sys
@@ -37,11 +38,9 @@ NODES = {name: name for name in SHARED} | {
 
 
 def simulate() -> tuple[pd.DataFrame, np.ndarray]:
-    """A stock with r 0.35 and K 1000 that is fished down and recovers, and its true biomass."""
-    rng, rates = (
-        np.random.default_rng(1),
-        np.interp(range(YEARS), [0, 10, 15, YEARS], [0.05, 0.35, 0.08, 0.12]),
-    )
+    """Data and true biomass for r 0.35 and K 1000, fished down and then recovering."""
+    rng = np.random.default_rng(1)
+    rates = np.interp(range(YEARS), [0, 10, 15, YEARS], [0.05, 0.35, 0.08, 0.12])
     biomass = np.full(YEARS, 900.0)
     for t in range(YEARS - 1):
         biomass[t + 1] = (
@@ -62,7 +61,7 @@ def simulate() -> tuple[pd.DataFrame, np.ndarray]:
 def jags_draws(
     data: pd.DataFrame, biomass: np.ndarray
 ) -> tuple[dict[str, np.ndarray], float]:
-    """Draws by (chain, draw), from four chains that start apart, and the CPU seconds taken."""
+    """Draws by (chain, draw), from four chains that start apart, and CPU seconds."""
     indices, errors = (
         data[[f"{role}_{name}" for name in INDICES]].to_numpy()
         for role in ("index", "se")
@@ -128,16 +127,15 @@ def main() -> int:
     )
     sizes = table["difference"].abs()
     print(
-        f"\n{len(sizes)} differences: the largest is {sizes.max():.1f}, and {(sizes > 2).sum()} pass 2."
+        f"\n{len(sizes)} differences: the largest is {sizes.max():.1f}, and "
+        f"{(sizes > 2).sum()} pass 2."
     )
     for label, draws in {
         "srbayes": [posterior[n] for n in NODES],
         "JAGS": [peer[n] for n in NODES.values()],
     }.items():
-        least, worst = (
-            min(map(array_stats.ess, draws)),
-            max(map(array_stats.rhat, draws)),
-        )
+        least = min(map(array_stats.ess, draws))
+        worst = max(map(array_stats.rhat, draws))
         print(f"{label}: least bulk ESS {least:,.0f}, greatest R-hat {worst:.3f}")
     print(f"JAGS took {seconds:.0f} CPU seconds.")
     return int(not (posterior.converged and sizes.max() < 4))

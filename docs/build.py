@@ -1,7 +1,7 @@
-"""Build the site from the notebooks' saved outputs. Nothing is run, exported or downloaded.
+"""Build the site from the notebooks' saved outputs. Nothing is run or downloaded.
 
-nbdev prepares the pages. Quarto renders them where it is installed, and Sphinx elsewhere.
-Both take the title and the sidebar from _quarto.yml.
+nbdev prepares the pages. Quarto renders them where it is installed, and Sphinx
+elsewhere. Both take the title and the sidebar from _quarto.yml.
 """
 
 import argparse
@@ -49,15 +49,18 @@ def to_myst(cell: NbCell) -> None:
 def stage(folder: Path, *renderer_steps: object) -> None:
     """Copy the notebooks to `folder`, without hidden cells and directives.
 
-    nbdev's default steps would run each exported cell and show only its signature. Here the code is the text.
+    nbdev's default steps would run each exported cell and show only its signature. Here
+    the code is the text.
     """
     for path in (ROOT / "nbs").rglob("*.ipynb"):
         page = path.relative_to(ROOT / "nbs")
         if ".ipynb_checkpoints" in page.parts:
             continue
         notebook = read_nb(path)
-        # nbdev turns the whole first cell into front matter, so the text under the summary gets its own cell.
-        if head := HEAD.match(notebook.cells[0].source):
+        # nbdev turns the whole first cell into front matter, so the text under the
+        # summary gets its own cell.
+        head = HEAD.match(notebook.cells[0].source)
+        if head:
             title = re.sub(
                 r"(>.*)",
                 lambda summary: summary[1].replace("\n>", ""),
@@ -75,7 +78,7 @@ def stage(folder: Path, *renderer_steps: object) -> None:
 
 
 def toctree(entries: Sidebar, folder: Path, options: str) -> str:
-    """A Sphinx table of contents. Sphinx can only nest pages, so a section gets a page that lists its own."""
+    """A Sphinx table of contents. It nests only pages, so each section gets a page."""
     pages = []
     for entry in entries:
         if isinstance(entry, str):
@@ -130,7 +133,8 @@ def main() -> None:
     site = arguments.out or ROOT / "_docs"
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary).resolve()
-        if not arguments.offline and (quarto := shutil.which("quarto")):
+        quarto = shutil.which("quarto")
+        if quarto and not arguments.offline:
             stage_for_quarto(folder)
             subprocess.run([quarto, "render", "--no-execute"], cwd=folder, check=True)
         else:

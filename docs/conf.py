@@ -1,4 +1,4 @@
-"""Sphinx's settings, for the offline build. build.py adds the title and the sidebar from _quarto.yml."""
+"""Sphinx's settings. build.py adds the title and the sidebar from _quarto.yml."""
 
 extensions = ["myst_nb", "sphinx.ext.mathjax", "sphinx-mathjax-offline"]
 exclude_patterns = ["_docs", "jupyter_execute"]

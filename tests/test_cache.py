@@ -1,4 +1,4 @@
-"""Machine code is reused, but never after the source changed or its file was damaged."""
+"""Machine code is reused, but not after the source changed or its file was damaged."""
 
 import json
 import os

@@ -13,7 +13,8 @@ from scipy import optimize, stats
 import srbayes as sb
 from srbayes.rules import ConstantCatch, ConstantRate, HockeyStick
 
-GROWTH = {  # by hand, for r = 0.4 and K = 1000, with the m and the options of each shape
+# By hand, for r = 0.4 and K = 1000, with the m and the options of each shape.
+GROWTH = {
     "schaefer": (lambda b, r, k: r * b * (1 - b / k), 2, {}),
     "fox": (lambda b, r, k: -r * b * np.log(b / k), 1, {}),
     "pella_tomlinson": (
@@ -27,7 +28,8 @@ GROWTH = {  # by hand, for r = 0.4 and K = 1000, with the m and the options of e
 def fishery(shape="schaefer", sigma=0.05, tau=0.08, years=24):
     """A stock that is fished down, closed for two years, and recovers."""
     growth, m, _ = GROWTH[shape]
-    rng, biomass = np.random.default_rng(3), np.full(years, 1000.0)
+    rng = np.random.default_rng(3)
+    biomass = np.full(years, 1000.0)
     rates = (
         0.4
         / m
@@ -45,8 +47,10 @@ def fishery(shape="schaefer", sigma=0.05, tau=0.08, years=24):
 
 
 def three_indices():
-    data, rng = fishery("fox"), np.random.default_rng(4)
-    index, year = data.pop("index"), data["year"]
+    data = fishery("fox")
+    rng = np.random.default_rng(4)
+    index = data.pop("index")
+    year = data["year"]
     return data.assign(
         index_fleet=index.where(year < 2006),
         se_fleet=np.linspace(0.03, 0.1, 24),
@@ -64,7 +68,8 @@ def with_effort():
 def broods(lag=0, gaps=()):
     """A Ricker stock with a covariate, and its recruits `lag` rows down."""
     rng = np.random.default_rng(5)
-    spawners, warmth = rng.lognormal(6.3, 0.8, 36), rng.normal(10, 1, 36)
+    spawners = rng.lognormal(6.3, 0.8, 36)
+    warmth = rng.normal(10, 1, 36)
     recruits = (
         4
         * spawners
@@ -82,10 +87,8 @@ def broods(lag=0, gaps=()):
     return data[~data["year"].isin(gaps)]
 
 
-PLAIN, SALMON = (
-    fishery(),
-    {"spawners_per_recruit": 1, "adult_survival": 0, "recruitment_age": 2},
-)
+PLAIN = fishery()
+SALMON = {"spawners_per_recruit": 1, "adult_survival": 0, "recruitment_age": 2}
 LONG_LIVED = {"spawners_per_recruit": 1.5, "adult_survival": 0.6}
 CASES = {
     "fox, three indices": (
@@ -185,7 +188,8 @@ def best_stock(result):
 
 @every_case
 def test_a_model_survives_pickle_and_replace(case):
-    fit, posterior = fitted(case), sampled(case)
+    fit = fitted(case)
+    posterior = sampled(case)
     assert fit.converged
     assert posterior.converged
     for twin in (
@@ -205,17 +209,16 @@ def test_a_model_survives_pickle_and_replace(case):
 def test_a_profile_holds_the_estimate_and_the_slice(case):
     fit = fitted(case)
     name = fit.model.parameters[0].name
-    wide, narrow = fit.profile(name, 0.5).interval, fit.slice(name, 0.5).interval
+    wide = fit.profile(name, 0.5).interval
+    narrow = fit.slice(name, 0.5).interval
     assert wide[0] <= narrow[0] * 1.0001 < fit[name] < narrow[1] * 0.9999 <= wide[1]
 
 
 @every_case
 def test_simulated_data_give_the_fit_back(case):
     fit = fitted(case)
-    draws, bias = (
-        fit.bootstrap(12, kind="residual", seed=1),
-        fit.bias(12, seed=1).loc["msy"],
-    )
+    draws = fit.bootstrap(12, kind="residual", seed=1)
+    bias = fit.bias(12, seed=1).loc["msy"]
     assert draws.failed == bias["failed"] == 0
     assert draws["msy"].min() < fit["msy"] < draws["msy"].max()
     assert bias["lower"] < bias["true"] == fit["msy"] < bias["upper"]
@@ -257,7 +260,8 @@ def test_a_model_is_compared_and_averaged_with_a_plain_one(case):
 
 @every_case
 def test_equilibrium_advice_agrees_with_the_reference_points(case):
-    fit, posterior = fitted(case), sampled(case)
+    fit = fitted(case)
+    posterior = sampled(case)
     table = (
         sb.decision_table(fit, rates=fit["u_msy"] * np.array([0.9, 1, 1.1]))
         .loc["expected"]
@@ -350,7 +354,9 @@ def test_diagnostics_run_and_find_no_pattern_in_sound_residuals(case):
 
 @every_case
 def test_every_plot_draws_on_labelled_axes(case):
-    fit, posterior, plot = fitted(case), sampled(case), sb.plot
+    fit = fitted(case)
+    posterior = sampled(case)
+    plot = sb.plot
     future = sb.project(
         posterior, [ConstantRate(0.1), ConstantRate(0.3)], 4, draws=50, seed=1
     )
@@ -378,7 +384,8 @@ def test_every_plot_draws_on_labelled_axes(case):
 
 @pytest.mark.parametrize("shape", GROWTH)
 def test_each_shape_matches_a_likelihood_by_hand_and_the_truth(shape):
-    (growth, _, options), data = GROWTH[shape], fishery(shape, sigma=0, tau=0.02)
+    (growth, _, options) = GROWTH[shape]
+    data = fishery(shape, sigma=0, tau=0.02)
 
     def nll(logs):
         r, capacity = np.exp(logs)
@@ -437,7 +444,8 @@ def test_a_closed_loop_assessment_that_leaves_out_an_index_never_sees_it():
     assessment = truth.model.replace(
         data=three_indices().drop(columns=["index_sound", "se_fleet"])
     )
-    rule, views = HockeyStick(), []
+    rule = HockeyStick()
+    views = []
 
     def watcher(seen):
         views.append(np.ravel(seen.b_msy)[0])

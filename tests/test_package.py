@@ -18,9 +18,10 @@ from srbayes.cli.flags import parser
 ROOT = Path(__file__).parents[1]
 MODEL_METHODS = {"data", "priors", "fit", "sample", "grid", "replace", "pairs"}
 RESULTS = """
-inference.fit.Fit inference.profile.Profile inference.bootstrap.Bootstrap inference.posterior.Posterior
-inference.grid.Grid inference.average.Average decision.yields.YieldProfile decision.bayes.BayesRate
-decision.projection.Projection studies.closed_loop.ClosedLoop studies.calibration.SelfTest
+inference.fit.Fit inference.profile.Profile inference.bootstrap.Bootstrap
+inference.posterior.Posterior inference.grid.Grid inference.average.Average
+decision.yields.YieldProfile decision.bayes.BayesRate decision.projection.Projection
+studies.closed_loop.ClosedLoop studies.calibration.SelfTest
 diagnostics.checks.Diagnostics
 """
 
@@ -48,7 +49,8 @@ def members(name, kind):
         )
         if not member.startswith("_") and not is_internal:
             value = getattr(kind, member, None)
-            yield f"{name}.{member}{signature(value) if inspect.isfunction(value) else ''}"
+            arguments = signature(value) if inspect.isfunction(value) else ""
+            yield f"{name}.{member}{arguments}"
 
 
 def surface(module, prefix):
@@ -88,7 +90,10 @@ def test_the_public_api_is_as_pinned():
 
 
 def test_importing_loads_nothing_heavy():
-    code = "import sys, srbayes.cli; print(*{'scipy', 'pandas', 'numba', 'matplotlib'} & set(sys.modules))"
+    code = (
+        "import sys, srbayes.cli; print(*{'scipy', 'pandas', 'numba', 'matplotlib'} "
+        "& set(sys.modules))"
+    )
     assert (
         subprocess.run(
             [sys.executable, "-c", code], capture_output=True, text=True, check=True
@@ -103,7 +108,8 @@ def test_importing_the_package_loads_not_even_numpy():
 
 
 def test_a_wheel_built_from_the_sdist_holds_all_that_it_needs(tmp_path):
-    source, site = tmp_path / "source", tmp_path / "site"
+    source = tmp_path / "source"
+    site = tmp_path / "site"
     shutil.copytree(
         ROOT,
         source,

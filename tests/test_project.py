@@ -127,8 +127,9 @@ def test_papers_use_only_the_public_api():
 
 
 def shows_a_value(cell):
-    """Whether `cell` ends in a bare expression, other than a call that is made for its effect."""
-    body, source = parsed(cell).body, "".join(cell["source"])
+    """Whether `cell` ends in a bare expression, other than a call for its effect."""
+    body = parsed(cell).body
+    source = "".join(cell["source"])
     if not body or not isinstance(body[-1], ast.Expr) or source.rstrip().endswith(";"):
         return False
     if re.search(r"(?m)^# ?\| *(export|hide|eval: *false)", source):

@@ -147,7 +147,7 @@ def broken_links(site):
 
 
 def check_content(site, notebook):
-    """The page has every figure and all the code, but no hidden cell, directive or unread markup."""
+    """The page has every figure and all code, but no hidden cell or raw markup."""
     text = (site / notebook).with_suffix(".html").read_text("utf-8")
     article = BeautifulSoup(
         text[text.index("<article") : text.index("</article>")], "html.parser"
@@ -187,12 +187,13 @@ FAULTS_ON_A_PAGE = """async () => {
         ...all("mjx-merror, mjx-mtext[style*='red']"),
         ...all("article img").filter(image => !image.naturalWidth),
     ].map(element => element.outerHTML.slice(0, 200))
-     .concat(document.documentElement.scrollWidth > 375 ? ["wider than the screen"] : []);
+     .concat(document.documentElement.scrollWidth > 375
+         ? ["wider than the screen"] : []);
 }"""
 
 
 def check_in_a_browser(site):
-    """On a phone: the pages outside the API, and one in six of those inside, which share one layout."""
+    """On a phone: each page, but only one in six of the API's, which share a layout."""
     from playwright.sync_api import sync_playwright
 
     api = [name for name in CELLS if name.startswith("api/")]
@@ -201,11 +202,9 @@ def check_in_a_browser(site):
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=OFFLINE
         )
-        tab, faults, formulas = (
-            browser.new_page(viewport={"width": 375, "height": 700}),
-            [],
-            0,
-        )
+        tab = browser.new_page(viewport={"width": 375, "height": 700})
+        faults = []
+        formulas = 0
         tab.route(lambda url: not url.startswith(address), lambda route: route.abort())
         tab.on(
             "request",

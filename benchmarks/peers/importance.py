@@ -1,8 +1,9 @@
-"""The state-space Schaefer posterior by importance sampling, with a particle filter for the likelihood.
+"""The state-space Schaefer posterior by importance sampling and a particle filter.
 
-It shares no code or method with srbayes. There is no Markov chain to get stuck and no Gaussian approximation
-to the biomass: the filter's likelihood is unbiased, so separate modes get their weight directly. A tenth of
-the proposals come from the prior. A mode that is too narrow for those to find can still be missed.
+It shares no code or method with srbayes. There is no Markov chain to get stuck and no
+Gaussian approximation to the biomass: the filter's likelihood is unbiased, so separate
+modes get their weight directly. A tenth of the proposals come from the prior. A mode
+that is too narrow for those to find can still be missed.
 """
 
 import math
@@ -52,7 +53,9 @@ def resample(
     weights: np.ndarray, parents: np.ndarray, rng: np.random.Generator
 ) -> None:
     """Fill `parents` by systematic resampling."""
-    step, parent, reached = weights.sum() / len(parents), 0, weights[0]
+    step = weights.sum() / len(parents)
+    parent = 0
+    reached = weights[0]
     mark = step * rng.random()
     for i in range(len(parents)):
         while reached <= mark + i * step and parent < len(weights) - 1:
@@ -70,20 +73,29 @@ def run_filter(
     count: int,
     rng: np.random.Generator,
 ) -> tuple[float, float, float, float]:
-    """The log-likelihood, up to a constant, and one path's last, lowest median and highest depletion.
+    """The log-likelihood, up to a constant, and three measures of one path.
 
-    q is integrated out. Given a path, ln qK is normal about `level`, the mean of ln(index / depletion) so far,
-    and `allowed` is its probability of lying in the prior's range.
+    They are its last, lowest median and highest depletion. q is integrated out. Given a
+    path, ln qK is normal about `level`, the mean of ln(index / depletion) so far, and
+    `allowed` is its probability of lying in the prior's range.
     """
     r, capacity, start, sigma, tau = row
-    lower, upper = log_q[0] + math.log(capacity), log_q[1] + math.log(capacity)
-    median, level, allowed, lowest, highest, depletion = 0, 1, 2, 3, 4, 5
-    now, spare = np.zeros((count, 6)), np.zeros((count, 6))
-    now[:, median], now[:, allowed], now[:, lowest] = start, 1.0, start
-    weights, surprise, parents = np.ones(count), np.zeros(count), np.arange(count)
-    log_likelihood, seen = 0.0, 0
+    lower = log_q[0] + math.log(capacity)
+    upper = log_q[1] + math.log(capacity)
+    median, level, allowed, lowest, highest, depletion = 0, 1, 2, 3, 4, 5  # columns
+    now = np.zeros((count, 6))
+    spare = np.zeros((count, 6))
+    now[:, median] = start
+    now[:, allowed] = 1.0
+    now[:, lowest] = start
+    weights = np.ones(count)
+    surprise = np.zeros(count)
+    parents = np.arange(count)
+    log_likelihood = 0.0
+    seen = 0
     for t in range(len(catch)):
-        observed, gain = not math.isnan(log_index[t]), 0.0
+        observed = not math.isnan(log_index[t])
+        gain = 0.0
         if observed and seen:  # choose the parents in the light of this year's index
             variance = sigma**2 + tau**2 * (1 + 1 / seen)
             for i in range(count):
@@ -96,13 +108,12 @@ def run_filter(
             for i in range(count):
                 for j in range(6):
                     spare[i, j] = now[parents[i], j]
-            now, spare, gain = spare, now, sigma**2 / variance
+            now, spare = spare, now
+            gain = sigma**2 / variance
         seen += observed
-        spread, sharpness, taken = (
-            sigma * math.sqrt(1 - gain),
-            math.sqrt(seen) / tau,
-            catch[t] / capacity,
-        )
+        spread = sigma * math.sqrt(1 - gain)
+        sharpness = math.sqrt(seen) / tau
+        taken = catch[t] / capacity
         for i in range(count):
             miss = surprise[parents[i]]
             shock = gain * miss + spread * rng.standard_normal()
@@ -116,14 +127,10 @@ def run_filter(
                 inside = below((upper - now[i, level]) * sharpness) - below(
                     (lower - now[i, level]) * sharpness
                 )
-                weights[i], now[i, allowed] = (
-                    inside / max(now[i, allowed], 1e-300),
-                    inside,
-                )
-            now[i, lowest], now[i, highest] = (
-                min(now[i, lowest], now[i, median]),
-                max(now[i, highest], stock),
-            )
+                weights[i] = inside / max(now[i, allowed], 1e-300)
+                now[i, allowed] = inside
+            now[i, lowest] = min(now[i, lowest], now[i, median])
+            now[i, highest] = max(now[i, highest], stock)
             now[i, median] = max(stock + r * stock * (1 - stock) - taken, FLOOR)
     if not weights.sum() > 1e-290:
         return -math.inf, math.nan, math.nan, math.nan
@@ -156,12 +163,14 @@ Proposal = Callable[[int], tuple[np.ndarray, np.ndarray]]
 
 
 def proposal(centres: np.ndarray, rng: np.random.Generator) -> Proposal:
-    """Draws, and their log of prior over proposal, from the prior mixed with a normal about each centre.
+    """Draws from the proposal, and their log of prior over proposal.
 
-    Each normal has the shape of its centre's neighbours, and every fourth is twice as wide.
+    The proposal is the prior mixed with a normal about each centre. Each normal has the
+    shape of its centre's neighbours, and every fourth is twice as wide.
     """
     size = len(NAMES)
-    means, factors = [np.zeros(size)], [np.eye(size)]
+    means = [np.zeros(size)]
+    factors = [np.eye(size)]
     scaled = centres / centres.std(axis=0) if len(centres) else centres
     for i in range(0, len(centres), 4):
         nearest = np.argsort(((scaled - scaled[i]) ** 2).sum(axis=1))[:40]
@@ -175,10 +184,8 @@ def proposal(centres: np.ndarray, rng: np.random.Generator) -> Proposal:
     shares /= shares.sum()
 
     def draw(count: int) -> tuple[np.ndarray, np.ndarray]:
-        chosen, noise = (
-            rng.choice(len(means), count, p=shares),
-            rng.standard_normal((count, size)),
-        )
+        chosen = rng.choice(len(means), count, p=shares)
+        noise = rng.standard_normal((count, size))
         scores = np.array(means)[chosen] + np.einsum(
             "nij,nj->ni", np.array(factors)[chosen], noise
         )
@@ -198,22 +205,24 @@ def proposal(centres: np.ndarray, rng: np.random.Generator) -> Proposal:
 def sample(
     catch: np.ndarray, index: np.ndarray, draws: int, particles: int, seed: int
 ) -> pd.DataFrame:
-    """Draws with a `log_weight`. Runs on the same data share its scale, and so can be pooled.
+    """Draws with a `log_weight`, on a scale that all runs on the same data share.
 
-    Four rounds, which start from the prior and are then thrown away, shape the proposal.
+    Four rounds, which start from the prior and are then thrown away, shape the
+    proposal.
     """
-    rng, data = (
-        np.random.default_rng(seed),
-        (catch, np.log(index), log_q_range(catch, index)),
-    )
-    centres, tried, merits = np.empty((0, len(NAMES))), [], []
+    rng = np.random.default_rng(seed)
+    data = (catch, np.log(index), log_q_range(catch, index))
+    centres = np.empty((0, len(NAMES)))
+    tried = []
+    merits = []
     for count in [draws // 8] * 4 + [draws]:
         scores, log_ratio = proposal(centres, rng)(count)
         rows = from_scores(scores, catch)
         filtered = filter_rows(rows, *data, particles, rng)
         tried.append(scores)
         merits.append(filtered[:, 0] + log_ratio)
-        # A weighted draw without replacement, so that a few heavy points cannot narrow the proposal.
+        # A weighted draw without replacement, so that a few heavy points cannot narrow
+        # the proposal.
         keys = np.concatenate(merits) + rng.gumbel(size=sum(map(len, merits)))
         centres = np.vstack(tried)[rng.permutation(np.argsort(-keys)[:400])]
     table = pd.DataFrame(

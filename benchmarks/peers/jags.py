@@ -50,7 +50,7 @@ def run_jags(
     thin: int = 1,
     seed: int = 1,
 ) -> tuple[dict[str, np.ndarray], float]:
-    """Draws by (chain, draw), a chain for each of `starts`, and the CPU seconds that JAGS used."""
+    """Draws by (chain, draw), a chain for each of `starts`, and JAGS's CPU seconds."""
     script = [
         'model in "model.bug"',
         'data in "data.R"',

@@ -1,10 +1,12 @@
-"""The model of schaefer.bug in PyMC, sampled by nutpie. sampler_speed.py runs this in the peers' Python.
+"""The model of schaefer.bug in PyMC, sampled by nutpie.
 
-Reads a JSON job on standard input, and writes draws, CPU seconds and divergences to the file that it names.
+sampler_speed.py runs this in the peers' Python. It reads a JSON job on standard input,
+and writes draws, CPU seconds and divergences to the file that it names.
 
-The states are log biomass times q, the log of the expected index. The data pin these down whatever K and q
-are, so they are nearly independent of the parameters. They are centred: the non-centred form needs a scan,
-and lets the stock crash for small changes in r or K.
+The states are log biomass times q, the log of the expected index. The data pin these
+down whatever K and q are, so they are nearly independent of the parameters. They are
+centred: the non-centred form needs a scan, and lets the stock crash for small changes
+in r or K.
 """
 
 import json
@@ -33,12 +35,11 @@ def error_sd(name: str) -> pt.TensorVariable:
 
 def schaefer(catch: np.ndarray, log_index: np.ndarray) -> pm.Model:
     with pm.Model() as model:
-        log_r, log_k = bounded_log("r", 0.1, 0.8), bounded_log("K", 1000, 8000)
-        log_q, sigma, tau = (
-            bounded_log("q", 1e-4, 1e-3),
-            error_sd("sigma"),
-            error_sd("tau"),
-        )
+        log_r = bounded_log("r", 0.1, 0.8)
+        log_k = bounded_log("K", 1000, 8000)
+        log_q = bounded_log("q", 1e-4, 1e-3)
+        sigma = error_sd("sigma")
+        tau = error_sd("tau")
         pm.Potential("r_prior", -1.5192832 / 2 * (log_r + 1.2628643) ** 2)
         pm.Potential("K_prior", -0.8112984 / 2 * (log_k - 7.947476) ** 2)
         pm.Potential("q_prior", -0.001 * log_q - 0.001 * pt.exp(-log_q))
