@@ -5,240 +5,102 @@
 # %% ../../nbs/api/production/model.ipynb #46dccce4
 from __future__ import annotations
 
-import numbers
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from .layout import CATCH, SIGMA, TAU_RATIO, K, R, log_indices
+from .specification import ProductionSpecification, formulate
 
-from ..errors import InputError, check_choice, check_number, prior_dict
+from ..errors import prior_dict
 from ..inference.compiling import FloatArray
-from ..inference.problem import CompiledDensity, named_columns
+from ..inference.problem import named_columns
 from ..priors import Distribution
-from . import defaults, density
+from . import defaults, descriptions, observations, simulation, status
 from .cautions import data_cautions, estimate_cautions
-from srbayes.production.curves import (
-    FLOOR,
-    SHAPES,
-    grow,
-    reference_points,
-    settled_depletion,
-    shape_parameter,
-)
-from srbayes.production.density import (
-    CATCH,
-    SETTINGS,
-    SIGMA,
-    TAU_RATIO,
-    K,
-    Q,
-    R,
-    log_indices,
-)
+from .curves import grow, reference_points, settled_depletion
 from .likelihood import depletion_history, likelihood
 from .population import Biomass
-from .simulation import generate_table, simulate_tables
-from .status import process_deviations, stock_history
+from srbayes.stock.descriptions import (
+    DiagnosticPlan,
+    ObservedSeries,
+    Presentation,
+    Residuals,
+)
 from ..stock.protocol import StockModel
-from ..stock.specification import check_priors
-from ..tables.catches import catch_table, index_suffixes
+from ..tables.catches import index_suffixes
 
 # %% auto #0
-__all__ = ['EXACT', 'ERRORS', 'error_settings', 'Production']
+__all__ = ['MOST_DRAWS_FOR_CAUTIONS', 'Production']
 
 # %% ../../nbs/api/production/model.ipynb #d13bb844
-EXACT = 1e-5
-ERRORS = {
-    "both": "process and observation error",
-    "process": "process error",
-    "observation": "observation error",
-}
+MOST_DRAWS_FOR_CAUTIONS = 4000  # a caution rests on a share of draws, so a few will do
 
 
-def error_settings(errors: str, observation_share: float | None) -> dict[str, float]:
-    """The settings that an error hypothesis fixes."""
-    check_choice("errors", errors, ERRORS)
-    if observation_share is None:
-        fixed = {
-            "both": {},
-            "process": {"tau": 0.0, "tau_ratio": EXACT},
-            "observation": {"sigma": 0.0},
-        }[errors]
-        return {"tau_ratio": 0.0} | fixed
-    if errors != "both":
-        raise InputError(
-            "observation_share divides the variance between two errors, so it needs errors='both'."
-        )
-    share = check_number("observation_share", observation_share, 0, 1)
-    return {"tau": 0.0, "tau_ratio": (share / (1 - share)) ** 0.5}
-
-# %% ../../nbs/api/production/model.ipynb #cd823609
-def _initial_depletion(stated: float | str | Distribution) -> float:
-    """The setting; NaN if it is estimated."""
-    if isinstance(stated, numbers.Number):
-        return check_number("initial_depletion", stated, FLOOR, 3, "(]")
-    if stated is None or (isinstance(stated, str) and stated != "free"):
-        raise InputError(
-            f"initial_depletion is {stated!r}. Use 'free', a share of K such as 1.0, or a prior."
-        )
-    return np.nan
-
-
-def _all_priors(
-    stated: Mapping[str, Any], suffixes: list[str], shape: float
-) -> dict[str, Distribution]:
-    priors, others = dict(stated["priors"]), {}
-    if not isinstance(stated["initial_depletion"], numbers.Number | str):
-        others["initial_depletion"] = stated["initial_depletion"]
-    if stated["resilience"] is not None:
-        others["r"] = defaults.growth_prior(shape, stated["resilience"])
-    if twice := priors.keys() & others.keys():
-        raise InputError(
-            f"{twice.pop()} has two priors: one in priors, and one from another argument. Keep one."
-        )
-    if "tau" in priors and suffixes != [""]:
-        priors = (
-            dict.fromkeys((f"tau{suffix}" for suffix in suffixes), priors.pop("tau"))
-            | priors
-        )
-    return priors | others
-
-# %% ../../nbs/api/production/model.ipynb #05680a8b
-def _set_up(model: Production, stated: dict[str, Any]) -> None:
-    model._shape = shape_parameter(stated["shape"], stated["b_msy_over_k"])
-    model._data = data = catch_table(stated["data"], nonpositive=stated["nonpositive"])
-    model._suffixes = suffixes = index_suffixes(data)
-    logs = [np.log(data[f"index{suffix}"].to_numpy()) for suffix in suffixes]
-    variances = [
-        np.nan_to_num(data[f"se{s}"].to_numpy()) ** 2
-        if f"se{s}" in data
-        else np.zeros(len(data))
-        for s in suffixes
-    ]
-    model.years, model.table = (
-        data["year"].to_numpy(),
-        np.array([data["catch"].to_numpy(), *logs, *variances]),
-    )
-    model.observations, model.observed_rows = (
-        int(np.isfinite(logs).sum()),
-        tuple(range(1, 1 + len(logs))),
-    )
-    fixed = error_settings(stated["errors"], stated["observation_share"])
-    fixed |= {
-        "initial_depletion": _initial_depletion(stated["initial_depletion"]),
-        "shape": model._shape,
-    }
-    if (
-        stated["errors"] == "process"
-        and (np.isfinite(logs) & np.equal(variances, 0)).sum(axis=0).max() > 1
-    ):
-        raise InputError(
-            "With errors='process' an index is exact, and two in one year would contradict. Use 'both'."
-        )
-    model.settings = {name: fixed.get(name, np.nan) for name in SETTINGS}
-    model.settings |= {
-        name + suffix: fixed.get(name, np.nan)
-        for suffix in suffixes
-        for name in ("q", "tau")
-    }
-    model.parameters = tuple(
-        p
-        for p in defaults.all_parameters(model.table, suffixes)
-        if np.isnan(model.settings[p.name])
-    )
-    model.density = CompiledDensity(
-        density.log_joint,
-        density.approximate,
-        0 if stated["errors"] == "observation" else len(data),
-        density.predict,
-        SIGMA,
-    )
-    spreads = tuple(
-        p.name for p in model.parameters if p.name.startswith(("sigma", "tau"))
-    )
-    model.zero_at_lower_bound = spreads if len(spreads) > 1 or np.any(variances) else ()
-    model._stated_priors = check_priors(
-        _all_priors(stated, suffixes, model._shape), model.parameters
-    )
-    model._options = stated | {"data": stated["data"].copy()}
-
-# %% ../../nbs/api/production/model.ipynb #1c43e597
-def _quantities(
-    model: Production, values: FloatArray, states: FloatArray
-) -> dict[str, FloatArray]:
-    columns = named_columns(model, values)
-    estimated = {
-        parameter.name: columns[parameter.name] for parameter in model.parameters
-    }
-    if model._options["observation_share"]:
-        estimated["tau"] = values[:, TAU_RATIO] * values[:, SIGMA]
-    last = depletion_history(values, model.table, states[:, -1:])[:, -1:]
-    status = stock_history(values, model.table[CATCH, -1:], last)
-    points = reference_points(values[:, R], values[:, K], model._shape)
-    return (
-        estimated
-        | points
-        | {
-            name: status[name][:, 0]
-            for name in ("depletion", "b_over_b_msy", "u_over_u_msy")
-        }
-    )
-
-
-def _trajectories(
-    model: Production, values: FloatArray, states: FloatArray
-) -> dict[str, FloatArray]:
-    depletion = depletion_history(values, model.table, states)
-    paths = stock_history(values, model.table[CATCH], depletion)
-    for j, (suffix, logs) in enumerate(
-        zip(model._suffixes, log_indices(model.table), strict=True)
-    ):
-        paths[f"index{suffix}"] = paths["biomass"] * values[:, [Q + 2 * j]]
-        paths[f"residual{suffix}"] = logs - np.log(paths[f"index{suffix}"])
-    if model.density.state_count:
-        paths["process_deviation"] = process_deviations(
-            values, model.table[CATCH], depletion
-        )
-    return paths
-
-# %% ../../nbs/api/production/model.ipynb #ced80c09
-def _describe(model: Production) -> list[str]:
-    stated, start, count = (
-        model._options,
-        model.settings["initial_depletion"],
-        len(model._suffixes),
-    )
-    errors = ERRORS[stated["errors"]] + (
-        f" (observation share {share:g})"
-        if (share := stated["observation_share"])
-        else ""
-    )
-    values = (
-        f"{model.observations} index values"
-        if count == 1
-        else f"{model.observations} values of {count} indices"
-    )
-    return [
-        f"{SHAPES[stated['shape']].format(model._shape)}, with {errors}",
-        f"{model.years[0]} to {model.years[-1]}, "
-        f"{values}{' with standard errors' * bool(model.table[1 + count :].any())}; "
-        f"initial depletion {'estimated' if np.isnan(start) else format(start, 'g')}",
-    ]
-
-# %% ../../nbs/api/production/model.ipynb #ad260f4a
 class Production(StockModel):
-    """A surplus production model of one stock, from a table of `year`, `catch` and one or more indices.
+    """A surplus production model of one stock, from catches and abundance indices.
 
-    `shape` is "schaefer", "fox" or "pella_tomlinson" (with `b_msy_over_k`). `errors` is "both", "process" or
-    "observation". `initial_depletion` is the first year's biomass over K: a number, a prior, or "free". `priors`
-    maps parameters to scipy.stats distributions; `resilience` ("very low" to "high") sets the one on r. With
-    `nonpositive="missing"`, a zero or negative index is a gap.
+    Next year's biomass is this year's, plus the surplus production, less the catch.
+    Each index is proportional to the biomass at the start of the year. Errors are
+    lognormal. Use `sample` for advice, and `fit` for maximum likelihood.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        A row a year, as from `sb.read`, with the columns `year`, `catch` and `index`.
+        Biomass and MSY come out in the unit of the catch. Several indices are named
+        as `index_trawl`, and any may have gaps. An index's known precision goes in
+        `se` (on the log scale) or `cv`, with the same suffix. With no index, a column
+        `effort` gives one: the catch over the effort.
+    shape : {"schaefer", "fox", "pella_tomlinson"}, default "schaefer"
+        The surplus production curve. Its peak is at B/K = 0.5 for Schaefer's, at 0.37
+        for Fox's, and at `b_msy_over_k` for Pella and Tomlinson's.
+    errors : {"both", "process", "observation"}, default "both"
+        Whether there is process error in the biomass, with log-sd `sigma`,
+        observation error in the indices, with log-sd `tau`, or both.
+    initial_depletion : float, distribution or "free", default "free"
+        The first year's biomass over K; with process error, its median. A number
+        above 0.001 and up to 3 fixes it. A frozen scipy.stats distribution is its
+        prior. "free" estimates it, by default with a uniform prior from 0.01 to 1.
+    priors : mapping of str to distribution, optional
+        Frozen scipy.stats distributions on the natural scale, for any of "r" (per
+        year), "K" (in the unit of the catch), "q" (index per unit of biomass),
+        "sigma", "tau" and "initial_depletion" that the model estimates. With several
+        indices the names are as "q_trawl" and "tau_trawl", and "tau" serves each index
+        that has no prior of its own. The rest get weak defaults, scaled to the data.
+    b_msy_over_k : float, optional
+        The biomass at MSY over K, from 0.15 to 0.8. It is needed with
+        `shape="pella_tomlinson"`, and refused with any other shape.
+    resilience : {"very low", "low", "medium", "high"}, optional
+        Sets the prior on r from the species' resilience, in place of `priors["r"]`.
+    observation_share : float, optional
+        Fixes tau^2 / (sigma^2 + tau^2), strictly between 0 and 1, so that only sigma
+        is estimated. It needs `errors="both"`.
+    nonpositive : {"error", "missing"}, default "error"
+        Whether an index value of zero or less is refused, or is taken as a gap.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> hake = sb.datasets.load("namibian_hake")
+    >>> model = sb.Production(hake, errors="observation", initial_depletion=1.0)
+    >>> fit = model.fit()
+    >>> print(f"r = {fit['r']:.2f}, MSY = {fit['msy']:.0f} thousand t")
+    r = 0.39, MSY = 267 thousand t
+
+    The default model has both kinds of error, and estimates the initial depletion.
+
+    >>> list(sb.Production(hake, resilience="medium").priors)
+    ['r', 'K', 'q', 'sigma', 'tau', 'initial_depletion']
     """
 
+    family = "production"
+    needed_columns = "catch and index"
+    borrowable = ("r",)
     stock_name = "biomass"
-    _shape: float
-    _suffixes: list[str]
+    specification: ProductionSpecification
 
     def __init__(
         self,
@@ -253,42 +115,69 @@ class Production(StockModel):
         observation_share: float | None = None,
         nonpositive: str = "error",
     ) -> None:
-        priors = prior_dict(priors)
-        _set_up(
-            self, {name: value for name, value in locals().items() if name != "self"}
+        """Check the arguments, and bind the model to its data."""
+        specification = ProductionSpecification(
+            data=data,
+            shape=shape,
+            errors=errors,
+            initial_depletion=initial_depletion,
+            priors=prior_dict(priors),
+            b_msy_over_k=b_msy_over_k,
+            resilience=resilience,
+            observation_share=observation_share,
+            nonpositive=nonpositive,
         )
+        super().__init__(specification, formulate(specification))
 
-    def describe(self) -> list[str]:
-        return _describe(self)
+    @cached_property
+    def _suffixes(self) -> list[str]:
+        """The suffix of each index, such as "_trawl"."""
+        return index_suffixes(self._data)
+
+    @property
+    def _shape(self) -> float:
+        """Pella and Tomlinson's m."""
+        return self.settings["shape"]
+
+    # The statistical problem
 
     def default_prior(self, name: str) -> Distribution:
+        """A weak prior on a free parameter, scaled to the data."""
+        catch = self.table[CATCH]
+        if name == "r":
+            return defaults.growth_prior(self._shape, category=None)
         if name.startswith("q"):
-            return defaults.catchability_prior(
-                self.table[CATCH], self.table[1 + self._suffixes.index(name[1:])]
-            )
-        return (
-            defaults.growth_prior(self._shape, None)
-            if name == "r"
-            else defaults.default_prior(name, self.table[CATCH])
-        )
+            index = self._suffixes.index(name.removeprefix("q"))
+            return defaults.catchability_prior(catch, log_indices(self.table)[index])
+        return defaults.default_prior(name, catch)
 
     def starting_values(self) -> FloatArray:
-        return defaults.candidates(np.array(list(self.settings.values())), self.table)
+        """Rows of values over all that is plausible, for the optimiser to pick from."""
+        settings = np.array(list(self.settings.values()))
+        return defaults.candidates(settings, self.table)
 
     def negative_log_likelihood(
         self, values: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
+        """The value with the states integrated out, and the most likely states."""
         return likelihood(values, self.table, self.density.state_count)
 
     def quantities(
         self, values: FloatArray, states: FloatArray
     ) -> dict[str, FloatArray]:
-        return _quantities(self, values, states)
+        """The free parameters, the reference points and the last year's status."""
+        columns = named_columns(self, values)
+        estimates = {free.name: columns[free.name] for free in self.parameters}
+        if self.specification.observation_share is not None:
+            estimates["tau"] = values[:, TAU_RATIO] * values[:, SIGMA]
+        points = reference_points(values[:, R], values[:, K], self._shape)
+        return estimates | points | status.last_status(values, self.table, states)
 
     def trajectories(
         self, values: FloatArray, states: FloatArray
     ) -> dict[str, FloatArray]:
-        return _trajectories(self, values, states)
+        """Biomass, status, fitted indices and errors, by (draw, year)."""
+        return status.stock_trajectories(values, self.table, states, self._suffixes)
 
     def simulate(
         self,
@@ -298,25 +187,42 @@ class Production(StockModel):
         rng: np.random.Generator,
         resample: bool,
     ) -> FloatArray:
-        depletion = depletion_history(values[None], self.table, states[None])[0]
-        return simulate_tables(values, self.table, depletion, count, rng, resample)
+        """`count` new tables for the bootstrap, fished at the fitted harvest rates."""
+        (depletion,) = depletion_history(values[None], self.table, states[None])
+        return simulation.simulate_tables(
+            values, self.table, depletion, count, rng, resample
+        )
 
     def simulate_joint(
         self, values: FloatArray, rng: np.random.Generator
     ) -> tuple[FloatArray, FloatArray]:
-        table, states = generate_table(values, self.table, rng)
-        return table, states[: self.density.state_count]
+        """One table with the recorded catches, and its true states."""
+        table, log_depletion = simulation.generate_table(values, self.table, rng)
+        return table, log_depletion[: self.density.state_count]
+
+    def cautions(self, values: FloatArray, states: FloatArray) -> list[str]:
+        """What was done to the data, and reasons to distrust them or the estimates."""
+        step = 1 + len(values) // MOST_DRAWS_FOR_CAUTIONS
+        return [
+            *self._data.attrs["notes"],
+            *data_cautions(self.years, self.table),
+            *estimate_cautions(self, values[::step], states[::step]),
+        ]
+
+    # Biology, for advice
 
     def surplus(self, values: FloatArray, stock: FloatArray) -> FloatArray:
-        return np.asarray(
-            grow(stock / values[:, [K]], values[:, [R]], self._shape) * values[:, [K]]
-            - stock
-        )
+        """A year's surplus production at the biomass `stock`."""
+        capacity = values[:, [K]]
+        grown = grow(stock / capacity, values[:, [R]], self._shape) * capacity
+        return np.asarray(grown - stock)
 
     def equilibrium(self, values: FloatArray, rate: FloatArray) -> FloatArray:
+        """The biomass that a constant harvest rate leads to; 0 if it collapses."""
         return values[:, [K]] * settled_depletion(rate, values[:, [R]], self._shape)
 
     def sustainable_yield(self, values: FloatArray, rate: FloatArray) -> FloatArray:
+        """The yearly catch at that equilibrium."""
         return rate * self.equilibrium(values, rate)
 
     def population(
@@ -324,15 +230,99 @@ class Production(StockModel):
         values: FloatArray,
         states: FloatArray,
         years: int,
-        noise: str | None,
+        process_error: str | None,
         rng: np.random.Generator,
     ) -> Biomass:
-        return Biomass(self, values, states, years, noise, rng)
+        """The biomass of each draw, ready to be projected for `years`."""
+        return Biomass(self, values, states, years, process_error, rng)
 
-    def cautions(self, values: FloatArray, states: FloatArray) -> list[str]:
-        some = slice(None, None, 1 + len(values) // 4000)
-        found = (
-            *data_cautions(self.years, self.table),
-            *estimate_cautions(self, values[some], states[some]),
+    # Observations, for diagnostics
+
+    @property
+    def diagnostic_plan(self) -> DiagnosticPlan:
+        """The quantities that the checks look at, and the remedies to suggest."""
+        return observations.diagnostic_plan(self.density.state_count > 0)
+
+    @property
+    def series(self) -> tuple[ObservedSeries, ...]:
+        """The indices."""
+        return observations.index_series(self._data)
+
+    def residuals(self, values: FloatArray, states: FloatArray) -> dict[str, Residuals]:
+        """The errors of each index, by its name."""
+        return observations.index_residuals(values, self.table, states, self._suffixes)
+
+    def process_residuals(
+        self, values: FloatArray, states: FloatArray
+    ) -> Residuals | None:
+        """The process deviations, if the model has process error."""
+        if self.density.state_count == 0:
+            return None
+        deviations = self.trajectories(values, states)["process_deviation"]
+        return Residuals(errors=deviations, sds=values[:, [SIGMA]])
+
+    def peel(self, year: int) -> Self:
+        """The model on the years before `year`, less any index left too short."""
+        data = self._data[self._data["year"] < year]
+        # If no index is usable, keep them all, and the constructor will say why.
+        kept = observations.usable_suffixes(data) or self._suffixes
+        return self._with_indices(data, kept)
+
+    def predict_ahead(
+        self, peeled: Self, values: FloatArray, states: FloatArray, year: int
+    ) -> dict[str, FloatArray]:
+        """The median of each index in `year`, by draw of `peeled`."""
+        # A peel with one index has renamed it, so the names come from this model.
+        kept = observations.usable_suffixes(self._data[self._data["year"] < year])
+        names = [f"index{suffix}" for suffix in kept]
+        predictions = observations.next_indices(peeled, values, states)
+        return dict(zip(names, predictions.T, strict=True))
+
+    def without_series(self, name: str) -> Self:
+        """The model without one index, its standard errors and its priors."""
+        kept = [suffix for suffix in self._suffixes if f"index{suffix}" != name]
+        return self._with_indices(self._data, kept)
+
+    def _with_indices(self, data: pd.DataFrame, kept: Sequence[str]) -> Self:
+        """The model on `data`, with only the indices whose suffixes are `kept`."""
+        dropped = [suffix for suffix in self._suffixes if suffix not in kept]
+        priors = observations.remaining_priors(self.specification.priors, kept, dropped)
+        data = observations.drop_indices(data, dropped)
+        return self.replace(data=data, priors=priors)
+
+    # Words, for plots and reports
+
+    def describe(self) -> list[str]:
+        """The model and its assumptions, in two lines."""
+        return [
+            descriptions.describe_dynamics(self.specification, self._shape),
+            descriptions.describe_data(self),
+        ]
+
+    @property
+    def presentation(self) -> Presentation:
+        """The names, labels, headline quantities and figures."""
+        return descriptions.PRESENTATION
+
+    def label(self, name: str) -> str:
+        """A quantity's name in words, with its unit and any index that it is about."""
+        label = descriptions.label_of_one_index(name, self.units())
+        return label or super().label(name)
+
+    def catches(self) -> FloatArray:
+        """The recorded catch in each of `years`."""
+        return self._data["catch"].to_numpy(dtype=float, copy=True)
+
+    # The family as a whole, for studies
+
+    @classmethod
+    def suits(cls, columns: Collection[str]) -> bool:
+        """Whether the columns include an index, or the effort to make one from."""
+        return any(
+            name in ("index", "effort") or str(name).startswith("index_")
+            for name in columns
         )
-        return [*self._data.attrs["notes"], *found]
+
+    def with_simulated_data(self, data: pd.DataFrame) -> Self:
+        """The model on simulated data, where a collapsed stock's index of 0 is a gap."""
+        return self.replace(data=data, nonpositive="missing")
