@@ -22,9 +22,10 @@ from srbayes.inference.tridiagonal import (
 from .curves import log_crowding
 
 # %% auto #0
-__all__ = ['SETTINGS', 'ALPHA', 'BETA', 'EXPONENT', 'SIGMA', 'TAU', 'RHO', 'WALK', 'MEDIAN', 'SPREAD', 'CURVE', 'REFERENCE',
-           'TAU_RATIO', 'EFFECTS', 'LOG_RECRUITS', 'LOG_SPAWNERS', 'COVARIATES', 'filtered_density', 'smooth_drift',
-           'drift_density', 'mismeasured_density', 'log_joint', 'approximate', 'likelihood']
+__all__ = ['SETTINGS', 'ALPHA', 'BETA', 'EXPONENT', 'SIGMA', 'TAU', 'RHO', 'SIGMA_WALK', 'SPAWNERS_MEDIAN', 'SPAWNERS_SPREAD',
+           'CURVE', 'REFERENCE', 'TAU_RATIO', 'EFFECTS', 'LOG_RECRUITS', 'LOG_SPAWNERS', 'COVARIATES',
+           'filtered_density', 'smooth_drift', 'drift_density', 'mismeasured_density', 'log_joint', 'approximate',
+           'likelihood']
 
 # %% ../../nbs/api/recruitment/density.ipynb #dab0808c
 SETTINGS = (
@@ -50,9 +51,9 @@ SETTINGS = (
     SIGMA,
     TAU,
     RHO,
-    WALK,
-    MEDIAN,
-    SPREAD,
+    SIGMA_WALK,
+    SPAWNERS_MEDIAN,
+    SPAWNERS_SPREAD,
     CURVE,
     REFERENCE,
     TAU_RATIO,
@@ -103,8 +104,13 @@ def _normal(error: float, variance: float) -> float:
 @compiled
 def filtered_density(values: FloatArray, table: FloatArray) -> float:
     """The log likelihood of the log recruits, when the spawners are known."""
-    if values[WALK] > 0:
-        memory, shock, noise, variance = 1.0, values[WALK] ** 2, values[SIGMA] ** 2, 0.0
+    if values[SIGMA_WALK] > 0:
+        memory, shock, noise, variance = (
+            1.0,
+            values[SIGMA_WALK] ** 2,
+            values[SIGMA] ** 2,
+            0.0,
+        )
     else:
         memory, shock, noise = values[RHO], values[SIGMA] ** 2, 0.0
         variance = shock / (1 - memory * memory)
@@ -125,7 +131,7 @@ def filtered_density(values: FloatArray, table: FloatArray) -> float:
 def smooth_drift(values: FloatArray, table: FloatArray, chain: FloatArray) -> None:
     """Fill `chain` with the posterior of the drift in every year but the last."""
     step, noise, log_alpha = (
-        1 / values[WALK] ** 2,
+        1 / values[SIGMA_WALK] ** 2,
         1 / values[SIGMA] ** 2,
         _log_alpha(values),
     )
@@ -151,7 +157,7 @@ def drift_density(values: FloatArray, table: FloatArray, drift: FloatArray) -> f
     for t in range(len(drift), -1, -1):
         if t < len(drift):
             total, later = (
-                total + _normal(drift[t] - later, values[WALK] ** 2),
+                total + _normal(drift[t] - later, values[SIGMA_WALK] ** 2),
                 drift[t],
             )
         if not math.isnan(table[LOG_RECRUITS, t]):
@@ -191,8 +197,15 @@ def _integral(values: FloatArray, target: float, centre: float, sd: float) -> fl
 @compiled
 def mismeasured_density(values: FloatArray, table: FloatArray, tau: float) -> float:
     """The log likelihood of the log recruits and the log counts of spawners."""
-    mean, variance = math.log(values[MEDIAN]), values[SPREAD] ** 2 + tau * tau
-    trust, total, log_alpha = values[SPREAD] ** 2 / variance, 0.0, _log_alpha(values)
+    mean, variance = (
+        math.log(values[SPAWNERS_MEDIAN]),
+        values[SPAWNERS_SPREAD] ** 2 + tau * tau,
+    )
+    trust, total, log_alpha = (
+        values[SPAWNERS_SPREAD] ** 2 / variance,
+        0.0,
+        _log_alpha(values),
+    )
     for t in range(table.shape[1]):
         offset = table[LOG_SPAWNERS, t] - mean
         if not math.isnan(offset):

@@ -24,10 +24,10 @@ from srbayes.recruitment.curves import (
 from .ricker import ricker_s_gen, ricker_u_msy
 
 # %% auto #0
-__all__ = ['Life', 'settled_spawners', 'search', 'best_spawners', 'reference_points']
+__all__ = ['LifeCycle', 'equilibrium_spawners', 'search', 'best_spawners', 'reference_points']
 
 # %% ../../nbs/api/recruitment/equilibrium.ipynb #be4847e1
-class Life(NamedTuple):
+class LifeCycle(NamedTuple):
     """A curve with its life cycle. The arrays have a row a draw."""
 
     curve: Curve
@@ -36,20 +36,28 @@ class Life(NamedTuple):
     exponent: FloatArray
     survival: float
 
-    def offspring(self, spawners: FloatArray) -> FloatArray:
+    def lifetime_spawners(self, spawners: FloatArray) -> FloatArray:
         """The lifetime spawners that come from `spawners`."""
         return recruits(
             self.curve.number, spawners, self.productivity, self.beta, self.exponent
         )
 
-    def limitless(self) -> FloatArray:
+    def as_columns(self) -> LifeCycle:
+        """The same draws as columns, to broadcast against a row of cases."""
+        return self._replace(
+            productivity=self.productivity[:, None],
+            beta=self.beta[:, None],
+            exponent=self.exponent[:, None],
+        )
+
+    def lacks_density_dependence(self) -> FloatArray:
         """Whether there is no density dependence."""
         return np.asarray(
             self.exponent >= 1 if self.curve.number == CUSHING else self.beta <= 0
         )
 
 
-def settled_spawners(life: Life, rate: FloatArray | float) -> FloatArray:
+def equilibrium_spawners(life: LifeCycle, rate: FloatArray | float) -> FloatArray:
     """The spawners at equilibrium under a constant harvest rate."""
     with np.errstate(all="ignore"):
         spare = (
@@ -58,7 +66,7 @@ def settled_spawners(life: Life, rate: FloatArray | float) -> FloatArray:
             / (1 / (1 - np.asarray(rate)) - life.survival)
         )
         settled = np.where(
-            life.limitless(),
+            life.lacks_density_dependence(),
             np.inf,
             life.curve.crowded(spare, life.beta, life.exponent),
         )
@@ -92,7 +100,7 @@ def _bisect(curve: int, rows: FloatArray, for_slope: bool) -> None:
         row[3] = math.exp(high)
 
 
-def search(life: Life, limit: FloatArray, for_slope: bool) -> FloatArray:
+def search(life: LifeCycle, limit: FloatArray, for_slope: bool) -> FloatArray:
     """S_MSY below the unfished `limit`, or S_gen below S_MSY."""
     rows = np.ascontiguousarray(
         np.column_stack([life.productivity, life.beta, life.exponent, limit])
@@ -101,7 +109,7 @@ def search(life: Life, limit: FloatArray, for_slope: bool) -> FloatArray:
     return rows[:, 3]
 
 # %% ../../nbs/api/recruitment/equilibrium.ipynb #3a1a2b20
-def best_spawners(life: Life) -> FloatArray:
+def best_spawners(life: LifeCycle) -> FloatArray:
     """S_MSY, for draws that have density dependence and a surplus."""
     a, beta, exponent = life.productivity, life.beta, life.exponent
     closed_forms: dict[int, Callable[[], FloatArray]] = {
@@ -112,16 +120,18 @@ def best_spawners(life: Life) -> FloatArray:
     }
     return np.asarray(
         closed_forms.get(
-            life.curve.number, lambda: search(life, settled_spawners(life, 0), True)
+            life.curve.number, lambda: search(life, equilibrium_spawners(life, 0), True)
         )()
     )
 
 # %% ../../nbs/api/recruitment/equilibrium.ipynb #a1e19b24
-def reference_points(life: Life, spawners_per_recruit: float) -> dict[str, FloatArray]:
+def reference_points(
+    life: LifeCycle, spawners_per_recruit: float
+) -> dict[str, FloatArray]:
     """The reference points that need a life cycle, one number a draw."""
     with np.errstate(all="ignore"):
-        s_eq, s_msy = settled_spawners(life, 0), best_spawners(life)
-        offspring = life.offspring(s_msy)
+        s_eq, s_msy = equilibrium_spawners(life, 0), best_spawners(life)
+        offspring = life.lifetime_spawners(s_msy)
         msy = (1 - life.survival) * (offspring - s_msy)
         is_ricker = life.curve.number == RICKER
         s_gen = (
@@ -138,7 +148,7 @@ def reference_points(life: Life, spawners_per_recruit: float) -> dict[str, Float
             "recruits_at_msy": offspring / spawners_per_recruit,
         }
     upside_down = (life.exponent <= 0) & (life.curve.number == CUSHING)
-    cases = [upside_down, life.limitless() | np.isinf(s_eq), s_eq == 0]
+    cases = [upside_down, life.lacks_density_dependence() | np.isinf(s_eq), s_eq == 0]
     return {
         n: np.select(cases, [np.nan, np.nan if n == "u_msy" else np.inf, 0], x)
         for n, x in points.items()

@@ -5,24 +5,28 @@
 # %% ../../nbs/api/recruitment/model.ipynb #f39e8e3e
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
-
-from ..errors import InputError, check_choice, prior_dict
-from ..inference.compiling import FloatArray
-from srbayes.inference.problem import (
-    CompiledDensity,
-    named_columns,
-    search_box,
-    to_values,
+from .formulation import formulate
+from srbayes.recruitment.quantities import (
+    all_quantities,
+    life_cycle,
+    recruit_curve,
+    recruits_on_curve,
+    why_absent,
 )
+
+from ..errors import prior_dict
+from ..inference.compiling import FloatArray
+from ..inference.problem import search_box, to_values
 from ..priors import Distribution
-from . import defaults, density, options
+from . import defaults, density, descriptions, observations
 from .cautions import data_cautions, estimate_cautions
-from .curves import CURVES, CUSHING, RICKER, Curve
+from .curves import CUSHING, RICKER, Curve
 from srbayes.recruitment.density import (
     ALPHA,
     BETA,
@@ -32,108 +36,22 @@ from srbayes.recruitment.density import (
     REFERENCE,
     SIGMA,
 )
-from .equilibrium import Life, reference_points, settled_spawners
+from .equilibrium import equilibrium_spawners
+from .options import RecruitmentSpecification, covariate_names
 from .population import Broods
-from .simulation import alpha_of, histories, log_sd, simulate_tables
+from .simulation import histories, log_sd, simulate_tables
+from srbayes.stock.descriptions import (
+    AdvicePlan,
+    DiagnosticPlan,
+    ObservedSeries,
+    Presentation,
+    Residuals,
+    StockRecruitCurve,
+)
 from ..stock.protocol import StockModel
-from ..stock.specification import check_priors
-from ..tables.columns import table_error
-from ..tables.pairs import align_pairs, spawner_table
 
 # %% auto #0
 __all__ = ['Recruitment']
-
-# %% ../../nbs/api/recruitment/model.ipynb #996c7ba1
-def _kernel_table(pairs: pd.DataFrame) -> FloatArray:
-    covariates = pairs.iloc[:, 2:] - pairs.iloc[:, 2:].mean()
-    standard = (
-        (covariates / covariates.std())
-        .assign(_=pairs["spawners"] / pairs["spawners"].mean() - 1)
-        .dropna()
-    )
-    if np.linalg.matrix_rank(standard.to_numpy(), tol=1e-9) < standard.shape[1]:
-        raise table_error(
-            pairs,
-            "A covariate only repeats the spawners or the other covariates. Drop it.",
-        )
-    return np.ascontiguousarray(
-        np.vstack([np.log(pairs[["recruits", "spawners"]].to_numpy().T), covariates.T])
-    )
-
-
-def _settings(
-    stated: Mapping[str, Any], table: FloatArray
-) -> tuple[dict[str, float], list[str]]:
-    """All the settings, and the names of those that are free."""
-    curve = CURVES[stated["curve"]]
-    fixed = {name: 0.0 for name in ("beta", "exponent") if name not in curve.shape} | {
-        "curve": curve.number
-    }
-    fixed |= (
-        options.spawner_error(stated)
-        | options.process_error(stated)
-        | options.life_cycle(stated)
-    )
-    names, fixed["reference"] = (
-        [*density.SETTINGS, *(f"effect_{name}" for name in stated["covariates"])],
-        1.0,
-    )
-    if curve.number == CUSHING and "alpha" not in stated["priors"]:
-        names[ALPHA], fixed["reference"] = (
-            "recruits_typical",
-            np.exp(np.nanmean(table[LOG_SPAWNERS])),
-        )
-    return {name: float(fixed.get(name, np.nan)) for name in names}, [
-        name for name in names if name not in fixed
-    ]
-
-# %% ../../nbs/api/recruitment/model.ipynb #4482b089
-def _life(
-    model: Recruitment, values: FloatArray, per_recruit: float, expectation: str
-) -> Life:
-    alpha = alpha_of(values) * (
-        np.exp(log_sd(values) ** 2 / 2) if expectation == "mean" else 1
-    )
-    beta = values[:, BETA]
-    for parameter in model.parameters:
-        if (
-            parameter.name == "beta" and parameter.positive
-        ):  # on its lower bound, it stands for none
-            beta = np.where(
-                np.abs(beta / (parameter.lower * parameter.unit) - 1) < 1e-9, 0.0, beta
-            )
-    return Life(
-        model.curve,
-        alpha * per_recruit,
-        beta,
-        values[:, EXPONENT],
-        model.settings["adult_survival"],
-    )
-
-
-def _quantities(model: Recruitment, values: FloatArray) -> dict[str, FloatArray]:
-    columns = named_columns(model, values)
-    quantities = {"alpha": alpha_of(values)} | {
-        p.name: columns[p.name] for p in model.parameters
-    }
-    if ratio := model.settings["tau_ratio"]:
-        quantities["tau"] = ratio * values[:, SIGMA]
-    life = _life(model, values, 1.0, model.expectation)
-    for name, formula in {
-        "s_max": model.curve.s_max,
-        "recruits_max": model.curve.recruits_max,
-    }.items():
-        if formula is not None:
-            with np.errstate(all="ignore"):
-                quantities[name] = np.where(
-                    life.limitless(), np.inf, formula(*life[1:4])
-                )
-    if model.has_life_cycle:
-        per_recruit = model.settings["spawners_per_recruit"]
-        quantities |= reference_points(
-            _life(model, values, per_recruit, model.expectation), per_recruit
-        )
-    return quantities
 
 # %% ../../nbs/api/recruitment/model.ipynb #a1b3f6b4
 def _spawners_own_nll(table: FloatArray) -> float:
@@ -191,112 +109,77 @@ def _solve(model: Recruitment, tables: FloatArray) -> FloatArray | None:
     )
     return values
 
-# %% ../../nbs/api/recruitment/model.ipynb #755f8d31
-def _describe(model: Recruitment) -> list[str]:
-    stated, settings = model._options, model.settings
-    errors = ["AR(1) process error" if stated["autocorrelation"] else "process error"]
-    if stated["errors"] != "process":
-        share = settings["tau_ratio"] ** 2 / (1 + settings["tau_ratio"] ** 2)
-        size = (
-            f"share {share:.3g}"
-            if share
-            else "tau estimated"
-            if np.isnan(settings["tau"])
-            else f"tau {stated['tau']:g}"
-        )
-        errors.append(f"spawner error ({size})")
-    errors += ["a random walk in alpha (estimates are the last year's)"] * (
-        stated["productivity"] != "constant"
-    )
-    errors += [
-        f"the covariate {name} (estimates are at its mean)"
-        for name in stated["covariates"]
-    ]
-    source = (
-        "as stated"
-        if stated["lag"] is not None
-        else "from the data"
-        if "lag" in model._data.attrs
-        else "by default"
-    )
-    life = "No life cycle, so no MSY"
-    if model.has_life_cycle:
-        life = "Spawners per recruit {spawners_per_recruit:g}, adult survival {adult_survival:g}".format(
-            **settings
-        )
-    return [
-        f"{model.curve.title} curve, {model.curve.equation}, with {' and '.join(errors)}",
-        f"{model.observations} pairs, brood years {model.years[0]} to {model.years[-1]}; lag {model.lag} ({source})",
-        life
-        + (f"; recruitment at age {model.delay}" if model.delay else "")
-        + f"; {model.caption}",
-    ]
-
 # %% ../../nbs/api/recruitment/model.ipynb #dc5c3cdd
-def _set_up(model: Recruitment, stated: dict[str, Any]) -> None:
-    model._curve = check_choice("curve", stated["curve"], CURVES)
-    model.expectation = check_choice(
-        "expectation", stated["expectation"], ["median", "mean"]
-    )
-    model.caption = f"{model.expectation} recruitment"
-    model._data = spawner_table(
-        stated["data"], stated["covariates"], stated["nonpositive"]
-    )
-    model.lag = (
-        model._data.attrs.get("lag", 0) if stated["lag"] is None else stated["lag"]
-    )
-    pairs = align_pairs(model._data, model.lag)
-    model.delay = options.recruitment_delay(stated["recruitment_age"], model.lag)
-    model.years, model.table = pairs.index.to_numpy(), _kernel_table(pairs)
-    model.observations = int(pairs["recruits"].count())
-    model.settings, free = _settings(stated, model.table)
-    model.nuisance_count = 2 * ("spawners_median" in free)
-    ranges = defaults.all_parameters(
-        model.curve.number,
-        model.table,
-        list(model.settings)[EFFECTS:],
-        model.nuisance_count > 0,
-    )
-    model.parameters = tuple(ranges[name] for name in free)
-    if model.observations < (needed := len(free) - model.nuisance_count + 2):
-        raise table_error(
-            pairs,
-            f"Too few pairs: {model.observations}, where this model needs {needed}. Simplify it.",
-        )
-    model.density = CompiledDensity(
-        density.log_joint,
-        density.approximate,
-        (len(model.years) - 1) * ("sigma_walk" in free),
-    )
-    model.zero_at_lower_bound, model.optimiser_starts = (
-        ("sigma_walk",),
-        4 if model.nuisance_count else 12,
-    )
-    model._stated_priors = check_priors(stated["priors"], model.parameters)
-    if (
-        "rho" in model._stated_priors
-        and np.abs(model._stated_priors["rho"].support()).max() > 1
-    ):
-        raise InputError(
-            "The prior on rho reaches outside -1 to 1. Use sb.priors.truncated(prior, -1, 1)."
-        )
-    model._options = stated | {"data": stated["data"].copy()}
-
-# %% ../../nbs/api/recruitment/model.ipynb #9de74e81
 class Recruitment(StockModel):
-    """A stock-recruitment model of one stock, from a table of `year`, `spawners` and `recruits`.
+    """A stock-recruitment model of one stock.
 
-    `curve` is "ricker", "beverton_holt", "cushing", "shepherd" or "hockey_stick". Recruits in year y + `lag` come
-    from the spawners of year y. MSY needs `spawners_per_recruit` and `adult_survival`, and projections
-    `recruitment_age`. With `errors="both"`, state `tau` or `observation_share`. Process error can have
-    `autocorrelation` and `covariates` (column names), and `productivity` can be a "random_walk".
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        A row a year, with the columns `year`, `spawners` and `recruits`, and any
+        covariates. Spawners and recruits may each be in any unit. A missing value or
+        a missing year is a gap.
+    curve : str, default "ricker"
+        "ricker", "beverton_holt", "cushing", "shepherd" or "hockey_stick".
+    errors : {"process", "observation", "both"}, default "process"
+        With "process", recruits vary about the curve and the spawners are exact. With
+        "both", the spawners are also observed with error, whose size is given by
+        exactly one of `tau`, a prior on "tau", and `observation_share`. "observation"
+        is "both" with a share of 0.95, unless another of 0.8 or more is stated.
+    lag : int, optional
+        The recruits in the row of year y + `lag` come from the spawners of year y.
+        From 0 to 50 years. By default it is the lag that the data set carries, or
+        else 0, as in a brood table.
+    priors : mapping of str to frozen scipy.stats distribution, optional
+        Priors on the natural scale, by the name of the parameter. Any other parameter
+        gets a weak default, scaled to the data. The model's display lists them all.
+    expectation : {"median", "mean"}, default "median"
+        Whether reference points come from the curve of median recruitment, or from
+        that of mean recruitment, which has the lognormal bias correction.
+    spawners_per_recruit : float, optional
+        The spawners that one recruit amounts to over an unfished life, in the units
+        of the data. For salmon it is 1. MSY needs both this and `adult_survival`.
+    adult_survival : float, optional
+        The share of adults that survive a year without fishing, at least 0 and below
+        1. For salmon it is 0.
+    recruitment_age : int, optional
+        The years from spawning until the recruits meet the fishery, from 1 to 50 and
+        no less than `lag`. Projections need it. By default it is `lag`, unless that
+        is 0.
+    tau : float, optional
+        Observation error: the standard deviation of the log counts of spawners, above
+        0 and below 3. Only with `errors="both"`.
+    observation_share : float, optional
+        The share of the error variance that is observation error, tau² / (sigma² +
+        tau²), above 0 and at most 0.99. Not with `errors="process"`.
+    autocorrelation : bool, default False
+        Whether the process error is AR(1), with an estimated correlation `rho`. A
+        model can have only one of autocorrelation, a random walk and spawner error.
+    covariates : str or sequence of str, default ()
+        Columns of `data`, in the row of the spawners, with a linear effect on log
+        recruits. Each adds a parameter `effect_<name>`. Other estimates are at the
+        covariates' means.
+    productivity : {"constant", "random_walk"}, default "constant"
+        With "random_walk", ln alpha takes a step each year, with standard deviation
+        `sigma_walk`. Estimates are then those of the last brood year.
+    nonpositive : {"error", "missing"}, default "error"
+        Whether spawners or recruits at or below 0 are refused, or are taken as gaps.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> sockeye = sb.datasets.load("skeena_sockeye").query("year != 1951")
+    >>> model = sb.Recruitment(sockeye, spawners_per_recruit=1, adult_survival=0)
+    >>> fit = model.fit()
+    >>> print(f"alpha {fit['alpha']:.2f}, u_msy {fit['u_msy']:.2f}")
+    alpha 3.76, u_msy 0.54
     """
 
+    family = "recruitment"
+    needed_columns = "spawners and recruits"
+    borrowable = ("exponent", "alpha")
     stock_name = "spawners"
-    _curve: str
-    expectation: str
-    lag: int
-    delay: int | None
+    specification: RecruitmentSpecification
 
     def __init__(
         self,
@@ -317,116 +200,114 @@ class Recruitment(StockModel):
         productivity: str = "constant",
         nonpositive: str = "error",
     ) -> None:
-        priors, covariates = (
-            prior_dict(priors),
-            () if covariates is None else covariates,
+        specification = RecruitmentSpecification(
+            data=data,
+            curve=curve,
+            errors=errors,
+            lag=lag,
+            priors=prior_dict(priors),
+            expectation=expectation,
+            spawners_per_recruit=spawners_per_recruit,
+            adult_survival=adult_survival,
+            recruitment_age=recruitment_age,
+            tau=tau,
+            observation_share=observation_share,
+            autocorrelation=autocorrelation,
+            covariates=covariate_names(covariates),
+            productivity=productivity,
+            nonpositive=nonpositive,
         )
-        covariates = (covariates,) if isinstance(covariates, str) else tuple(covariates)
-        _set_up(
-            self, {name: value for name, value in locals().items() if name != "self"}
-        )
+        self.formulation = formulate(specification)
+        super().__init__(specification, self.formulation)
 
     @property
     def curve(self) -> Curve:
-        return CURVES[self._curve]
+        """The stock-recruitment curve."""
+        return self.formulation.curve
+
+    def pairs(self) -> pd.DataFrame:
+        """List the spawner-recruit pairs that are fitted.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each brood `year` that has a pair: its `spawners`, the `recruits`
+            that they produced, and any covariates.
+
+        Examples
+        --------
+        >>> import srbayes as sb
+        >>> model = sb.Recruitment(sb.datasets.load("bering_rock_sole"))
+        >>> len(model.pairs())
+        47
+        """
+        return self.formulation.pairs()
 
     @property
     def has_life_cycle(self) -> bool:
-        return not np.isnan(self.settings["adult_survival"])
+        return self.formulation.has_life_cycle
 
-    def pairs(self) -> pd.DataFrame:
-        """The pairs that are fitted, by brood year."""
-        return align_pairs(self._data, self.lag).dropna().reset_index()
+    @property
+    def lag(self) -> int:
+        return self.formulation.lag
+
+    @property
+    def delay(self) -> int | None:
+        return self.formulation.recruitment_age
 
     def recruits(
         self, values: FloatArray, spawners: FloatArray, expectation: str | None = None
     ) -> FloatArray:
-        """The curve by (row of values, case)."""
-        return self.life(values, 1.0, expectation).offspring(spawners)
+        expectation = expectation or self.formulation.expectation
+        return recruits_on_curve(self.formulation, values, spawners, expectation)
 
     def log_sd(self, values: FloatArray) -> FloatArray:
         return log_sd(values)
 
-    def life(
-        self,
-        values: FloatArray,
-        per_recruit: float | None = None,
-        expectation: str | None = None,
-    ) -> Life:
-        """The curve and the life cycle, with a column for each parameter."""
-        if per_recruit is None and not self.has_life_cycle:
-            raise InputError(options.NO_LIFE_CYCLE)
-        life = _life(
-            self,
-            values,
-            per_recruit or self.settings["spawners_per_recruit"],
-            expectation or self.expectation,
-        )
-        return Life(
-            life.curve,
-            life.productivity[:, None],
-            life.beta[:, None],
-            life.exponent[:, None],
-            life.survival,
-        )
+    # The statistical problem
 
-    def surplus(self, values: FloatArray, stock: FloatArray) -> FloatArray:
-        life = self.life(values)
-        return (1 - life.survival) * (life.offspring(stock) - stock)
-
-    def equilibrium(self, values: FloatArray, rate: FloatArray) -> FloatArray:
-        return settled_spawners(self.life(values), rate)
-
-    def sustainable_yield(self, values: FloatArray, rate: FloatArray) -> FloatArray:
-        with np.errstate(all="ignore"):
-            return np.where(
-                (rate > 0) & (rate < 1),
-                self.equilibrium(values, rate) * rate / (1 - rate),
-                0.0,
-            )
-
-    def population(
-        self,
-        values: FloatArray,
-        states: FloatArray,
-        years: int,
-        noise: str | None,
-        rng: np.random.Generator,
-    ) -> Broods:
-        return Broods(self, values, states, years, noise, rng)
+    def with_table(self, table: FloatArray) -> Self:
+        """The same model on a simulated table, which its formulation also holds."""
+        twin = super().with_table(table)
+        vars(twin)["formulation"] = replace(self.formulation, table=table)
+        return twin
 
     def describe(self) -> list[str]:
-        return _describe(self)
+        """The model and its assumptions, in three lines."""
+        return descriptions.describe_model(self.specification, self.formulation)
 
     def default_prior(self, name: str) -> Distribution:
-        return defaults.default_prior(
-            next(p for p in self.parameters if p.name == name),
-            self.curve.number,
-            self.table,
-        )
+        """A weak prior on a free parameter, scaled to the data."""
+        by_name = {parameter.name: parameter for parameter in self.parameters}
+        return defaults.default_prior(by_name[name], self.curve.number, self.table)
 
     def starting_values(self) -> FloatArray:
+        """Rows of values over all that is plausible."""
         return _candidates(self)
 
     def closed_form_estimates(self, tables: FloatArray) -> FloatArray | None:
+        """The estimates for each table, if the model is a linear regression."""
         return _solve(self, tables)
 
     def negative_log_likelihood(
         self, values: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        nll, states = density.likelihood(values, self.table, self.density.state_count)
-        return nll - (
-            _spawners_own_nll(self.table) if self.nuisance_count else 0
-        ), states
+        """The value for each row, and the most likely drift in productivity."""
+        nll, drift = density.likelihood(values, self.table, self.density.state_count)
+        if self.formulation.has_spawner_error:
+            nll = nll - _spawners_own_nll(self.table)
+        return nll, drift
 
     def quantities(
         self, values: FloatArray, states: FloatArray
     ) -> dict[str, FloatArray]:
-        return _quantities(self, values)
+        """The parameters, the curve's peak and the reference points, by draw."""
+        return all_quantities(self.formulation, values)
 
     def trajectories(
         self, values: FloatArray, states: FloatArray
     ) -> dict[str, FloatArray]:
+        """Productivity, median recruits and residuals, by (draw, brood year)."""
         return histories(values, self.table, states)
 
     def simulate(
@@ -437,39 +318,155 @@ class Recruitment(StockModel):
         rng: np.random.Generator,
         resample: bool,
     ) -> FloatArray:
+        """`count` new tables from one fit, with the same gaps and covariates."""
         return simulate_tables(values, self.table, states, count, rng, resample)
 
     def cautions(self, values: FloatArray, states: FloatArray) -> list[str]:
+        """Reasons to distrust a fit or a set of draws."""
         return _cautions(self, values)
 
     def explain_absence(self, name: str) -> str:
-        if name in ("s_max", "recruits_max"):
-            return (
-                f"The {self.curve.title} curve never stops rising, so it has no {name}."
-            )
-        return options.NO_LIFE_CYCLE * (
-            name in ("s_eq", "s_msy", "u_msy", "msy", "s_gen", "recruits_at_msy")
-        )
+        """Why a reference point is not there."""
+        return why_absent(self.formulation, name)
 
-# %% ../../nbs/api/recruitment/model.ipynb #5ecf15dd
+    # Biology, for advice
+
+    def surplus(self, values: FloatArray, stock: FloatArray) -> FloatArray:
+        """The yearly catch that leaves `stock` spawners, year after year."""
+        life = life_cycle(self.formulation, values).as_columns()
+        return (1 - life.survival) * (life.lifetime_spawners(stock) - stock)
+
+    def equilibrium(self, values: FloatArray, rate: FloatArray) -> FloatArray:
+        """The spawners that a constant harvest rate leads to."""
+        life = life_cycle(self.formulation, values).as_columns()
+        return equilibrium_spawners(life, rate)
+
+    def sustainable_yield(self, values: FloatArray, rate: FloatArray) -> FloatArray:
+        """The yearly catch at that equilibrium."""
+        with np.errstate(all="ignore"):
+            catch = self.equilibrium(values, rate) * rate / (1 - rate)
+            return np.where((rate > 0) & (rate < 1), catch, 0.0)
+
+    def population(
+        self,
+        values: FloatArray,
+        states: FloatArray,
+        years: int,
+        process_error: str | None,
+        rng: np.random.Generator,
+    ) -> Broods:
+        """The stock of each draw, ready to be projected for `years`."""
+        return Broods(self, values, states, years, process_error, rng)
+
+    # Observations, for diagnostics
+
+    @property
+    def diagnostic_plan(self) -> DiagnosticPlan:
+        """The quantities that the checks look at, and the remedies to suggest."""
+        return observations.plan_diagnostics(self.formulation)
+
+    @property
+    def series(self) -> tuple[ObservedSeries, ...]:
+        """The one series that the model predicts, which is the recruits."""
+        return (ObservedSeries(name="recruits"),)
+
+    def observed(self) -> pd.DataFrame:
+        """The recruits of each brood year that has a pair."""
+        return self.pairs().set_index("year")[["recruits"]]
+
+    def residuals(self, values: FloatArray, states: FloatArray) -> dict[str, Residuals]:
+        """The errors of log recruits, with any autocorrelation taken out."""
+        return {"recruits": observations.recruit_residuals(self.table, values, states)}
+
+    def replicate_residuals(
+        self,
+        name: str,
+        values: FloatArray,
+        states: FloatArray,
+        rng: np.random.Generator,
+    ) -> FloatArray:
+        """What the errors over their sds would be if the model were true."""
+        if self.formulation.has_spawner_error:
+            return observations.simulated_residuals(self.table, values, states, rng)
+        return super().replicate_residuals(name, values, states, rng)
+
+    def peel(self, year: int) -> Self:
+        """The model as it stood before the recruits of brood `year` were counted."""
+        data = self.data
+        return self.replace(data=data[data["year"] < year + self.formulation.lag])
+
+    def predict_ahead(
+        self, peeled: Self, values: FloatArray, states: FloatArray, year: int
+    ) -> dict[str, FloatArray]:
+        """The median recruits of brood `year`, by draw of `peeled`."""
+        recruits = observations.predict_recruits(
+            self.formulation, peeled.formulation, values, states, year
+        )
+        return {"recruits": recruits}
+
+    # Words, for plots and reports
+
+    @property
+    def presentation(self) -> Presentation:
+        """The names, labels, headline quantities and figures."""
+        return descriptions.plan_presentation(self.formulation)
+
+    @property
+    def advice_plan(self) -> AdvicePlan:
+        """The kinds of advice that suit the model, and what it lacks for them."""
+        return descriptions.plan_advice(self.formulation)
+
+    def units(self) -> dict[str, str]:
+        """The text for each name in braces in a label."""
+        return super().units() | descriptions.recruitment_units(self.formulation)
+
+    def label(self, name: str) -> str:
+        """A quantity's name in words, with its unit."""
+        if name.startswith("effect_"):
+            return f"Effect of {name.removeprefix('effect_')} on ln recruits (per unit)"
+        return super().label(name)
+
+    def stock_recruit_curve(self) -> StockRecruitCurve:
+        """The observed pairs, and the curve that is fitted through them."""
+        return descriptions.curve_to_plot(self.formulation)
+
+    def describe_status(self, quantities: Mapping[str, FloatArray]) -> str:
+        """The chance that the last spawners were below their MSY level, in words."""
+        return descriptions.describe_spawner_status(self.formulation, quantities)
+
+    # The family as a whole, for studies
+
+    @classmethod
+    def suits(cls, columns: Collection[str]) -> bool:
+        """Whether a table has both spawners and recruits."""
+        return "spawners" in columns and "recruits" in columns
+
+    def with_simulated_data(self, data: pd.DataFrame) -> Self:
+        """The model on simulated data, where a collapsed stock's zeros are gaps."""
+        return self.replace(data=data, nonpositive="missing")
+
+# %% ../../nbs/api/recruitment/model.ipynb #9de74e81
 def _cautions(model: Recruitment, values: FloatArray) -> list[str]:
     values = values[:: 1 + len(values) // 4000]
-    limitless, s_eq = model.life(values, 1.0).limitless()[:, 0], None
+    limitless, s_eq = (
+        recruit_curve(model.formulation, values, "median").lacks_density_dependence(),
+        None,
+    )
     if model.has_life_cycle:
         s_eq = np.where(
-            np.isnan(_quantities(model, values)["s_eq"]),
+            np.isnan(all_quantities(model.formulation, values)["s_eq"]),
             np.nan,
             model.equilibrium(values, np.zeros(1))[:, 0],
         )
     cautions = [*model._data.attrs["notes"], *estimate_cautions(limitless, s_eq)]
     if not (len(values) == 1 and limitless[0]):
         cautions += data_cautions(model.curve.number, model.table)
-    if model.has_life_cycle and model._curve == "hockey_stick":
+    if model.has_life_cycle and model.specification.curve == "hockey_stick":
         cautions.append(
             "On a hockey stick, any harvest rate above u_msy collapses the stock, so u_msy is a limit and not a "
             "target. Choose a rate with sb.bayes_rate or sb.highest_safe."
         )
-    if len(values) == 1 and 0 < values[0, density.WALK] < 1.01e-4:
+    if len(values) == 1 and 0 < values[0, density.SIGMA_WALK] < 1.01e-4:
         cautions.append(
             "sigma_walk is on its lower bound: maximum likelihood finds no drift in productivity."
         )

@@ -5,110 +5,179 @@
 # %% ../../nbs/api/recruitment/options.ipynb #874633d4
 from __future__ import annotations
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..errors import InputError, check_choice, check_count, check_number
+from ..priors import Distribution
+from ..stock.specification import Specification
 
 # %% auto #0
-__all__ = ['MOSTLY_OBSERVATION', 'NO_LIFE_CYCLE', 'spawner_error', 'process_error', 'life_cycle', 'recruitment_delay']
+__all__ = ['LARGEST_OBSERVATION_SHARE', 'DEFAULT_OBSERVATION_SHARE', 'LEAST_OBSERVATION_SHARE', 'LARGEST_TAU', 'NO_LIFE_CYCLE',
+           'OLDEST_RECRUITMENT_AGE', 'RecruitmentSpecification', 'covariate_names', 'spawner_error_settings',
+           'process_error_settings', 'life_cycle_settings', 'known_recruitment_age']
 
 # %% ../../nbs/api/recruitment/options.ipynb #10780ec5
-MOSTLY_OBSERVATION = 0.95
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RecruitmentSpecification(Specification):
+    """The arguments of `Recruitment`, as the user gave them."""
+
+    data: pd.DataFrame
+    curve: str
+    errors: str
+    lag: int | None
+    priors: Mapping[str, Distribution]
+    expectation: str
+    spawners_per_recruit: float | None
+    adult_survival: float | None
+    recruitment_age: int | None
+    tau: float | None
+    observation_share: float | None
+    autocorrelation: bool
+    covariates: tuple[str, ...]
+    productivity: str
+    nonpositive: str
+
+    def arguments(self) -> dict[str, Any]:
+        """The keyword arguments that make the same model, in the order above."""
+        # A dataclass would list the inherited fields, data and priors, first.
+        names = inspect.get_annotations(RecruitmentSpecification)
+        return {name: getattr(self, name) for name in names}
 
 
-def spawner_error(options: Mapping[str, Any]) -> dict[str, float]:
-    """The settings that the hypothesis about spawner error fixes."""
-    errors = check_choice(
-        "errors", options["errors"], ["process", "observation", "both"]
-    )
-    tau, share = options["tau"], options["observation_share"]
-    if share is not None:
-        share = check_number("observation_share", share, 0, 0.99, "(]")
-    stated = (tau is not None) + (share is not None) + ("tau" in options["priors"])
-    if errors == "process":
-        if stated:
+def covariate_names(covariates: Sequence[str] | str | None) -> tuple[str, ...]:
+    """The `covariates` argument as a tuple, whether it names none, one or several."""
+    if covariates is None:
+        return ()
+    if isinstance(covariates, str):
+        return (covariates,)
+    return tuple(covariates)
+
+# %% ../../nbs/api/recruitment/options.ipynb #61e67562
+# Some process error must remain, or the likelihood can be unbounded.
+LARGEST_OBSERVATION_SHARE = 0.99
+# By convention, what errors="observation" means, and the least that it may mean.
+DEFAULT_OBSERVATION_SHARE = 0.95
+LEAST_OBSERVATION_SHARE = 0.8
+# A log-sd of 3 is a factor of 20, which is beyond any usable count.
+LARGEST_TAU = 3
+
+
+def _check_size_of_spawner_error(
+    errors: str, tau: float | None, share: float | None, has_tau_prior: bool
+) -> None:
+    """Refuse too many or too few statements of how large the spawner error is."""
+    statements = [tau is not None, share is not None, has_tau_prior].count(True)
+    if errors == "process" and statements > 0:
+        raise InputError(
+            "tau and observation_share describe error in the spawners, so they need "
+            "errors='both'."
+        )
+    if errors == "observation":
+        share_is_low = share is not None and share < LEAST_OBSERVATION_SHARE
+        if tau is not None or has_tau_prior or share_is_low:
             raise InputError(
-                "tau and observation_share describe error in the spawners, so they need errors='both'."
+                "errors='observation' takes only an observation_share of "
+                f"{LEAST_OBSERVATION_SHARE} or more. Use errors='both'."
             )
-        return {"tau": 0, "tau_ratio": 0, "spawners_median": 1, "spawners_spread": 0}
-    if errors == "observation" and (
-        stated > (share is not None) or (share is not None and share < 0.8)
-    ):
+    if errors == "both" and statements != 1:
         raise InputError(
-            "errors='observation' takes only an observation_share of 0.8 or more. Use errors='both'."
+            "The data seldom tell spawner error from process error. With "
+            "errors='both', state exactly one of tau (the log-sd of the spawner "
+            "counts, such as 0.2), observation_share, or a prior on tau."
         )
-    if errors == "both" and stated != 1:
-        raise InputError(
-            "The data seldom tell spawner error from process error. With errors='both', state exactly one of tau "
-            "(the log-sd of the spawner counts, such as 0.2), observation_share, or a prior on tau."
-        )
-    if "tau" in options["priors"]:
-        return {"tau_ratio": 0}
-    if tau is not None:
-        return {"tau": check_number("tau", tau, 0, 3), "tau_ratio": 0}
-    share = MOSTLY_OBSERVATION if share is None else share
-    return {"tau": 0, "tau_ratio": (share / (1 - share)) ** 0.5}
 
 # %% ../../nbs/api/recruitment/options.ipynb #be990934
-def process_error(options: Mapping[str, Any]) -> dict[str, float]:
+def spawner_error_settings(specification: RecruitmentSpecification) -> dict[str, float]:
+    """The settings that the hypothesis about spawner error fixes."""
+    choices = ["process", "observation", "both"]
+    errors = check_choice("errors", specification.errors, choices)
+    share = specification.observation_share
+    if share is not None:
+        share = check_number(
+            "observation_share", share, 0, LARGEST_OBSERVATION_SHARE, ends="(]"
+        )
+    has_tau_prior = "tau" in specification.priors
+    _check_size_of_spawner_error(errors, specification.tau, share, has_tau_prior)
+
+    if errors == "process":
+        return {"tau": 0, "tau_ratio": 0, "spawners_median": 1, "spawners_spread": 0}
+    if has_tau_prior:
+        return {"tau_ratio": 0}
+    if specification.tau is not None:
+        tau = check_number("tau", specification.tau, 0, LARGEST_TAU)
+        return {"tau": tau, "tau_ratio": 0}
+    if share is None:
+        share = DEFAULT_OBSERVATION_SHARE
+    return {"tau": 0, "tau_ratio": (share / (1 - share)) ** 0.5}
+
+# %% ../../nbs/api/recruitment/options.ipynb #d12c55f1
+def process_error_settings(specification: RecruitmentSpecification) -> dict[str, float]:
     """The settings that the structure of the process error fixes."""
-    walks = (
-        check_choice(
-            "productivity", options["productivity"], ["constant", "random_walk"]
-        )
-        == "random_walk"
+    productivity = check_choice(
+        "productivity", specification.productivity, ["constant", "random_walk"]
     )
-    if not isinstance(correlated := options["autocorrelation"], bool | np.bool_):
+    autocorrelation = specification.autocorrelation
+    if not isinstance(autocorrelation, bool | np.bool_):
         raise InputError(
-            f"autocorrelation is {correlated!r}. Use True, and rho is estimated, or False."
+            f"autocorrelation is {autocorrelation!r}. "
+            "Use True, and rho is estimated, or False."
         )
-    chosen = {
-        "autocorrelation": correlated,
-        "a random walk": walks,
-        "spawner error": options["errors"] != "process",
+    explanations = {
+        "autocorrelation": autocorrelation,
+        "a random walk": productivity == "random_walk",
+        "spawner error": specification.errors != "process",
     }
-    if sum(chosen.values()) > 1:
-        both = " and ".join(name for name, is_on in chosen.items() if is_on)
+    chosen = [name for name, is_chosen in explanations.items() if is_chosen]
+    if len(chosen) > 1:
         raise InputError(
-            f"A model cannot have {both} together. Fit one for each, and see sb.compare."
+            f"A model cannot have {' and '.join(chosen)} together. "
+            "Fit one for each, and see sb.compare."
         )
-    return {
-        name: 0
-        for name, free in {"rho": correlated, "sigma_walk": walks}.items()
-        if not free
-    }
+    fixed = {}
+    if not autocorrelation:
+        fixed["rho"] = 0.0
+    if productivity == "constant":
+        fixed["sigma_walk"] = 0.0
+    return fixed
 
 # %% ../../nbs/api/recruitment/options.ipynb #b567dd6c
 NO_LIFE_CYCLE = (
-    "MSY and the other equilibrium quantities need a life cycle. State both spawners_per_recruit (over an unfished "
-    "lifetime, in the units of the data) and adult_survival (a year). For salmon they are 1 and 0."
+    "MSY and the other equilibrium quantities need a life cycle. State both "
+    "spawners_per_recruit (over an unfished lifetime, in the units of the data) and "
+    "adult_survival (a year). For salmon they are 1 and 0."
 )
 
 
-def life_cycle(options: Mapping[str, Any]) -> dict[str, float]:
+def life_cycle_settings(specification: RecruitmentSpecification) -> dict[str, float]:
     """The two settings of the life cycle; NaN if there is none."""
-    per_recruit, survival = options["spawners_per_recruit"], options["adult_survival"]
+    per_recruit = specification.spawners_per_recruit
+    survival = specification.adult_survival
     if per_recruit is None and survival is None:
         return {"spawners_per_recruit": np.nan, "adult_survival": np.nan}
     if per_recruit is None or survival is None:
         raise InputError(NO_LIFE_CYCLE)
-    return {
-        "spawners_per_recruit": check_number(
-            "spawners_per_recruit", per_recruit, 0, np.inf
-        ),
-        "adult_survival": check_number("adult_survival", survival, 0, 1, "[)"),
-    }
+    per_recruit = check_number("spawners_per_recruit", per_recruit, 0, np.inf)
+    survival = check_number("adult_survival", survival, 0, 1, ends="[)")
+    return {"spawners_per_recruit": per_recruit, "adult_survival": survival}
 
 # %% ../../nbs/api/recruitment/options.ipynb #9ee33d8f
-def recruitment_delay(stated: int | None, lag: int) -> int | None:
-    """Years from spawning to recruitment, if they are known."""
-    if stated is None:
-        return lag or None
-    if check_count("recruitment_age", stated, 1, 50) < lag:
+OLDEST_RECRUITMENT_AGE = 50  # the same as the longest lag that a table may have
+
+
+def known_recruitment_age(stated_age: int | None, lag: int) -> int | None:
+    """The years from spawning to recruitment, or None if they are not known."""
+    if stated_age is None:
+        return lag if lag > 0 else None
+    age = check_count("recruitment_age", stated_age, 1, OLDEST_RECRUITMENT_AGE)
+    if age < lag:
         raise InputError(
-            f"recruitment_age is {stated}, but recruits are counted {lag} years on (lag). Correct one."
+            f"recruitment_age is {stated_age}, but recruits are counted {lag} years on "
+            "(lag). Correct one."
         )
-    return int(stated)
+    return age

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from .quantities import life_cycle
 
 from ..errors import InputError
 from ..inference.compiling import FloatArray
@@ -17,13 +18,13 @@ from srbayes.recruitment.density import (
     COVARIATES,
     EFFECTS,
     LOG_RECRUITS,
-    MEDIAN,
     RHO,
     SIGMA,
-    SPREAD,
+    SIGMA_WALK,
+    SPAWNERS_MEDIAN,
+    SPAWNERS_SPREAD,
     TAU,
     TAU_RATIO,
-    WALK,
 )
 from ..stock.population import Population, future_deviations
 from ..tables.series import IntArray, listed
@@ -48,9 +49,11 @@ def recent_spawners(
         :, None
     ] + np.zeros(len(values))
     if (tau := values[:, TAU] + values[:, TAU_RATIO] * values[:, SIGMA]).any():
-        trust = values[:, SPREAD] ** 2 / (values[:, SPREAD] ** 2 + tau**2)
+        trust = values[:, SPAWNERS_SPREAD] ** 2 / (
+            values[:, SPAWNERS_SPREAD] ** 2 + tau**2
+        )
         logs += (1 - trust) * (
-            np.log(values[:, MEDIAN]) - logs
+            np.log(values[:, SPAWNERS_MEDIAN]) - logs
         ) + noisy * tau * trust**0.5 * rng.standard_normal(logs.shape)
     missing = np.setdiff1d(broods, counted["year"])
     caution = f"The projection needs the spawners of {listed('year', missing)}, and interpolates them."
@@ -75,11 +78,11 @@ def future_luck(
         luck[t] += rho * (luck[t - 1] if t else residuals[:, -1])
     like = rng.choice(np.flatnonzero(~np.isnan(model.table[LOG_RECRUITS])), luck.shape)
     if not noise:
-        return luck + (model.expectation == "mean") * model.log_sd(
+        return luck + (model.formulation.expectation == "mean") * model.log_sd(
             values
         ) ** 2 / 2, like
-    if values[:, WALK].any():
-        luck += values[:, WALK] * rng.standard_normal(luck.shape).cumsum(axis=0)
+    if values[:, SIGMA_WALK].any():
+        luck += values[:, SIGMA_WALK] * rng.standard_normal(luck.shape).cumsum(axis=0)
     for effect, covariate in zip(
         values[:, EFFECTS:].T, model.table[COVARIATES:], strict=True
     ):
@@ -101,7 +104,7 @@ class Broods(Population):
         noise: str | None,
         rng: np.random.Generator,
     ) -> None:
-        self._life = model.life(values, expectation="median")
+        self._life = life_cycle(model.formulation, values, "median").as_columns()
         if model.delay is None:
             raise InputError(
                 "A projection needs recruitment_age, the years from spawning until the recruits meet the "
@@ -149,7 +152,8 @@ class Broods(Population):
             )
 
         offspring = (
-            self._life.offspring(spawners(t - self._age)[:, None])[:, 0] * self._luck[t]
+            self._life.lifetime_spawners(spawners(t - self._age)[:, None])[:, 0]
+            * self._luck[t]
         )
         if t < self._age and not np.isnan(self._known[t]):
             offspring[:] = self._known[t] * self._model.settings["spawners_per_recruit"]

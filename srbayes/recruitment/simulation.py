@@ -19,14 +19,14 @@ from srbayes.recruitment.density import (
     EXPONENT,
     LOG_RECRUITS,
     LOG_SPAWNERS,
-    MEDIAN,
     REFERENCE,
     RHO,
     SIGMA,
-    SPREAD,
+    SIGMA_WALK,
+    SPAWNERS_MEDIAN,
+    SPAWNERS_SPREAD,
     TAU,
     TAU_RATIO,
-    WALK,
 )
 
 # %% auto #0
@@ -78,9 +78,9 @@ def _process_errors(
     errors[:, 0] /= np.sqrt(1 - rho**2)
     for t in range(1, shape[1] if rho else 0):
         errors[:, t] += rho * errors[:, t - 1]
-    if values[WALK]:
+    if values[SIGMA_WALK]:
         errors[:, :-1] += (
-            values[WALK]
+            values[SIGMA_WALK]
             * rng.standard_normal((count, shape[1] - 1)).cumsum(axis=1)[:, ::-1]
         )
     return errors
@@ -99,8 +99,8 @@ def simulate_tables(
     tables, true = np.repeat(table[None], count, axis=0), table[LOG_SPAWNERS]
     if tau := values[TAU] + values[TAU_RATIO] * values[SIGMA]:
         true = (
-            np.log(values[MEDIAN])
-            + values[SPREAD] * rng.standard_normal((count, len(true)))
+            np.log(values[SPAWNERS_MEDIAN])
+            + values[SPAWNERS_SPREAD] * rng.standard_normal((count, len(true)))
             + 0 * true
         )
         tables[:, LOG_SPAWNERS] = true + tau * rng.standard_normal(true.shape)
