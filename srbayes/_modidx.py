@@ -353,6 +353,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                 'srbayes.errors.generator': ('api/errors.html#generator', 'srbayes/errors.py'),
                                 'srbayes.errors.prior_dict': ('api/errors.html#prior_dict', 'srbayes/errors.py'),
                                 'srbayes.errors.warn': ('api/errors.html#warn', 'srbayes/errors.py')},
+            'srbayes.families': { 'srbayes.families.make_model': ('api/families.html#make_model', 'srbayes/families.py'),
+                                  'srbayes.families.model_family': ('api/families.html#model_family', 'srbayes/families.py')},
             'srbayes.fingerprint': { 'srbayes.fingerprint._source_files': ('api/fingerprint.html#_source_files', 'srbayes/fingerprint.py'),
                                      'srbayes.fingerprint.source_digest': ('api/fingerprint.html#source_digest', 'srbayes/fingerprint.py')},
             'srbayes.formatting': { 'srbayes.formatting.format_estimate': ('api/formatting.html#format_estimate', 'srbayes/formatting.py'),
