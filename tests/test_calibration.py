@@ -1,4 +1,4 @@
-"""A quick simulation-based calibration, which must pass on the real density and fail on a wrong one."""
+"""A quick simulation-based calibration: the real density passes, a wrong one fails."""
 
 import srbayes as sb
 from srbayes.production.density import index_density, state_space_density

@@ -1,4 +1,4 @@
-"""Thompson's dynamic pool against published values, high precision, and direct integration."""
+"""Thompson's dynamic pool against published values, high precision and integration."""
 
 import pickle
 
@@ -94,7 +94,8 @@ def test_posterior_from_data():
 )
 @quiet
 def test_uncertainty_only_lowers_the_rate(mean, ratio, share, beyond):
-    pool, critical = sb.DynamicPool(ratio, 0.3), (1 - mean) / (2 - mean)
+    pool = sb.DynamicPool(ratio, 0.3)
+    critical = (1 - mean) / (2 - mean)
     scaled = share * critical
     rate = pool.f_melsy(beta(mean, scaled))
     assert (
@@ -119,7 +120,8 @@ def test_accuracy_at_the_ends(exponent, ratio):
 
 
 def test_yield_near_an_exponent_of_one():
-    f, exponent = 1e-12, 1 - 1e-12
+    f = 1e-12
+    exponent = 1 - 1e-12
     with mpmath.workdps(60):
         exact = float(f * (1 + mpmath.mpf(f)) ** (-1 / (1 - mpmath.mpf(exponent))))
     assert_allclose(
@@ -128,7 +130,8 @@ def test_yield_near_an_exponent_of_one():
 
 
 def test_biomass_is_equation_1_and_broadcasts():
-    f, exponent = np.array([[0], [0.1], [2]]), np.array([0, 0.6])
+    f = np.array([[0], [0.1], [2]])
+    exponent = np.array([0, 0.6])
     printed = (7 / 0.2 * (4.279 + f / 0.2) / (1 + f / 0.2) ** 2) ** (1 / (1 - exponent))
     assert_allclose(POOL.biomass(f, exponent, 7), printed)
     assert_allclose(POOL.sustainable_yield(f, exponent, 7), f * printed)
@@ -208,11 +211,9 @@ def test_risk_against_direct_integration(loss, aversion, formula):
 
 
 def test_uncertain_growth_and_mortality_against_simulation():
-    ratio, mortality, belief = (
-        stats.uniform(1, 5),
-        stats.lognorm(0.6, scale=0.2),
-        stats.beta(3, 6),
-    )
+    ratio = stats.uniform(1, 5)
+    mortality = stats.lognorm(0.6, scale=0.2)
+    belief = stats.beta(3, 6)
     points = stats.qmc.Sobol(3, seed=1).random(2**15).T
     k, m, q = (
         each.ppf(p) for each, p in zip((ratio, mortality, belief), points, strict=True)

@@ -1,5 +1,7 @@
 """The production model against known answers, other methods and bad options."""
 
+import inspect
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,7 +26,8 @@ def test_pink_ling(outside):
 
 
 def test_process_error_is_a_regression_on_last_years_index(hake):
-    index, catch = hake["index"].to_numpy(), hake["catch"].to_numpy()
+    index = hake["index"].to_numpy()
+    catch = hake["catch"].to_numpy()
 
     def residuals(logs):
         r, capacity, q = np.exp(logs)
@@ -58,8 +61,10 @@ def test_units_do_not_matter(hake, errors, catch, index):
         data=hake.assign(catch=hake["catch"] * catch, index=hake["index"] * index)
     )
     units = {"K": catch, "msy": catch, "b_msy": catch, "q": index / catch}
-    fit, other = model.fit(), scaled.fit()
-    posterior, another = model.sample(seed=1), scaled.sample(seed=1)
+    fit = model.fit()
+    other = scaled.fit()
+    posterior = model.sample(seed=1)
+    another = scaled.sample(seed=1)
     assert_allclose(other.nll, fit.nll, atol=1e-5)
     assert_allclose(
         np.divide(other.profile("msy").interval, catch),
@@ -143,9 +148,13 @@ def test_failed_refits_are_counted(hake, monkeypatch):
 
 @pytest.mark.parametrize("errors", ERRORS)
 def test_simulated_truth_is_recovered_across_gaps_and_closures(errors):
-    rng, depletion, rows = np.random.default_rng(1), 0.8, []
+    rng = np.random.default_rng(1)
+    tau = 0 if errors == "process" else 0.02
+    sigma = 0 if errors == "observation" else 0.02
+    depletion = 0.8
+    rows = []
     for year, rate in enumerate(np.tile([0.35] * 12 + [0] * 8, 3)):
-        error = rng.normal(0, 0.02 * (errors != "process"))
+        error = rng.normal(0, tau)
         rows.append(
             (
                 year,
@@ -154,11 +163,12 @@ def test_simulated_truth_is_recovered_across_gaps_and_closures(errors):
             )
         )
         depletion += 0.4 * depletion * (1 - depletion) - rate * depletion
-        depletion *= np.exp(rng.normal(0, 0.02 * (errors != "observation")))
+        depletion *= np.exp(rng.normal(0, sigma))
     model = sb.Production(
         pd.DataFrame(rows, columns=["year", "catch", "index"]), errors=errors
     )
-    fit, posterior = model.fit(), model.sample(seed=1)
+    fit = model.fit()
+    posterior = model.sample(seed=1)
     assert posterior.converged
     for name, truth in {
         "r": 0.4,
@@ -181,6 +191,28 @@ def test_initial_depletion_can_have_a_prior(hake):
         < posterior["initial_depletion"].max()
         <= 0.6
     )
+
+
+def test_the_specification_lists_the_arguments_in_order(hake):
+    arguments = sb.Production(hake).specification.arguments()
+    assert list(arguments) == list(inspect.signature(sb.Production).parameters)
+
+
+def test_a_peel_left_with_one_index_keeps_its_name_and_its_prior(hake):
+    data = hake.rename(columns={"index": "index_cpue"})
+    data["index_survey"] = 50 * hake["index"].where(hake["year"] >= 1983)
+    prior = stats.lognorm(0.5, scale=0.2)
+    priors = {"tau_cpue": prior, "tau_survey": stats.lognorm(0.5, scale=0.05)}
+    model = sb.Production(data, errors="observation", priors=priors)
+
+    peeled = model.peel(1985)
+    assert [series.name for series in peeled.series] == ["index"]
+    assert peeled.stated_priors == {"tau": prior}
+    assert model.without_series("index_survey").stated_priors == {"tau": prior}
+
+    fit = peeled.fit()
+    predictions = model.predict_ahead(peeled, fit.values, fit.states, 1985)
+    assert list(predictions) == ["index_cpue"]
 
 
 @pytest.mark.parametrize(

@@ -16,18 +16,15 @@ def assert_converged(posterior):
 
 def test_the_swordfish_converges_with_seven_indices(outside):
     file = outside / "series" / "swordfish_south_atlantic_jabba.csv"
-    posterior, indices = (
-        sb.Production(sb.read(file)).sample(seed=1),
-        pd.read_csv(file).filter(like="cpue_"),
-    )
+    posterior = sb.Production(sb.read(file)).sample(seed=1)
+    indices = pd.read_csv(file).filter(like="cpue_")
     assert_converged(posterior)
     assert posterior.model.observations == indices.count().sum()
     scales = [name for name in posterior.summary().index if name.startswith("q_")]
     assert len(scales) == 7
     biomass = posterior.trajectory("biomass").median().to_numpy()
-    for name, column in zip(
-        scales, indices, strict=True
-    ):  # each q belongs to its own index
+    # Each q belongs to its own index.
+    for name, column in zip(scales, indices, strict=True):
         ratio = np.exp(np.log(indices[column] / biomass).mean())
         assert_allclose(np.median(posterior[name]), ratio, rtol=0.15)
 
@@ -37,6 +34,5 @@ def test_the_rock_lobster_converges_and_is_found_depleted(outside):
         sb.read(outside / "series" / "rock_lobster_nz.csv")
     ).sample(seed=1)
     assert_converged(posterior)
-    assert (
-        posterior["b_over_b_msy"] < 1
-    ).mean() > 0.95  # its index ends near a fifth of its first value
+    # Its index ends near a fifth of its first value.
+    assert (posterior["b_over_b_msy"] < 1).mean() > 0.95

@@ -10,33 +10,37 @@ import numpy as np
 from ..inference.compiling import FloatArray
 
 # %% auto #0
-__all__ = ['log_depletion', 'best_rate', 'log_relative_yield']
+__all__ = ['log_relative_biomass_per_recruit', 'f_msy_over_m', 'log_relative_yield']
 
 # %% ../../nbs/api/dynamic_pool/melsy.ipynb #6413b79c
-def log_depletion(rate: FloatArray, growth_ratio: FloatArray) -> FloatArray:
-    """ln of biomass per recruit over its unfished value, where `rate` is F/M."""
-    return np.asarray(np.log1p(rate / (1 + growth_ratio)) - 2 * np.log1p(rate))
+def log_relative_biomass_per_recruit(
+    f_over_m: FloatArray, growth_ratio: FloatArray | float
+) -> FloatArray:
+    """ln of biomass per recruit over its unfished value."""
+    return np.asarray(np.log1p(f_over_m / (1 + growth_ratio)) - 2 * np.log1p(f_over_m))
 
 # %% ../../nbs/api/dynamic_pool/melsy.ipynb #5b7c47d3
-def best_rate(
-    exponent: FloatArray, gap: FloatArray, growth_ratio: FloatArray
+def f_msy_over_m(
+    exponent: FloatArray, complement: FloatArray, growth_ratio: FloatArray | float
 ) -> FloatArray:
-    """F_MSY/M, where `gap` is 1 - `exponent`."""
-    square = exponent / (1 + growth_ratio)
-    linear = (growth_ratio - 1) / (1 + growth_ratio) + exponent + square
-    total = np.abs(linear) + np.hypot(linear, 2 * np.sqrt(square * gap))
+    """F_MSY/M, where `complement` is 1 - `exponent`."""
+    a = exponent / (1 + growth_ratio)
+    b = (growth_ratio - 1) / (1 + growth_ratio) + exponent + a
+    total = np.abs(b) + np.hypot(b, 2 * np.sqrt(a * complement))
     with np.errstate(all="ignore"):
-        return np.where(
-            linear > 0,
-            2 * gap / total,
-            np.where(square > 0, total / (2 * square), np.inf),
-        )
+        first_form = 2 * complement / total
+        second_form = np.where(a > 0, total / (2 * a), np.inf)
+    return np.where(b > 0, first_form, second_form)
 
 # %% ../../nbs/api/dynamic_pool/melsy.ipynb #69c5f9e7
 def log_relative_yield(
-    rate: FloatArray, best: FloatArray, gap: FloatArray, growth_ratio: FloatArray
+    f_over_m: FloatArray,
+    optimum: FloatArray,
+    complement: FloatArray,
+    growth_ratio: FloatArray,
 ) -> FloatArray:
-    """ln of the yield at F/M = `rate` over that at `best`."""
-    change = log_depletion(rate, growth_ratio) - log_depletion(best, growth_ratio)
+    """ln of the yield at `f_over_m` over that at `optimum`, which is F_MSY/M."""
+    at_f = log_relative_biomass_per_recruit(f_over_m, growth_ratio)
+    at_optimum = log_relative_biomass_per_recruit(optimum, growth_ratio)
     with np.errstate(divide="ignore"):
-        return np.asarray(np.log(rate / best) + change / gap)
+        return np.asarray(np.log(f_over_m / optimum) + (at_f - at_optimum) / complement)

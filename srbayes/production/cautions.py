@@ -6,84 +6,138 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..inference.compiling import FloatArray
 from ..inference.problem import Problem, named_columns
-from .curves import FLOOR, grow
-from .defaults import common_trend
-from .density import CATCH, SHAPE, K, R, log_indices
+from .curves import FLOOR, UNSTABLE_R, grow
+from .layout import CATCH, SHAPE, K, R, log_indices
 from .likelihood import depletion_history
-from ..tables.series import IntArray
 
 # %% auto #0
-__all__ = ['is_one_way_trip', 'data_cautions', 'estimate_cautions']
+__all__ = ['TREND_ITERATIONS', 'RUNNING_MEAN_YEARS', 'FALL_PER_RECOVERY', 'MOST_CATCH_BEFORE_INDEX', 'TOLERATED_SHARE',
+           'ON_LOWER_BOUND', 'common_trend', 'is_one_way_trip', 'data_cautions', 'estimate_cautions']
 
 # %% ../../nbs/api/production/cautions.ipynb #5da86587
-def is_one_way_trip(log_index: FloatArray) -> bool:
-    """Whether the index declines with no real recovery."""
-    trend = np.convolve(log_index[~np.isnan(log_index)], np.ones(3) / 3, "valid")
-    rise, fall = (
-        (trend - np.minimum.accumulate(trend)).max(),
-        (np.maximum.accumulate(trend) - trend).max(),
-    )
-    return bool(rise < fall / 5)
+TREND_ITERATIONS = 200  # a chosen cap: a short overlap makes for slow convergence
+
+
+def common_trend(logs: FloatArray) -> FloatArray:
+    """The trend that log indices by (index, year) share; NaN in a year with none."""
+    is_observed = ~np.isnan(logs)
+    count_by_year = np.maximum(is_observed.sum(axis=0), 1)
+    count_by_index = is_observed.sum(axis=1)
+    levels = np.nanmean(logs, axis=1)
+    iterations = TREND_ITERATIONS if len(logs) > 1 else 1
+    for _ in range(iterations):
+        less_levels = np.where(is_observed, logs - levels[:, None], 0)
+        trend = less_levels.sum(axis=0) / count_by_year
+        less_trend = np.where(is_observed, logs - trend, 0)
+        levels = less_trend.sum(axis=1) / count_by_index
+    return np.where(is_observed.any(axis=0), trend, np.nan)
 
 # %% ../../nbs/api/production/cautions.ipynb #10fe7d12
-def data_cautions(years: IntArray, table: FloatArray) -> list[str]:
-    """What the series themselves give reason to doubt."""
-    cautions, trend, catch = [], common_trend(log_indices(table))[0], table[CATCH]
+RUNNING_MEAN_YEARS = 3  # so that one high value is not taken for a recovery
+FALL_PER_RECOVERY = 5  # a recovery makes up at least one part in 5 of the fall
+
+
+def is_one_way_trip(log_index: FloatArray) -> bool:
+    """Whether the index declines with no real recovery."""
+    window = np.ones(RUNNING_MEAN_YEARS) / RUNNING_MEAN_YEARS
+    smoothed = np.convolve(log_index[~np.isnan(log_index)], window, "valid")
+    largest_rise = (smoothed - np.minimum.accumulate(smoothed)).max()
+    largest_fall = (np.maximum.accumulate(smoothed) - smoothed).max()
+    return bool(largest_rise < largest_fall / FALL_PER_RECOVERY)
+
+# %% ../../nbs/api/production/cautions.ipynb #4074b136
+MOST_CATCH_BEFORE_INDEX = 1 / 3  # of all the catch; more may have depleted the stock
+
+
+def data_cautions(years: NDArray[np.int64], table: FloatArray) -> list[str]:
+    """Reasons for caution that the catches and the indices give by themselves."""
+    trend = common_trend(log_indices(table))
+    cautions = []
     if is_one_way_trip(trend):
         cautions.append(
-            "The index is a one-way trip: it falls and never recovers, so the data can hardly tell a large, slow stock "
-            "from a small, productive one. Outside knowledge of r matters here; give it as a prior."
+            "The index is a one-way trip: it falls and never recovers, so the data can "
+            "hardly tell a large, slow stock from a small, productive one. Outside "
+            "knowledge of r matters here; give it as a prior."
         )
-    first = int(np.argmax(~np.isnan(trend)))
-    if catch.argmax() < first and catch[:first].sum() > catch.sum() / 3:
+    catch = table[CATCH]
+    index_start = np.flatnonzero(~np.isnan(trend))[0]
+    share_before = catch[:index_start].sum() / catch.sum()
+    if catch.argmax() < index_start and share_before > MOST_CATCH_BEFORE_INDEX:
         cautions.append(
-            f"The index starts in {years[first]}, after the largest catch ({years[catch.argmax()]}) and "
-            f"{catch[:first].sum() / catch.sum():.0%} of all the catch. It missed the stock's decline, so biomass and "
-            "status may be too high, and they lean on the priors for K and the initial depletion."
+            f"The index starts in {years[index_start]}, after the largest catch "
+            f"({years[catch.argmax()]}) and {share_before:.0%} of all the catch. "
+            "It missed the stock's decline, so biomass and status may be too high, and "
+            "they lean on the priors for K and the initial depletion."
         )
     return cautions
 
-# %% ../../nbs/api/production/cautions.ipynb #4074b136
+# %% ../../nbs/api/production/cautions.ipynb #f4303e2a
+TOLERATED_SHARE = 0.1  # of the draws: fewer are only the tail of the posterior
+
+
+def _shortfall_cautions(
+    model: Problem, values: FloatArray, states: FloatArray
+) -> list[str]:
+    """A caution if the stock often cannot supply the recorded catch."""
+    depletion = depletion_history(values, model.table, states)
+    grown = grow(depletion, values[:, [R]], values[0, SHAPE])
+    falls_short = grown - model.table[CATCH] / values[:, [K]] < FLOOR
+    if falls_short.any(axis=1).mean() <= TOLERATED_SHARE:
+        return []
+    worst_year = model.years[falls_short.sum(axis=0).argmax()]
+    return [
+        "The fitted stock often cannot supply the recorded catch, above all in "
+        f"{worst_year}. Check that year's catch, and whether the index follows the "
+        "whole stock."
+    ]
+
+# %% ../../nbs/api/production/cautions.ipynb #1b3a9764
+def _instability_cautions(values: FloatArray) -> list[str]:
+    """A caution if the stock would often swing around K for ever."""
+    unstable_share = (values[:, R] > UNSTABLE_R).mean()
+    if unstable_share <= TOLERATED_SHARE:
+        return []
+    return [
+        f"r is above 2 in {unstable_share:.0%} of the estimates. In yearly steps such "
+        "a stock never settles at K but swings around it, so projections mislead. "
+        "Lower b_msy_over_k, or keep the prior on r below 2."
+    ]
+
+# %% ../../nbs/api/production/cautions.ipynb #86899767
+ON_LOWER_BOUND = 1.01e-4  # within 1% of the lowest log-sd that the search allows
+
+
+def _zero_error_cautions(model: Problem, values: FloatArray) -> list[str]:
+    """A caution for each log-sd that a fit puts at zero."""
+    estimates = named_columns(model, values)
+    cautions = []
+    for name in model.zero_at_lower_bound:
+        if not estimates[name][0] < ON_LOWER_BOUND:
+            continue
+        if name == "sigma":
+            finding = "no process error"
+            effect = "A projection from this fit understates risk"
+        else:
+            finding = "no error in the index beyond any standard errors"
+            effect = "Status looks surer than it is"
+        cautions.append(
+            f"{name} is on its lower bound: maximum likelihood finds {finding}, as it "
+            f"often does on a short series. {effect}. Use sample(), or state "
+            "observation_share."
+        )
+    return cautions
+
+# %% ../../nbs/api/production/cautions.ipynb #bc7b3b8b
 def estimate_cautions(
     model: Problem, values: FloatArray, states: FloatArray
 ) -> list[str]:
-    """Reasons to distrust a fit (one row of values) or a set of draws."""
-    depletion, cautions = depletion_history(values, model.table, states), []
-    short = (
-        grow(depletion, values[:, [R]], values[0, SHAPE])
-        - model.table[CATCH] / values[:, [K]]
-        < FLOOR
-    )
-    if short.any(axis=1).mean() > 0.1:
-        cautions.append(
-            "The fitted stock often cannot supply the recorded catch, above all in "
-            f"{model.years[short.sum(axis=0).argmax()]}. "
-            "Check that year's catch, and whether the index follows the whole stock."
-        )
-    if (unstable := (values[:, R] > 2).mean()) > 0.1:
-        cautions.append(
-            f"r is above 2 in {unstable:.0%} of the estimates. In yearly steps such a stock never "
-            "settles at K but swings around it, so projections mislead. "
-            "Lower b_msy_over_k, or keep the prior on r below 2."
-        )
-    columns = named_columns(model, values)
-    for name in model.zero_at_lower_bound if len(values) == 1 else ():
-        if columns[name][0] < 1.01e-4:
-            finding = (
-                "no process error"
-                if name == "sigma"
-                else "no error in the index beyond any standard errors"
-            )
-            effect = (
-                "A projection from this fit understates risk"
-                if name == "sigma"
-                else "Status looks surer than it is"
-            )
-            cautions.append(
-                f"{name} is on its lower bound: maximum likelihood finds {finding}, as it often does on a "
-                f"short series. {effect}. Use sample(), or state observation_share."
-            )
+    """Reasons to distrust a fit or a set of draws."""
+    cautions = _shortfall_cautions(model, values, states)
+    cautions += _instability_cautions(values)
+    if len(values) == 1:
+        cautions += _zero_error_cautions(model, values)
     return cautions

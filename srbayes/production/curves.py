@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -14,73 +15,110 @@ from ..errors import InputError, check_choice, check_number
 from ..inference.compiling import FloatArray, compiled
 
 # %% auto #0
-__all__ = ['SHAPES', 'FLOOR', 'surplus', 'best_depletion', 'reference_points', 'shape_parameter', 'grow', 'settled_depletion']
+__all__ = ['SCHAEFER', 'FOX', 'TINY_DEPLETION', 'FLOOR', 'UNSTABLE_R', 'SHAPES', 'B_MSY_OVER_K_RANGE', 'SHAPE_BRACKET', 'grow',
+           'surplus_with_derivatives', 'depletion_at_msy', 'reference_points', 'equilibrium_depletion', 'NamedShape',
+           'shape_parameter']
 
 # %% ../../nbs/api/production/curves.ipynb #dbf27930
-@compiled
-def surplus(depletion: float, r: float, shape: float) -> tuple[float, float, float]:
-    """A year's surplus as a share of K, and its first and second derivatives with respect to ln depletion."""
-    if shape == 2:
-        room = 1 - depletion
-    elif shape == 1:
-        room = -math.log(depletion)
-    else:
-        room = -math.expm1((shape - 1) * math.log(depletion)) / (shape - 1)
-    growth, power = r * depletion, 1 - (shape - 1) * room
-    return growth * room, growth * (room - power), growth * (room - (1 + shape) * power)
+SCHAEFER = 2.0
+FOX = 1.0
+TINY_DEPLETION = 1e-300  # stands in for an empty stock, whose logarithm is infinite
 
-# %% ../../nbs/api/production/curves.ipynb #2d85b3ba
-def best_depletion(shape: float) -> float:
+
+def grow(depletion: FloatArray, r: FloatArray, shape: float) -> FloatArray:
+    """Depletion after a year's surplus production, before the catch is taken out."""
+    if shape == SCHAEFER:
+        density_dependence = 1 - depletion
+    else:
+        positive = np.maximum(depletion, TINY_DEPLETION)
+        density_dependence = -special.boxcox(positive, shape - 1)
+    return np.asarray(depletion + r * depletion * density_dependence)
+
+# %% ../../nbs/api/production/curves.ipynb #4a0dc257
+@compiled
+def surplus_with_derivatives(
+    depletion: float, r: float, shape: float
+) -> tuple[float, float, float]:
+    """A year's surplus over K, and its first two derivatives in ln depletion."""
+    if shape == SCHAEFER:
+        density_dependence = 1 - depletion
+    elif shape == FOX:
+        density_dependence = -math.log(depletion)
+    else:
+        log_power = (shape - 1) * math.log(depletion)
+        density_dependence = -math.expm1(log_power) / (shape - 1)
+    growth = r * depletion
+    power = 1 - (shape - 1) * density_dependence  # P ** (m - 1)
+    surplus = growth * density_dependence
+    slope = growth * (density_dependence - power)
+    curvature = growth * (density_dependence - (1 + shape) * power)
+    return surplus, slope, curvature
+
+# %% ../../nbs/api/production/curves.ipynb #351eadb9
+FLOOR = 0.001  # a depletion so low that the stock has collapsed; the value was chosen
+
+# %% ../../nbs/api/production/curves.ipynb #971aa669
+UNSTABLE_R = 2  # the slope at K is then -1
+
+# %% ../../nbs/api/production/curves.ipynb #7ce6d0a2
+def depletion_at_msy(shape: float) -> float:
     """B_MSY over K."""
-    return 0.5 if shape == 2 else float(1 / special.inv_boxcox(1, shape - 1))
+    if shape == SCHAEFER:
+        return 0.5
+    return float(1 / special.inv_boxcox(1, shape - 1))
 
 
 def reference_points(
     r: FloatArray, capacity: FloatArray, shape: float
 ) -> dict[str, FloatArray]:
     """MSY, and the biomass and harvest rate that give it."""
-    b_msy, u_msy = capacity * best_depletion(shape), r / shape
+    b_msy = capacity * depletion_at_msy(shape)
+    u_msy = r / shape
     return {"msy": b_msy * u_msy, "b_msy": b_msy, "u_msy": u_msy}
 
-# %% ../../nbs/api/production/curves.ipynb #971aa669
+# %% ../../nbs/api/production/curves.ipynb #b2dc36b3
+def equilibrium_depletion(rate: FloatArray, r: FloatArray, shape: float) -> FloatArray:
+    """The depletion that a constant harvest rate leads to; 0 if the stock dies out."""
+    if shape == SCHAEFER:
+        return np.maximum(1 - rate / r, 0)
+    return np.asarray(np.nan_to_num(special.inv_boxcox(-rate / r, shape - 1)))
+
+# %% ../../nbs/api/production/curves.ipynb #c50c3869
+class NamedShape(NamedTuple):
+    """One choice of the argument `shape`."""
+
+    description: str  # "{m}" stands for the shape parameter
+    m: float | None  # None if it follows from b_msy_over_k
+
+
 SHAPES = {
-    "schaefer": "Schaefer model, B' = B + rB(1 - B/K) - C",
-    "fox": "Fox model, B' = B - rB ln(B/K) - C",
-    "pella_tomlinson": "Pella-Tomlinson model, B' = B + rB(1 - (B/K)^(m-1))/(m-1) - C, m = {:.3g}",
+    "schaefer": NamedShape("Schaefer model, B' = B + rB(1 - B/K) - C", m=SCHAEFER),
+    "fox": NamedShape("Fox model, B' = B - rB ln(B/K) - C", m=FOX),
+    "pella_tomlinson": NamedShape(
+        "Pella-Tomlinson model, B' = B + rB(1 - (B/K)^(m-1))/(m-1) - C, m = {m:.3g}",
+        m=None,
+    ),
 }
+
+# %% ../../nbs/api/production/curves.ipynb #8c1b6097
+B_MSY_OVER_K_RANGE = (0.15, 0.8)  # chosen to reach well past Fox's and Schaefer's
+SHAPE_BRACKET = (0.1, 20)  # holds the m of every ratio in that range
 
 
 def shape_parameter(shape: str, b_msy_over_k: float | None) -> float:
     """The m of a named shape."""
-    if (check_choice("shape", shape, SHAPES) == "pella_tomlinson") != (
-        b_msy_over_k is not None
-    ):
+    fixed = SHAPES[check_choice("shape", shape, SHAPES)].m
+    if fixed is not None and b_msy_over_k is None:
+        return fixed
+    if fixed is not None or b_msy_over_k is None:
         raise InputError(
-            "shape='pella_tomlinson' and b_msy_over_k (such as 0.4) go together: give both or neither."
+            "shape='pella_tomlinson' and b_msy_over_k (such as 0.4) go together: "
+            "give both or neither."
         )
-    if b_msy_over_k is None:
-        return 2.0 if shape == "schaefer" else 1.0
-    stated = check_number("b_msy_over_k", b_msy_over_k, 0.15, 0.8, "[]")
-    return float(
-        optimize.brentq(lambda m: best_depletion(m) - stated, 0.1, 20, xtol=1e-14)
-    )
+    stated = check_number("b_msy_over_k", b_msy_over_k, *B_MSY_OVER_K_RANGE, "[]")
 
-# %% ../../nbs/api/production/curves.ipynb #04c1afe5
-FLOOR = 0.001
+    def excess(m: float) -> float:
+        """How far the peak of the curve is above the stated one."""
+        return depletion_at_msy(m) - stated
 
-
-def grow(depletion: FloatArray, r: FloatArray, shape: float) -> FloatArray:
-    """Depletion after a year's growth, before the catch is taken out."""
-    room = (
-        1 - depletion
-        if shape == 2
-        else -special.boxcox(np.maximum(depletion, 1e-300), shape - 1)
-    )
-    return np.asarray(depletion + r * depletion * room)
-
-
-def settled_depletion(rate: FloatArray, r: FloatArray, shape: float) -> FloatArray:
-    """The depletion that a constant harvest rate leads to."""
-    if shape == 2:
-        return np.maximum(1 - rate / r, 0)
-    return np.asarray(np.nan_to_num(special.inv_boxcox(-rate / r, shape - 1)))
+    return float(optimize.brentq(excess, *SHAPE_BRACKET, xtol=1e-14))

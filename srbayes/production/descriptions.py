@@ -8,11 +8,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-from .layout import log_indices, squared_standard_errors
-from .specification import ERRORS, ProductionSpecification
 
 from ..inference.problem import Problem
 from .curves import SHAPES
+from .layout import log_indices, squared_standard_errors
+from .specification import ERRORS, ProductionSpecification
 from ..stock.descriptions import COMMON_LABELS, STATUS_RATIOS, Presentation
 
 # %% auto #0
@@ -21,7 +21,7 @@ __all__ = ['PRESENTATION', 'describe_dynamics', 'describe_data', 'label_of_one_i
 # %% ../../nbs/api/production/descriptions.ipynb #43b1d1fd
 def describe_dynamics(specification: ProductionSpecification, shape: float) -> str:
     """The curve and the kinds of error."""
-    curve = SHAPES[specification.shape].format(shape)
+    curve = SHAPES[specification.shape].description.format(m=shape)
     line = f"{curve}, with {ERRORS[specification.errors]}"
     if specification.observation_share is not None:
         line += f" (observation share {specification.observation_share:g})"

@@ -11,18 +11,25 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from .layout import CATCH, SIGMA, TAU_RATIO, K, R, log_indices
-from .specification import ProductionSpecification, formulate
 
 from ..errors import prior_dict
 from ..inference.compiling import FloatArray
 from ..inference.problem import named_columns
 from ..priors import Distribution
-from . import defaults, descriptions, observations, simulation, status
+from srbayes.production import (
+    defaults,
+    descriptions,
+    observations,
+    search,
+    simulation,
+    status,
+)
 from .cautions import data_cautions, estimate_cautions
-from .curves import grow, reference_points, settled_depletion
-from .likelihood import depletion_history, likelihood
-from .population import Biomass
+from .curves import equilibrium_depletion, grow, reference_points
+from .layout import CATCH, SIGMA, TAU_RATIO, K, R, log_indices
+from .likelihood import depletion_history, negative_log_likelihood
+from .population import BiomassPopulation
+from .specification import ProductionSpecification, formulate
 from srbayes.stock.descriptions import (
     DiagnosticPlan,
     ObservedSeries,
@@ -36,7 +43,7 @@ from ..tables.catches import index_suffixes
 __all__ = ['MOST_DRAWS_FOR_CAUTIONS', 'Production']
 
 # %% ../../nbs/api/production/model.ipynb #d13bb844
-MOST_DRAWS_FOR_CAUTIONS = 4000  # a caution rests on a share of draws, so a few will do
+MOST_DRAWS_FOR_CAUTIONS = 4000  # enough to measure a share of them to about 1%
 
 
 class Production(StockModel):
@@ -145,22 +152,22 @@ class Production(StockModel):
         """A weak prior on a free parameter, scaled to the data."""
         catch = self.table[CATCH]
         if name == "r":
-            return defaults.growth_prior(self._shape, category=None)
+            return defaults.default_growth_prior(self._shape)
         if name.startswith("q"):
             index = self._suffixes.index(name.removeprefix("q"))
             return defaults.catchability_prior(catch, log_indices(self.table)[index])
-        return defaults.default_prior(name, catch)
+        return defaults.other_prior(name, catch)
 
     def starting_values(self) -> FloatArray:
         """Rows of values over all that is plausible, for the optimiser to pick from."""
         settings = np.array(list(self.settings.values()))
-        return defaults.candidates(settings, self.table)
+        return search.starting_values(settings, self.table)
 
     def negative_log_likelihood(
         self, values: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """The value with the states integrated out, and the most likely states."""
-        return likelihood(values, self.table, self.density.state_count)
+        return negative_log_likelihood(values, self.table, self.density.state_count)
 
     def quantities(
         self, values: FloatArray, states: FloatArray
@@ -197,7 +204,7 @@ class Production(StockModel):
         self, values: FloatArray, rng: np.random.Generator
     ) -> tuple[FloatArray, FloatArray]:
         """One table with the recorded catches, and its true states."""
-        table, log_depletion = simulation.generate_table(values, self.table, rng)
+        table, log_depletion = simulation.simulate_joint(values, self.table, rng)
         return table, log_depletion[: self.density.state_count]
 
     def cautions(self, values: FloatArray, states: FloatArray) -> list[str]:
@@ -219,7 +226,7 @@ class Production(StockModel):
 
     def equilibrium(self, values: FloatArray, rate: FloatArray) -> FloatArray:
         """The biomass that a constant harvest rate leads to; 0 if it collapses."""
-        return values[:, [K]] * settled_depletion(rate, values[:, [R]], self._shape)
+        return values[:, [K]] * equilibrium_depletion(rate, values[:, [R]], self._shape)
 
     def sustainable_yield(self, values: FloatArray, rate: FloatArray) -> FloatArray:
         """The yearly catch at that equilibrium."""
@@ -232,9 +239,9 @@ class Production(StockModel):
         years: int,
         process_error: str | None,
         rng: np.random.Generator,
-    ) -> Biomass:
+    ) -> BiomassPopulation:
         """The biomass of each draw, ready to be projected for `years`."""
-        return Biomass(self, values, states, years, process_error, rng)
+        return BiomassPopulation(self, values, states, years, process_error, rng)
 
     # Observations, for diagnostics
 
@@ -324,5 +331,5 @@ class Production(StockModel):
         )
 
     def with_simulated_data(self, data: pd.DataFrame) -> Self:
-        """The model on simulated data, where a collapsed stock's index of 0 is a gap."""
+        """The model on simulated data, in which an index of 0 is a gap."""
         return self.replace(data=data, nonpositive="missing")

@@ -9,20 +9,20 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from .layout import CATCH, SIGMA, K, catchabilities
 
 from ..inference.compiling import FloatArray
 from ..priors import Distribution
 from .curves import FLOOR
+from .layout import CATCH, SIGMA, K, catchabilities
 from .likelihood import depletion_history
-from .status import observation_sds, stock_trajectories
+from .status import NEGLIGIBLE_SD, observation_sds, stock_trajectories
 from ..stock.descriptions import DiagnosticPlan, ObservedSeries, Residuals
 from ..stock.protocol import StockModel
 from ..tables.catches import MIN_VALUES_EACH, index_suffixes
 
 # %% auto #0
-__all__ = ['NEGLIGIBLE_SD', 'index_series', 'index_residuals', 'diagnostic_plan', 'usable_suffixes', 'drop_indices',
-           'remaining_priors', 'next_indices']
+__all__ = ['index_series', 'index_residuals', 'diagnostic_plan', 'usable_suffixes', 'drop_indices', 'remaining_priors',
+           'next_indices']
 
 # %% ../../nbs/api/production/observations.ipynb #30ce79be
 def index_series(data: pd.DataFrame) -> tuple[ObservedSeries, ...]:
@@ -39,9 +39,6 @@ def index_series(data: pd.DataFrame) -> tuple[ObservedSeries, ...]:
     )
 
 # %% ../../nbs/api/production/observations.ipynb #ac6202e6
-NEGLIGIBLE_SD = 1e-3  # an error of 0.1%, far below that of any real index or stock
-
-
 def index_residuals(
     values: FloatArray, table: FloatArray, states: FloatArray, suffixes: Sequence[str]
 ) -> dict[str, Residuals]:

@@ -7,21 +7,67 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..inference.compiling import FloatArray
 from .curves import FLOOR, grow
-from .density import CATCH, SHAPE, SIGMA, K, Q, R, log_indices
+from srbayes.production.layout import (
+    CATCH,
+    SHAPE,
+    SIGMA,
+    K,
+    R,
+    catchabilities,
+    log_indices,
+)
 from .likelihood import depletion_history
-from .status import observation_sds, process_deviations
+from srbayes.production.status import (
+    NEGLIGIBLE_SD,
+    observation_sds,
+    process_deviations,
+)
 from ..stock.population import Population, future_deviations
 from ..stock.protocol import StockModel
 from ..tables.catches import index_suffixes
 
 # %% auto #0
-__all__ = ['Biomass']
+__all__ = ['DISCONTINUED_AFTER', 'last_observed', 'future_indices', 'BiomassPopulation']
 
 # %% ../../nbs/api/production/population.ipynb #7c18f4ca
-class Biomass(Population):
+def last_observed(table: FloatArray) -> NDArray[np.intp]:
+    """The column of the table in which each index has its last value."""
+    is_observed = ~np.isnan(log_indices(table))
+    return np.array([np.flatnonzero(row)[-1] for row in is_observed])
+
+# %% ../../nbs/api/production/population.ipynb #1535df53
+DISCONTINUED_AFTER = 5  # years; chosen so that a survey every few years still counts
+
+
+def future_indices(
+    data: pd.DataFrame,
+    table: FloatArray,
+    values: FloatArray,
+    biomass: FloatArray,
+    rng: np.random.Generator,
+) -> dict[str, FloatArray]:
+    """New index and se columns, for one row of `values` and its future `biomass`."""
+    (sds,) = observation_sds(values[None], table)
+    errors = rng.standard_normal((len(biomass), len(sds)))
+    last_columns = last_observed(table)
+    columns = {}
+    for index, suffix in enumerate(index_suffixes(data)):
+        last = last_columns[index]
+        if last_columns.max() - last >= DISCONTINUED_AFTER:
+            continue
+        median = catchabilities(values)[index] * biomass
+        columns[f"index{suffix}"] = median * np.exp(sds[index, last] * errors[:, index])
+        if f"se{suffix}" in data:
+            last_se = data[f"se{suffix}"].iloc[last]
+            columns[f"se{suffix}"] = np.full(len(biomass), last_se)
+    return columns
+
+# %% ../../nbs/api/production/population.ipynb #d38bf622
+class BiomassPopulation(Population):
     """Draws of a production model's stock."""
 
     counted_after_catch = False
@@ -32,81 +78,62 @@ class Biomass(Population):
         values: FloatArray,
         states: FloatArray,
         years: int,
-        noise: str | None,
+        process_error: str | None,
         rng: np.random.Generator,
     ) -> None:
-        self._model, self._values, self._seed = (
-            model,
-            np.asfortranarray(values),
-            int(rng.integers(2**63)),
-        )
-        depletion, self._capacity = (
-            depletion_history(values, model.table, states),
-            self._values[:, K],
-        )
-        self.first_year, self.last_catch = (
-            int(model.years[-1]) + 1,
-            float(model.table[CATCH, -1]),
-        )
-        self._last_seen = np.array(
-            [np.flatnonzero(~np.isnan(logs))[-1] for logs in log_indices(model.table)]
-        )
-        self.last_stock, self.stock_per_index = (
-            depletion[:, -1] * self._capacity,
-            1 / values[:, Q + 2 * self._last_seen.argmax()],
-        )
-        self.quantities = model.quantities(values, states) | {
-            "unfished": self._capacity
-        }
-        residuals = process_deviations(values, model.table[CATCH], depletion)
-        self._luck = np.exp(
-            future_deviations(residuals, values[:, SIGMA], years + 1, noise, rng)
-        )
-        if noise and values[:, SIGMA].max() < 1e-3:
+        """Start each draw from its last biomass, and draw its future process error."""
+        self._model = model
+        self._values = np.asfortranarray(values)  # its columns are read every year
+        self._capacity = self._values[:, K]
+        self._observation_seed = int(rng.integers(2**63))
+
+        depletion = depletion_history(values, model.table, states)
+        latest_index = last_observed(model.table).argmax()
+        self.first_year = int(model.years[-1]) + 1
+        self.last_catch = float(model.table[CATCH, -1])
+        self.last_stock = depletion[:, -1] * self._capacity
+        self.stock_per_index = 1 / catchabilities(values)[:, latest_index]
+        self.quantities = model.quantities(values, states)
+        self.quantities["unfished"] = self._capacity
+
+        sigma = values[:, SIGMA]
+        past = process_deviations(values, model.table[CATCH], depletion)
+        future = future_deviations(past, sigma, years + 1, process_error, rng)
+        self._process_multipliers = np.exp(future)
+        if process_error is not None and sigma.max() < NEGLIGIBLE_SD:
             self.cautions = (
-                "This result has no process error, so the projection understates risk. Use errors='both' and sample().",
+                "This result has no process error, so the projection understates risk. "
+                "Use errors='both' and sample().",
             )
 
-    def _grown(self, biomass: FloatArray) -> FloatArray:
-        return self._capacity * grow(
-            biomass / self._capacity, self._values[:, R], self._values[0, SHAPE]
-        )
+    def _grow(self, biomass: FloatArray) -> FloatArray:
+        """The biomass with a year's surplus production added."""
+        r = self._values[:, R]
+        shape = self._values[0, SHAPE]
+        return self._capacity * grow(biomass / self._capacity, r, shape)
 
-    def available(self, t: int, before: FloatArray, catch: FloatArray) -> FloatArray:
-        left = (
-            self._grown(before[t - 1]) - catch[t - 1]
-            if t
-            else self._grown(self.last_stock) - self.last_catch
-        )
-        return np.asarray(np.maximum(left, FLOOR * self._capacity) * self._luck[t])
+    def available(self, t: int, available: FloatArray, catch: FloatArray) -> FloatArray:
+        """The biomass at the start of projected year `t`."""
+        if t == 0:
+            median = self._grow(self.last_stock) - self.last_catch
+        else:
+            median = self._grow(available[t - 1]) - catch[t - 1]
+        median = np.maximum(median, FLOOR * self._capacity)
+        return np.asarray(median * self._process_multipliers[t])
 
     def catchable(self, available: FloatArray) -> FloatArray:
-        return np.clip(
-            self._grown(available), 0, available
-        )  # far above K, the stock shrinks by itself
+        """The whole biomass, or less above K, where the stock shrinks by itself."""
+        return np.clip(self._grow(available), 0, available)
 
     def simulate_data(
-        self, draw: int, before: FloatArray, catch: FloatArray
+        self, draw: int, available: FloatArray, catch: FloatArray
     ) -> pd.DataFrame:
-        data, sds = (
-            self._model._data,
-            observation_sds(self._values[[draw]], self._model.table)[0],
-        )
-        errors = np.random.default_rng([self._seed, draw]).standard_normal(
-            (len(before), len(sds))
-        )
-        new = {"year": self.first_year + np.arange(len(before)), "catch": catch}
-        for j, (suffix, last) in enumerate(
-            zip(index_suffixes(data), self._last_seen, strict=True)
-        ):
-            if last > self._last_seen.max() - 5:
-                new[f"index{suffix}"] = (
-                    self._values[draw, Q + 2 * j]
-                    * before
-                    * np.exp(sds[j, last] * errors[:, j])
-                )
-                if f"se{suffix}" in data:
-                    new[f"se{suffix}"] = np.full(
-                        len(before), data[f"se{suffix}"].iloc[last]
-                    )
-        return pd.concat([data, pd.DataFrame(new)], ignore_index=True)
+        """The real data, extended with one draw's catches and simulated indices."""
+        data = self._model.data
+        # A draw has its own seed, so a longer history repeats its earlier errors.
+        rng = np.random.default_rng([self._observation_seed, draw])
+        values = self._values[draw]
+        indices = future_indices(data, self._model.table, values, available, rng)
+        years = self.first_year + np.arange(len(available))
+        future = pd.DataFrame({"year": years, "catch": catch, **indices})
+        return pd.concat([data, future], ignore_index=True)

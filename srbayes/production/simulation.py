@@ -10,81 +10,90 @@ import numpy as np
 from ..inference.compiling import FloatArray
 from ..inference.problem import draw_errors
 from .curves import FLOOR, grow
-from srbayes.production.density import (
+from .density import next_median
+from srbayes.production.layout import (
     CATCH,
-    INITIAL,
+    FIRST_INDEX,
+    INITIAL_DEPLETION,
     SHAPE,
     SIGMA,
     K,
-    Q,
     R,
+    catchabilities,
     log_indices,
-    next_median,
 )
 from .status import observation_sds, process_deviations
 
 # %% auto #0
-__all__ = ['simulate_tables', 'observe', 'generate_table']
+__all__ = ['observe', 'simulate_tables', 'simulate_joint']
 
 # %% ../../nbs/api/production/simulation.ipynb #857290df
+def observe(
+    values: FloatArray,
+    table: FloatArray,
+    fitted: FloatArray,
+    simulated: FloatArray,
+    rng: np.random.Generator,
+    resample: bool,
+) -> FloatArray:
+    """A copy of `table` with new indices, for each `simulated` history of depletion."""
+    tables = np.repeat(table[None], len(simulated), axis=0)
+    (sds,) = observation_sds(values[None], table)
+    for index, log_index in enumerate(log_indices(table)):
+        index_at_capacity = catchabilities(values)[index] * values[K]
+        standardised = (log_index - np.log(index_at_capacity * fitted)) / sds[index]
+        errors = sds[index] * draw_errors(
+            standardised, sd=1, shape=simulated.shape, rng=rng, resample=resample
+        )
+        new_log_index = np.log(index_at_capacity * simulated) + errors
+        new_log_index[:, np.isnan(log_index)] = np.nan
+        tables[:, FIRST_INDEX + index] = new_log_index
+    return tables
+
+# %% ../../nbs/api/production/simulation.ipynb #86542f42
+def _fish_at_rates(
+    values: FloatArray, rates: FloatArray, multipliers: FloatArray
+) -> FloatArray:
+    """Depletion by (replicate, year), given the process errors as `multipliers`."""
+    depletion = np.empty_like(multipliers)
+    depletion[:, 0] = multipliers[:, 0] * values[INITIAL_DEPLETION]
+    for year in range(1, len(rates)):
+        previous = depletion[:, year - 1]
+        median = grow(previous, values[R], values[SHAPE]) - rates[year - 1] * previous
+        depletion[:, year] = multipliers[:, year] * np.maximum(median, FLOOR)
+    return depletion
+
+# %% ../../nbs/api/production/simulation.ipynb #c6720ccc
 def simulate_tables(
     values: FloatArray,
     table: FloatArray,
-    depletion: FloatArray,
+    fitted: FloatArray,
     count: int,
     rng: np.random.Generator,
     resample: bool,
 ) -> FloatArray:
-    """New tables from one fit and its history."""
-    size, rates = (count, len(depletion)), table[CATCH] / values[K] / depletion
-    deviations = process_deviations(values[None], table[CATCH], depletion[None])[0]
-    shocks = np.exp(draw_errors(deviations, values[SIGMA], size, rng, resample))
-    paths = shocks * values[INITIAL]
-    for t in range(1, len(depletion)):
-        left = (
-            grow(paths[:, t - 1], values[R], values[SHAPE])
-            - rates[t - 1] * paths[:, t - 1]
-        )
-        paths[:, t] = shocks[:, t] * np.maximum(left, FLOOR)
-    tables = observe(values, table, depletion, paths, rng, resample)
-    tables[:, CATCH] = rates * paths * values[K]
+    """`count` new tables, from one fit and its `fitted` history of depletion."""
+    rates = table[CATCH] / values[K] / fitted
+    (deviations,) = process_deviations(values[None], table[CATCH], fitted[None])
+    errors = draw_errors(deviations, values[SIGMA], (count, len(fitted)), rng, resample)
+    simulated = _fish_at_rates(values, rates, multipliers=np.exp(errors))
+    tables = observe(values, table, fitted, simulated, rng, resample)
+    tables[:, CATCH] = rates * simulated * values[K]
     return tables
 
-
-def observe(
-    values: FloatArray,
-    table: FloatArray,
-    depletion: FloatArray,
-    paths: FloatArray,
-    rng: np.random.Generator,
-    resample: bool,
-) -> FloatArray:
-    """A table for each of the `paths`. Residuals are taken from the fitted `depletion`."""
-    tables = np.repeat(table[None], len(paths), axis=0)
-    for j, (seen, sd) in enumerate(
-        zip(log_indices(table), observation_sds(values[None], table)[0], strict=True)
-    ):
-        scale = values[Q + 2 * j] * values[K]
-        errors = sd * draw_errors(
-            (seen - np.log(scale * depletion)) / sd, 1, paths.shape, rng, resample
-        )
-        tables[:, 1 + j] = np.where(
-            np.isnan(seen), np.nan, np.log(scale * paths) + errors
-        )
-    return tables
-
-# %% ../../nbs/api/production/simulation.ipynb #3150c781
-def generate_table(
+# %% ../../nbs/api/production/simulation.ipynb #f29d03ce
+def simulate_joint(
     values: FloatArray, table: FloatArray, rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray]:
-    """A table with the recorded catches, and its true log depletion."""
-    depletion, median = (
-        np.exp(values[SIGMA] * rng.standard_normal(table.shape[1])),
-        values[INITIAL],
+    """A new table with the recorded catches, and its true log depletion."""
+    year_count = table.shape[1]
+    multipliers = np.exp(values[SIGMA] * rng.standard_normal(year_count))
+    depletion = np.empty(year_count)
+    median = values[INITIAL_DEPLETION]
+    for year, catch in enumerate(table[CATCH]):
+        depletion[year] = multipliers[year] * median
+        median = next_median(values, depletion[year], catch)
+    (new_table,) = observe(
+        values, table, depletion, simulated=depletion[None], rng=rng, resample=False
     )
-    for t, catch in enumerate(table[CATCH]):
-        depletion[t] *= median
-        median = next_median(values, depletion[t], catch)
-    return observe(values, table, depletion, depletion[None], rng, False)[0], np.log(
-        depletion
-    )
+    return new_table, np.log(depletion)

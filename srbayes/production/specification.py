@@ -12,14 +12,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from .search import HIGHEST_INITIAL_DEPLETION, all_parameters
+from .smoother import approximate_states
 
 from ..errors import InputError, check_choice, check_number
 from ..inference.compiling import FloatArray
 from ..inference.problem import CompiledDensity, Parameter
 from ..priors import Distribution
 from .curves import FLOOR, shape_parameter
-from .defaults import all_parameters, growth_prior
-from .density import approximate, log_joint, predict
+from .defaults import resilience_prior
+from .density import log_joint, transition_mean
 from srbayes.production.layout import (
     FIRST_INDEX,
     SIGMA,
@@ -32,8 +34,8 @@ from ..stock.specification import Formulation, Specification, check_priors
 from ..tables.catches import catch_table, index_suffixes
 
 # %% auto #0
-__all__ = ['ERRORS', 'EXACT_INDEX_TAU_RATIO', 'HIGHEST_INITIAL_DEPLETION', 'ProductionSpecification', 'error_settings',
-           'make_settings', 'collect_priors', 'formulate']
+__all__ = ['ERRORS', 'EXACT_INDEX_TAU_RATIO', 'ProductionSpecification', 'error_settings', 'make_settings', 'collect_priors',
+           'formulate']
 
 # %% ../../nbs/api/production/specification.ipynb #267019c2
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -93,9 +95,6 @@ def _check_exact_indices(table: FloatArray) -> None:
         )
 
 # %% ../../nbs/api/production/specification.ipynb #1a4a7d4c
-HIGHEST_INITIAL_DEPLETION = 3  # as in the search of maximum likelihood
-
-
 def _initial_depletion_setting(stated: float | str | Distribution) -> float:
     """The stated initial depletion, or NaN if it is estimated."""
     if isinstance(stated, numbers.Number):
@@ -137,7 +136,7 @@ def collect_priors(
     if not isinstance(specification.initial_depletion, numbers.Number | str):
         from_other_arguments["initial_depletion"] = specification.initial_depletion
     if specification.resilience is not None:
-        from_other_arguments["r"] = growth_prior(shape, specification.resilience)
+        from_other_arguments["r"] = resilience_prior(specification.resilience, shape)
 
     stated_twice = priors.keys() & from_other_arguments.keys()
     if stated_twice:
@@ -185,9 +184,9 @@ def formulate(specification: ProductionSpecification) -> Formulation:
         table=table,
         density=CompiledDensity(
             log_joint=log_joint,
-            approximate_states=approximate,
+            approximate_states=approximate_states,
             state_count=0 if specification.errors == "observation" else len(data),
-            transition_mean=predict,
+            transition_mean=transition_mean,
             process_sd_position=SIGMA,
         ),
         years=data["year"].to_numpy(),

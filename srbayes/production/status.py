@@ -8,6 +8,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+
+from ..inference.compiling import FloatArray
+from .curves import FLOOR, grow, reference_points
 from srbayes.production.layout import (
     CATCH,
     SHAPE,
@@ -20,13 +23,10 @@ from srbayes.production.layout import (
     squared_standard_errors,
     taus,
 )
-
-from ..inference.compiling import FloatArray
-from .curves import FLOOR, grow, reference_points
 from .likelihood import depletion_history
 
 # %% auto #0
-__all__ = ['stock_history', 'last_status', 'process_deviations', 'observation_sds', 'stock_trajectories']
+__all__ = ['NEGLIGIBLE_SD', 'stock_history', 'last_status', 'process_deviations', 'observation_sds', 'stock_trajectories']
 
 # %% ../../nbs/api/production/status.ipynb #58a8b173
 def stock_history(
@@ -66,6 +66,9 @@ def process_deviations(
     return np.column_stack([first_year, deviations])
 
 # %% ../../nbs/api/production/status.ipynb #40c2fe4d
+NEGLIGIBLE_SD = 1e-3  # an error of 0.1%, far below that of any real index or stock
+
+
 def observation_sds(values: FloatArray, table: FloatArray) -> FloatArray:
     """Each observation's log-sd, standard error included, by (draw, index, year)."""
     tau = taus(values) + values[:, [TAU_RATIO]] * values[:, [SIGMA]]
