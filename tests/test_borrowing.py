@@ -8,7 +8,8 @@ import pytest
 from scipy import signal, stats
 
 import srbayes as sb
-from srbayes.studies import borrowing
+from srbayes.stock.descriptions import MarginalLikelihood
+from srbayes.studies import borrowing, meta_analysis
 
 
 def table(spawners, recruits):
@@ -33,15 +34,10 @@ def cushing(count, rho=0.0, mean=0.4, seed=1):
 
 def ricker(count):
     rng = np.random.default_rng(2)
-    spawners, log_alpha = (
-        rng.uniform(300, 1500, (count, 20)),
-        rng.normal(1.5, 0.3, (count, 1)),
-    )
-    return table(
-        spawners,
-        spawners
-        * np.exp(log_alpha - spawners / 1000 + rng.normal(0, 0.7, spawners.shape)),
-    )
+    spawners = rng.uniform(300, 1500, (count, 20))
+    log_alpha = rng.normal(1.5, 0.3, (count, 1))
+    errors = rng.normal(0, 0.7, spawners.shape)
+    return table(spawners, spawners * np.exp(log_alpha - spawners / 1000 + errors))
 
 
 @pytest.mark.parametrize("rho", [0, 0.7])
@@ -60,18 +56,19 @@ def test_alpha_is_pooled_on_the_log_scale():
 
 
 def test_five_stocks_give_a_prior_that_covers_a_sixth():
-    rng, scores = np.random.default_rng(3), np.linspace(-8, 8, 201)
+    rng = np.random.default_rng(3)
+    scores = np.linspace(-8, 8, 201)
     estimates = rng.normal(0.4, np.hypot(0.3, 0.2), 300)
-    means, evidence = borrowing.log_evidence(
+    means, log_likelihoods = meta_analysis.likelihood_grid(
         [
-            borrowing.Likelihood(each + 0.2 * scores, stats.norm.cdf(scores))
+            MarginalLikelihood(each + 0.2 * scores, stats.norm.cdf(scores))
             for each in estimates
         ]
     )
     mean, _, sd = np.transpose(
         [
-            borrowing.pool(means, five.sum(axis=2))
-            for five in np.split(evidence, 60, axis=2)
+            meta_analysis.pool(means, five.sum(axis=2))
+            for five in np.split(log_likelihoods, 60, axis=2)
         ]
     )
     truth = stats.norm(0.4, 0.3)
@@ -84,7 +81,7 @@ def test_dividing_out_a_prior_gives_the_closed_form():
     model = sb.Recruitment(
         cushing(1).drop(index=[7, 8]), "cushing", autocorrelation=True
     )
-    exact = borrowing.regression_likelihood(model)
+    exact = model.marginal_likelihood("exponent")
     pulled = model.replace(
         priors={"exponent": stats.norm(exact.quantile(0.5) + 0.3, 0.4)}
     )
@@ -94,9 +91,12 @@ def test_dividing_out_a_prior_gives_the_closed_form():
 
 
 def test_growth_rates_far_from_the_default_prior_are_found():
-    rng, tables = np.random.default_rng(4), []
-    for stock, r in enumerate(rates := rng.lognormal(np.log(0.7), 0.15, 6)):
-        biomass, harvest = [1000.0], r * np.tile(np.repeat([0.8, 0.15], 6), 2)
+    rng = np.random.default_rng(4)
+    rates = rng.lognormal(np.log(0.7), 0.15, 6)
+    tables = []
+    for stock, r in enumerate(rates):
+        biomass = [1000.0]
+        harvest = r * np.tile(np.repeat([0.8, 0.15], 6), 2)
         for rate in harvest[:-1]:
             biomass.append(biomass[-1] * (1 + r * (1 - biomass[-1] / 1000) - rate))
         columns = {

@@ -7,53 +7,117 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import stats
+from .equation import SIGMA_WALK
+from .regression import regress
 
 from ..inference.compiling import FloatArray
-from .curves import CUSHING, RICKER
-from .defaults import regress
-from .density import COVARIATES, LOG_RECRUITS
+from .curves import CUSHING, HOCKEY_STICK
+from .defaults import SMALLEST_SD
+from .formulation import RecruitmentFormulation
+from .quantities import all_quantities, recruit_curve
 
 # %% auto #0
-__all__ = ['data_cautions', 'estimate_cautions']
+__all__ = ['UPPER_QUANTILE', 'CAPACITY_FROM_PRIOR', 'SMALLEST_SHARE_REPORTED', 'NO_DENSITY_DEPENDENCE', 'NO_SURPLUS', 'NO_MSY',
+           'MOST_DRAWS_CHECKED', 'NEAR_LOWER_BOUND', 'data_cautions', 'estimate_cautions', 'all_cautions']
 
 # %% ../../nbs/api/recruitment/cautions.ipynb #729430f9
+UPPER_QUANTILE = 0.975  # the upper end of a conventional 95% interval
+CAPACITY_FROM_PRIOR = (
+    "They set no upper limit on the stock's capacity or its MSY, so any such limit "
+    "comes from the prior. Outside knowledge matters here."
+)
+
+
 def data_cautions(curve: int, table: FloatArray) -> list[str]:
     """What a regression shows that no prior should hide."""
-    coefficients, _, error, _ = regress(
-        CUSHING if curve == CUSHING else RICKER, table[None]
-    )
-    slope = coefficients[0, 1] - (curve == CUSHING)
-    freedom = np.isfinite(table[LOG_RECRUITS]).sum() - 2 - len(table[COVARIATES:])
+    line = regress(curve, table[None])
+    (slope,) = line.slope
+    (standard_error,) = line.slope_standard_error
+    # Cushing's line is of ln R, so the slope of ln(R/S) is one less.
+    per_spawner_slope = slope - 1 if curve == CUSHING else slope
+    margin = stats.t.ppf(UPPER_QUANTILE, line.degrees_of_freedom) * standard_error
+
     cautions = []
-    if slope >= 0 or slope + stats.t.ppf(0.975, freedom) * error[0] >= 0:
+    if per_spawner_slope >= 0:
         cautions.append(
-            f"The data show {'no' if slope >= 0 else 'no clear'} density dependence: recruits per spawner do not "
-            f"{'' if slope >= 0 else 'clearly '}fall as spawners rise. They set no upper limit on the stock's capacity "
-            "or its MSY, so any such limit comes from the prior. Outside knowledge matters here."
+            "The data show no density dependence: recruits per spawner do not fall as "
+            f"spawners rise. {CAPACITY_FROM_PRIOR}"
         )
-    if curve == CUSHING and coefficients[0, 1] <= 0:
+    elif per_spawner_slope + margin >= 0:
         cautions.append(
-            "Recruits do not rise with spawners: the data put Cushing's exponent at or below 0, where the curve has no "
-            "MSY. Compare another curve."
+            "The data show no clear density dependence: recruits per spawner do not "
+            f"clearly fall as spawners rise. {CAPACITY_FROM_PRIOR}"
+        )
+    if curve == CUSHING and slope <= 0:
+        cautions.append(
+            "Recruits do not rise with spawners: the data put Cushing's exponent at or "
+            "below 0, where the curve has no MSY. Compare another curve."
         )
     return cautions
 
 # %% ../../nbs/api/recruitment/cautions.ipynb #82b5e7ad
-def estimate_cautions(limitless: FloatArray, s_eq: FloatArray | None) -> list[str]:
-    """Estimates, or shares of draws, that have no density dependence or no surplus."""
-    cases = {
-        "there is no density dependence: the stock has no limit, so sizes such as s_max and s_msy are infinite and "
-        "u_msy is undefined.": limitless,
-        "there is no surplus: even at low density the stock does not replace itself, so no harvest is sustainable and "
-        "msy is 0. Check spawners_per_recruit against the units of the data.": np.logical_and(
-            s_eq == 0, limitless == 0
-        ),
-        "the curve has no MSY, and its reference points are undefined.": s_eq
-        is not None
-        and np.isnan(s_eq),
-    }
-    return [
-        f"{'In this fit' if len(limitless) == 1 else f'In {np.mean(rows):.0%} of the draws'} {statement}"
-        for statement, rows in cases.items()
-        if np.mean(rows) >= 0.01
-    ]
+SMALLEST_SHARE_REPORTED = 0.01  # the shares are given in whole percent
+
+NO_DENSITY_DEPENDENCE = (
+    "there is no density dependence: the stock has no limit, so sizes such as s_max "
+    "and s_msy are infinite and u_msy is undefined."
+)
+NO_SURPLUS = (
+    "there is no surplus: even at low density the stock does not replace itself, so no "
+    "harvest is sustainable and msy is 0. Check spawners_per_recruit against the units "
+    "of the data."
+)
+NO_MSY = "the curve has no MSY, and its reference points are undefined."
+
+# %% ../../nbs/api/recruitment/cautions.ipynb #a7e1c6d7
+def estimate_cautions(
+    lacks_density_dependence: FloatArray, s_eq: FloatArray | None
+) -> list[str]:
+    """The special cases among the draws. `s_eq` is None if there is no life cycle."""
+    shares = {NO_DENSITY_DEPENDENCE: np.mean(lacks_density_dependence)}
+    if s_eq is not None:
+        shares[NO_SURPLUS] = np.mean(s_eq == 0)
+        shares[NO_MSY] = np.mean(np.isnan(s_eq))
+    is_fit = len(lacks_density_dependence) == 1
+
+    cautions = []
+    for statement, share in shares.items():
+        if share >= SMALLEST_SHARE_REPORTED:
+            where = "In this fit" if is_fit else f"In {share:.0%} of the draws"
+            cautions.append(f"{where} {statement}")
+    return cautions
+
+# %% ../../nbs/api/recruitment/cautions.ipynb #545ecf3f
+MOST_DRAWS_CHECKED = 4000  # enough for a share in whole percent
+NEAR_LOWER_BOUND = 1.01  # within 1% of it
+
+
+def all_cautions(formulation: RecruitmentFormulation, values: FloatArray) -> list[str]:
+    """The reasons to distrust a fit, which is one row of values, or a set of draws."""
+    thinning = 1 + len(values) // MOST_DRAWS_CHECKED
+    values = values[::thinning]
+    is_fit = len(values) == 1
+    curve = formulation.curve.number
+    is_unlimited = recruit_curve(
+        formulation, values, "median"
+    ).lacks_density_dependence()
+    s_eq = None
+    if formulation.has_life_cycle:
+        s_eq = all_quantities(formulation, values)["s_eq"]
+
+    cautions = list(formulation.data.attrs["notes"])
+    cautions += estimate_cautions(is_unlimited, s_eq)
+    if not (is_fit and is_unlimited[0]):
+        cautions += data_cautions(curve, formulation.table)
+    if formulation.has_life_cycle and curve == HOCKEY_STICK:
+        cautions.append(
+            "On a hockey stick, any harvest rate above u_msy collapses the stock, so "
+            "u_msy is a limit and not a target. Choose a rate with sb.bayes_rate or "
+            "sb.highest_safe."
+        )
+    if is_fit and 0 < values[0, SIGMA_WALK] < NEAR_LOWER_BOUND * SMALLEST_SD:
+        cautions.append(
+            "sigma_walk is on its lower bound: maximum likelihood finds no drift in "
+            "productivity."
+        )
+    return cautions

@@ -6,132 +6,157 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import stats
+from srbayes.recruitment.equation import (
+    ALPHA,
+    COVARIATES,
+    LOG_RECRUITS,
+    LOG_SPAWNERS,
+    SIGMA,
+)
 
 from ..inference.compiling import FloatArray
-from ..inference.problem import Parameter
+from ..inference.problem import Parameter, Problem, to_values
 from ..priors import Distribution
 from .curves import CUSHING, HOCKEY_STICK, RICKER
-from .density import COVARIATES, LOG_RECRUITS, LOG_SPAWNERS
+from .simulation import fitted_trajectories
 
 # %% auto #0
-__all__ = ['all_parameters', 'default_prior', 'spread_points', 'regress']
+__all__ = ['SMALLEST_SD', 'SMALLEST_SIGMA_WITH_SPAWNER_ERROR', 'LOGNORMAL_PRIORS', 'OTHER_BETA_LOG_SD', 'PLAUSIBLE_POSITIVE',
+           'PLAUSIBLE_SIGNED', 'PLAUSIBLE_RHO_OR_EFFECT', 'CANDIDATES', 'possible_parameters', 'default_prior',
+           'starting_candidates']
 
 # %% ../../nbs/api/recruitment/defaults.ipynb #7ce4122b
-def all_parameters(
-    curve: int, table: FloatArray, effects: Sequence[str], mismeasured: bool
-) -> dict[str, Parameter]:
-    """Every parameter that can be free, with its unit and the range that maximum likelihood searches."""
-    recruits, spawners = map(float, np.exp(np.nanmean(table[:COVARIATES], axis=1)))
-    least, most = np.exp(
-        [np.nanmin(table[LOG_SPAWNERS]), np.nanmax(table[LOG_SPAWNERS])]
-    )
-    betas = {
-        RICKER: Parameter("beta", -50, 50, 1 / most, positive=False),
-        HOCKEY_STICK: Parameter("beta", 1, most / least, 1 / most),
-    }
-    parameters = [
-        Parameter(
-            "alpha",
-            *(
-                (1e-24, 1e24, recruits)
-                if curve == CUSHING
-                else (1e-6, 1e9, recruits / spawners)
-            ),
-        ),
-        Parameter("recruits_typical", 1e-3, 1e3, recruits),
-        betas.get(curve, Parameter("beta", 1e-3, 1e3 * most / least, 1 / most)),
-        Parameter("exponent", -20, 20, positive=False)
-        if curve == CUSHING
-        else Parameter("exponent", 0.1, 10),
-        Parameter("sigma", 0.02 if mismeasured else 1e-4, 5),
-        Parameter("tau", 1e-3, 3),
-        Parameter("rho", -0.99, 0.99, positive=False),
-        Parameter("sigma_walk", 1e-4, 3),
-        Parameter("spawners_median", 0.01, 100, spawners),
-        Parameter("spawners_spread", 0.01, 5),
-    ]
-    for name, row in zip(effects, table[COVARIATES:], strict=True):
-        parameters.append(
-            Parameter(name, -20, 20, 1 / float(np.nanstd(row)), positive=False)
-        )
-    return {parameter.name: parameter for parameter in parameters}
+def _beta_parameter(curve: int, table: FloatArray) -> Parameter:
+    """Beta, in units of 1 over the largest spawning stock."""
+    smallest = np.exp(np.nanmin(table[LOG_SPAWNERS]))
+    largest = np.exp(np.nanmax(table[LOG_SPAWNERS]))
+    unit = 1 / largest
+    if curve == RICKER:
+        return Parameter("beta", lower=-50, upper=50, unit=unit, positive=False)
+    if curve == HOCKEY_STICK:
+        return Parameter("beta", lower=1, upper=largest / smallest, unit=unit)
+    return Parameter("beta", lower=1e-3, upper=1e3 * largest / smallest, unit=unit)
+
+
+def _curve_parameters(curve: int, table: FloatArray) -> list[Parameter]:
+    """The parameters that a curve can have."""
+    recruits = float(np.exp(np.nanmean(table[LOG_RECRUITS])))
+    spawners = float(np.exp(np.nanmean(table[LOG_SPAWNERS])))
+    if curve == CUSHING:
+        # This alpha is the recruits of one spawner, which may be far from the data.
+        alpha = Parameter("alpha", lower=1e-24, upper=1e24, unit=recruits)
+        exponent = Parameter("exponent", lower=-20, upper=20, positive=False)
+    else:
+        alpha = Parameter("alpha", lower=1e-6, upper=1e9, unit=recruits / spawners)
+        exponent = Parameter("exponent", lower=0.1, upper=10)
+    typical = Parameter("recruits_typical", lower=1e-3, upper=1e3, unit=recruits)
+    return [alpha, typical, _beta_parameter(curve, table), exponent]
 
 # %% ../../nbs/api/recruitment/defaults.ipynb #c25724a0
+SMALLEST_SD = 1e-4  # as good as 0 for the sd of log recruits
+SMALLEST_SIGMA_WITH_SPAWNER_ERROR = 0.02  # keeps the likelihood bounded
+
+
+def _error_parameters(table: FloatArray, has_spawner_error: bool) -> list[Parameter]:
+    """The parameters that the process and observation errors can have."""
+    smallest_sigma = SMALLEST_SD
+    if has_spawner_error:
+        smallest_sigma = SMALLEST_SIGMA_WITH_SPAWNER_ERROR
+    spawners = float(np.exp(np.nanmean(table[LOG_SPAWNERS])))
+    return [
+        Parameter("sigma", lower=smallest_sigma, upper=5),
+        Parameter("tau", lower=1e-3, upper=3),
+        Parameter("rho", lower=-0.99, upper=0.99, positive=False),
+        Parameter("sigma_walk", lower=SMALLEST_SD, upper=3),
+        Parameter("spawners_median", lower=0.01, upper=100, unit=spawners),
+        Parameter("spawners_spread", lower=0.01, upper=5),
+    ]
+
+
+def possible_parameters(
+    curve: int, table: FloatArray, effects: Sequence[str], has_spawner_error: bool
+) -> dict[str, Parameter]:
+    """Every parameter that can be free, by name. `effects` names the covariates'."""
+    parameters = _curve_parameters(curve, table)
+    parameters += _error_parameters(table, has_spawner_error)
+    for name, covariate in zip(effects, table[COVARIATES:], strict=True):
+        per_sd = 1 / float(np.nanstd(covariate))
+        effect = Parameter(name, lower=-20, upper=20, unit=per_sd, positive=False)
+        parameters.append(effect)
+    return {parameter.name: parameter for parameter in parameters}
+
+# %% ../../nbs/api/recruitment/defaults.ipynb #3d8c01e1
+# The median, in the parameter's unit, and the log-sd of each lognormal default.
+LOGNORMAL_PRIORS = {
+    "alpha": (2, 2),
+    "recruits_typical": (1, 2),
+    "beta": (1, 1.25),  # Ricker's
+    "exponent": (1.3, 0.5),  # Shepherd's
+    "sigma": (0.5, 1),
+    "sigma_walk": (0.1, 1),
+    "spawners_median": (1, 2),
+    "spawners_spread": (0.7, 1),
+}
+OTHER_BETA_LOG_SD = 1.5
+
+
 def default_prior(parameter: Parameter, curve: int, table: FloatArray) -> Distribution:
     """A weak prior on `parameter`."""
-    if parameter.name == "exponent":
-        return (
-            stats.uniform(0, 1) if curve == CUSHING else stats.lognorm(0.5, scale=1.3)
-        )
+    if parameter.name == "exponent" and curve == CUSHING:
+        return stats.uniform(0, 1)
     if parameter.name == "rho":
         return stats.beta(2, 2, loc=-1, scale=2)
     if parameter.name.startswith("effect_"):
         return stats.norm(0, parameter.unit)
-    typical = np.exp(-np.nanmean(table[LOG_SPAWNERS])) / parameter.unit
-    median, log_sd = {
-        "alpha": (2, 2),
-        "recruits_typical": (1, 2),
-        "beta": (1, 1.25) if curve == RICKER else (typical, 1.5),
-        "sigma": (0.5, 1),
-        "sigma_walk": (0.1, 1),
-        "spawners_median": (1, 2),
-        "spawners_spread": (0.7, 1),
-    }[parameter.name]
+    if parameter.name == "beta" and curve != RICKER:
+        median = np.exp(-np.nanmean(table[LOG_SPAWNERS])) / parameter.unit
+        log_sd = OTHER_BETA_LOG_SD
+    else:
+        median, log_sd = LOGNORMAL_PRIORS[parameter.name]
     return stats.lognorm(log_sd, scale=median * parameter.unit)
 
-# %% ../../nbs/api/recruitment/defaults.ipynb #1fad1456
-def spread_points(parameters: Sequence[Parameter]) -> FloatArray:
-    """Coordinates spread evenly over what is plausible, a row a candidate."""
-    usual = {
-        "sigma_walk": (0.02, 0.5),
-        "tau": (0.05, 0.6),
-        "spawners_spread": (0.2, 1.5),
-        "spawners_median": (0.9, 1.1),
-    }
-    ends = []
-    for parameter in parameters:
-        if parameter.positive:
-            ends.append(
-                np.log(usual.get(parameter.name, (parameter.lower, parameter.upper)))
-            )
-        else:
-            ends.append(
-                np.array(
-                    {"beta": (-1, 6), "exponent": (-0.5, 1.2)}.get(
-                        parameter.name, (-0.8, 0.8)
-                    )
-                )
-            )
-    lower, upper = np.transpose(ends)
-    return np.asarray(
-        lower + (upper - lower) * stats.qmc.Sobol(len(ends), scramble=False).random(512)
-    )
-
 # %% ../../nbs/api/recruitment/defaults.ipynb #cf140017
-def regress(
-    curve: int, tables: FloatArray
-) -> tuple[Any, FloatArray, FloatArray, FloatArray]:
-    """The coefficients, residual sd and slope's standard error by table, and the mean of the regressor.
+# Where real stocks are expected to lie, in each parameter's unit.
+PLAUSIBLE_POSITIVE = {
+    "sigma_walk": (0.02, 0.5),
+    "tau": (0.05, 0.6),
+    "spawners_spread": (0.2, 1.5),
+    "spawners_median": (0.9, 1.1),
+}
+PLAUSIBLE_SIGNED = {"beta": (-1, 6), "exponent": (-0.5, 1.2)}
+PLAUSIBLE_RHO_OR_EFFECT = (-0.8, 0.8)
 
-    The coefficients are the line's height at that mean, its slope, and the covariates' effects.
-    """
-    seen = ~np.isnan(tables[0, LOG_RECRUITS])
-    log_spawners, responses = (
-        tables[0, LOG_SPAWNERS, seen],
-        tables[:, LOG_RECRUITS, seen],
-    )
-    x = log_spawners if curve == CUSHING else np.exp(log_spawners)
-    responses = responses if curve == CUSHING else responses - log_spawners
-    design = np.column_stack(
-        [np.ones(len(x)), x - x.mean(), *tables[0, COVARIATES:][:, seen]]
-    )
-    sizes = np.abs(design).max(axis=0)
-    inverse = np.linalg.pinv(design / sizes) / sizes[:, None]
-    coefficients = responses @ inverse.T
-    sd = np.sqrt(np.mean((responses - coefficients @ design.T) ** 2, axis=1))
-    error = sd * np.linalg.norm(inverse[1]) * np.sqrt(len(x) / (len(x) - len(sizes)))
-    return coefficients, sd, error, x.mean()
+
+def _plausible_coordinates(parameter: Parameter) -> FloatArray:
+    """The lowest and highest coordinate from which a search is worth starting."""
+    if parameter.positive:
+        whole_range = (parameter.lower, parameter.upper)
+        return np.log(PLAUSIBLE_POSITIVE.get(parameter.name, whole_range))
+    return np.array(PLAUSIBLE_SIGNED.get(parameter.name, PLAUSIBLE_RHO_OR_EFFECT))
+
+# %% ../../nbs/api/recruitment/defaults.ipynb #13c01517
+CANDIDATES = 512  # a Sobol sequence is balanced at a power of 2
+
+
+def starting_candidates(problem: Problem) -> FloatArray:
+    """Rows of values, spread evenly over what is plausible."""
+    ranges = [_plausible_coordinates(parameter) for parameter in problem.parameters]
+    lower, upper = np.transpose(ranges)
+    fractions = stats.qmc.Sobol(len(ranges), scramble=False).random(CANDIDATES)
+    values = to_values(problem, lower + (upper - lower) * fractions)
+
+    values[:, ALPHA] = problem.parameters[ALPHA].unit  # alpha is first, and always free
+    no_drift = np.empty((len(values), 0))
+    residuals = fitted_trajectories(values, problem.table, no_drift)["residual"]
+    is_usable = ~np.isinf(residuals).any(axis=1)
+    values = values[is_usable]
+    residuals = residuals[is_usable]
+
+    values[:, ALPHA] *= np.exp(np.nanmean(residuals, axis=1))
+    # With a stated tau_ratio, sigma and tau share the residuals' variance.
+    residual_sd = np.nanstd(residuals, axis=1) + SMALLEST_SD
+    values[:, SIGMA] = residual_sd / np.hypot(1, problem.settings["tau_ratio"])
+    return values

@@ -9,14 +9,14 @@ from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
-from .formulation import RecruitmentFormulation
-from .quantities import recruits_on_curve
+from .equation import recruitment_log_sd
 
 from ..formatting import format_estimate, format_probability
 from ..inference.compiling import FloatArray
 from .curves import CUSHING
+from .formulation import RecruitmentFormulation
 from .options import RecruitmentSpecification
-from .simulation import log_sd
+from .quantities import recruits_on_curve
 from ..stock.descriptions import AdvicePlan, Presentation, StockRecruitCurve
 
 # %% auto #0
@@ -38,9 +38,9 @@ def _describe_errors(
     specification: RecruitmentSpecification, formulation: RecruitmentFormulation
 ) -> str:
     """The curve, and all that moves recruits away from it."""
-    parts = [
-        "AR(1) process error" if specification.autocorrelation else "process error"
-    ]
+    parts = ["process error"]
+    if specification.autocorrelation:
+        parts = ["AR(1) process error"]
     if formulation.has_spawner_error:
         parts.append(f"spawner error ({_size_of_spawner_error(formulation.settings)})")
     if specification.productivity == "random_walk":
@@ -166,7 +166,7 @@ def curve_to_plot(formulation: RecruitmentFormulation) -> StockRecruitCurve:
         recruits=pairs["recruits"].to_numpy(),
         expected=partial(recruits, expectation=formulation.expectation),
         median=partial(recruits, expectation="median"),
-        log_sd=log_sd,
+        log_sd=recruitment_log_sd,
         spawners_per_recruit=spawners_per_recruit,
     )
 

@@ -6,7 +6,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,15 +17,16 @@ from srbayes.recruitment.curves import (
     HOCKEY_STICK,
     RICKER,
     Curve,
-    log_crowding,
-    recruits,
+    log_density_dependence,
+    median_recruits,
 )
 from .ricker import ricker_s_gen, ricker_u_msy
 
 # %% auto #0
-__all__ = ['LifeCycle', 'equilibrium_spawners', 'search', 'best_spawners', 'reference_points']
+__all__ = ['ROUNDING_MARGIN', 'PRODUCTIVITY', 'BETA', 'EXPONENT', 'UPPER_LIMIT', 'LOG_STEP', 'LOG_SEARCH_RANGE', 'BISECTIONS',
+           'LifeCycle', 'equilibrium_spawners', 'spawners_at_msy', 'recovery_spawners', 'reference_points']
 
-# %% ../../nbs/api/recruitment/equilibrium.ipynb #be4847e1
+# %% ../../nbs/api/recruitment/equilibrium.ipynb #e8e06a05
 class LifeCycle(NamedTuple):
     """A curve with its life cycle. The arrays have a row a draw."""
 
@@ -34,13 +34,19 @@ class LifeCycle(NamedTuple):
     productivity: FloatArray  # alpha times spawners_per_recruit
     beta: FloatArray
     exponent: FloatArray
-    survival: float
+    survival: float  # of adults, through a year without fishing
 
     def lifetime_spawners(self, spawners: FloatArray) -> FloatArray:
-        """The lifetime spawners that come from `spawners`."""
-        return recruits(
+        """What the recruits of `spawners` amount to over their unfished lives."""
+        return median_recruits(
             self.curve.number, spawners, self.productivity, self.beta, self.exponent
         )
+
+    def lacks_density_dependence(self) -> FloatArray:
+        """Whether recruits per spawner fail to fall as spawners rise, by draw."""
+        if self.curve.number == CUSHING:
+            return np.asarray(self.exponent >= 1)
+        return np.asarray(self.beta <= 0)
 
     def as_columns(self) -> LifeCycle:
         """The same draws as columns, to broadcast against a row of cases."""
@@ -50,106 +56,149 @@ class LifeCycle(NamedTuple):
             exponent=self.exponent[:, None],
         )
 
-    def lacks_density_dependence(self) -> FloatArray:
-        """Whether there is no density dependence."""
-        return np.asarray(
-            self.exponent >= 1 if self.curve.number == CUSHING else self.beta <= 0
-        )
+# %% ../../nbs/api/recruitment/equilibrium.ipynb #cc5e92d8
+ROUNDING_MARGIN = 1e-12  # well above the rounding error of a ratio near 1
+
+
+def _collapse_threshold(curve: Curve) -> float:
+    """The compensation ratio at or below which the stock collapses."""
+    if curve.number == CUSHING:
+        # It is infinitely steep at the origin, so only a total harvest collapses it.
+        return 0
+    if curve.number == HOCKEY_STICK:
+        # At u_MSY its ratio is 1, and it must rest on its break however that rounds.
+        return 1 - ROUNDING_MARGIN
+    return 1
 
 
 def equilibrium_spawners(life: LifeCycle, rate: FloatArray | float) -> FloatArray:
     """The spawners at equilibrium under a constant harvest rate."""
     with np.errstate(all="ignore"):
-        spare = (
-            life.productivity
-            * (1 - life.survival)
-            / (1 / (1 - np.asarray(rate)) - life.survival)
-        )
-        settled = np.where(
-            life.lacks_density_dependence(),
-            np.inf,
-            life.curve.crowded(spare, life.beta, life.exponent),
-        )
-    # Cushing's curve is infinitely steep at the origin, so only a total harvest collapses it.
-    # At u_MSY a hockey stick has nothing to spare and rests on its break, whichever way the rounding goes.
-    least = {CUSHING: 0, HOCKEY_STICK: 1 - 1e-12}.get(life.curve.number, 1)
-    return np.where(spare > least, settled, 0.0)
+        # Each is what a year adds to the stock, per spawner.
+        added_at_low_density = life.productivity * (1 - life.survival)
+        needed = 1 / (1 - np.asarray(rate)) - life.survival
+        compensation_ratio = added_at_low_density / needed
+        spawners = life.curve.inverse(compensation_ratio, life.beta, life.exponent)
+    spawners = np.where(life.lacks_density_dependence(), np.inf, spawners)
+    return np.where(compensation_ratio > _collapse_threshold(life.curve), spawners, 0.0)
 
-# %% ../../nbs/api/recruitment/equilibrium.ipynb #9ea75e46
-@compiled
-def _offspring(curve: int, row: FloatArray, log_spawners: float) -> float:
-    crowding = log_crowding(curve, math.exp(log_spawners), log_spawners, row[1], row[2])
-    return float(row[0] * math.exp(log_spawners + crowding))
+# %% ../../nbs/api/recruitment/equilibrium.ipynb #9fee3cc7
+PRODUCTIVITY = 0
+BETA = 1
+EXPONENT = 2
+UPPER_LIMIT = 3  # of the search: the unfished spawners for S_MSY, and S_MSY for S_gen
+
+# For a central difference, near the cube root of a double's precision.
+LOG_STEP = 1e-5
 
 
 @compiled
-def _bisect(curve: int, rows: FloatArray, for_slope: bool) -> None:
-    for row in (
-        rows
-    ):  # productivity, beta, exponent, and the upper limit, which the answer replaces
-        low, high = math.log(row[3]) - 40, math.log(row[3])
-        for _ in range(48):
-            x = (low + high) / 2
-            if for_slope:
-                short = _offspring(curve, row, x + 1e-5) - _offspring(
-                    curve, row, x - 1e-5
-                ) > 2e-5 * math.exp(x)
+def _lifetime_spawners(curve: int, draw: FloatArray, log_spawners: float) -> float:
+    """The lifetime spawners that one spawning stock leaves."""
+    log_c = log_density_dependence(
+        curve, math.exp(log_spawners), log_spawners, draw[BETA], draw[EXPONENT]
+    )
+    return float(draw[PRODUCTIVITY] * math.exp(log_spawners + log_c))
+
+
+@compiled
+def _is_below_s_msy(curve: int, draw: FloatArray, log_spawners: float) -> bool:
+    """Whether one more spawner would leave more than one lifetime spawner."""
+    above = _lifetime_spawners(curve, draw, log_spawners + LOG_STEP)
+    below = _lifetime_spawners(curve, draw, log_spawners - LOG_STEP)
+    return above - below > 2 * LOG_STEP * math.exp(log_spawners)
+
+
+@compiled
+def _is_below_s_gen(curve: int, draw: FloatArray, log_spawners: float) -> bool:
+    """Whether the lifetime spawners fall short of S_MSY."""
+    return bool(_lifetime_spawners(curve, draw, log_spawners) < draw[UPPER_LIMIT])
+
+# %% ../../nbs/api/recruitment/equilibrium.ipynb #410408d6
+LOG_SEARCH_RANGE = 40  # down to 4e-18 of the upper limit, which is as good as 0
+BISECTIONS = 48  # which leave a relative error of 40 / 2^48, or about 1e-13
+
+
+@compiled
+def _bisect(curve: int, draws: FloatArray, for_s_msy: bool, found: FloatArray) -> None:
+    """Fill `found` with each draw's S_MSY, or else with its S_gen."""
+    for row in range(len(draws)):
+        draw = draws[row]
+        high = math.log(draw[UPPER_LIMIT])
+        low = high - LOG_SEARCH_RANGE
+        for _ in range(BISECTIONS):
+            middle = (low + high) / 2
+            if for_s_msy:
+                is_too_low = _is_below_s_msy(curve, draw, middle)
             else:
-                short = _offspring(curve, row, x) < row[3]
-            low, high = (x, high) if short else (low, x)
-        row[3] = math.exp(high)
+                is_too_low = _is_below_s_gen(curve, draw, middle)
+            if is_too_low:
+                low = middle
+            else:
+                high = middle
+        found[row] = math.exp(high)
 
 
-def search(life: LifeCycle, limit: FloatArray, for_slope: bool) -> FloatArray:
-    """S_MSY below the unfished `limit`, or S_gen below S_MSY."""
-    rows = np.ascontiguousarray(
-        np.column_stack([life.productivity, life.beta, life.exponent, limit])
-    )
-    _bisect(life.curve.number, rows, for_slope)
-    return rows[:, 3]
+def _search(life: LifeCycle, upper_limit: FloatArray, for_s_msy: bool) -> FloatArray:
+    """Each draw's S_MSY, or else its S_gen, by bisection below `upper_limit`."""
+    draws = np.column_stack([life.productivity, life.beta, life.exponent, upper_limit])
+    found = np.empty(len(draws))
+    _bisect(life.curve.number, np.ascontiguousarray(draws), for_s_msy, found)
+    return found
 
-# %% ../../nbs/api/recruitment/equilibrium.ipynb #3a1a2b20
-def best_spawners(life: LifeCycle) -> FloatArray:
+# %% ../../nbs/api/recruitment/equilibrium.ipynb #eec30351
+def spawners_at_msy(life: LifeCycle) -> FloatArray:
     """S_MSY, for draws that have density dependence and a surplus."""
-    a, beta, exponent = life.productivity, life.beta, life.exponent
-    closed_forms: dict[int, Callable[[], FloatArray]] = {
-        RICKER: lambda: ricker_u_msy(a) / beta,
-        BEVERTON_HOLT: lambda: (np.sqrt(a) - 1) / beta,
-        CUSHING: lambda: (a * exponent) ** (1 / (1 - exponent)),
-        HOCKEY_STICK: lambda: 1 / beta,
-    }
-    return np.asarray(
-        closed_forms.get(
-            life.curve.number, lambda: search(life, equilibrium_spawners(life, 0), True)
-        )()
-    )
+    if life.curve.number == RICKER:
+        return ricker_u_msy(life.productivity) / life.beta
+    if life.curve.number == BEVERTON_HOLT:
+        return (np.sqrt(life.productivity) - 1) / life.beta
+    if life.curve.number == CUSHING:
+        return (life.productivity * life.exponent) ** (1 / (1 - life.exponent))
+    if life.curve.number == HOCKEY_STICK:
+        return 1 / life.beta
+    return _search(life, equilibrium_spawners(life, 0), for_s_msy=True)
+
+
+def recovery_spawners(life: LifeCycle, s_msy: FloatArray) -> FloatArray:
+    """S_gen, the spawners whose lifetime spawners are `s_msy`."""
+    if life.curve.number == RICKER:
+        return ricker_s_gen(life.productivity, life.beta, s_msy)
+    return _search(life, s_msy, for_s_msy=False)
 
 # %% ../../nbs/api/recruitment/equilibrium.ipynb #a1e19b24
+def _with_special_cases(
+    life: LifeCycle, points: dict[str, FloatArray]
+) -> dict[str, FloatArray]:
+    """`points`, corrected in the draws to which the formulas do not apply."""
+    has_no_msy = (life.exponent <= 0) & (life.curve.number == CUSHING)
+    has_no_limit = life.lacks_density_dependence() | np.isinf(points["s_eq"])
+    has_no_surplus = points["s_eq"] == 0
+    corrected = {}
+    for name, ordinary in points.items():
+        without_limit = np.nan if name == "u_msy" else np.inf
+        corrected[name] = np.select(
+            [has_no_msy, has_no_limit, has_no_surplus],
+            [np.nan, without_limit, 0],
+            default=ordinary,
+        )
+    return corrected
+
+
 def reference_points(
     life: LifeCycle, spawners_per_recruit: float
 ) -> dict[str, FloatArray]:
     """The reference points that need a life cycle, one number a draw."""
     with np.errstate(all="ignore"):
-        s_eq, s_msy = equilibrium_spawners(life, 0), best_spawners(life)
-        offspring = life.lifetime_spawners(s_msy)
-        msy = (1 - life.survival) * (offspring - s_msy)
-        is_ricker = life.curve.number == RICKER
-        s_gen = (
-            ricker_s_gen(life.productivity, life.beta, s_msy)
-            if is_ricker
-            else search(life, s_msy, False)
-        )
+        s_msy = spawners_at_msy(life)
+        lifetime_spawners = life.lifetime_spawners(s_msy)
+        msy = (1 - life.survival) * (lifetime_spawners - s_msy)
         points = {
-            "s_eq": s_eq,
+            "s_eq": equilibrium_spawners(life, 0),
             "s_msy": s_msy,
             "u_msy": msy / (msy + s_msy),
             "msy": msy,
-            "s_gen": s_gen,
-            "recruits_at_msy": offspring / spawners_per_recruit,
+            "s_gen": recovery_spawners(life, s_msy),
+            "recruits_at_msy": lifetime_spawners / spawners_per_recruit,
         }
-    upside_down = (life.exponent <= 0) & (life.curve.number == CUSHING)
-    cases = [upside_down, life.lacks_density_dependence() | np.isinf(s_eq), s_eq == 0]
-    return {
-        n: np.select(cases, [np.nan, np.nan if n == "u_msy" else np.inf, 0], x)
-        for n, x in points.items()
-    }
+    return _with_special_cases(life, points)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from .equation import ALPHA, EFFECTS, LOG_SPAWNERS, SETTINGS
 
 from ..errors import InputError, check_choice
 from ..inference.compiling import FloatArray
@@ -20,15 +21,8 @@ from srbayes.inference.problem import (
 )
 from ..priors import Distribution
 from .curves import CURVES, CUSHING, Curve
-from .defaults import all_parameters
-from srbayes.recruitment.density import (
-    ALPHA,
-    EFFECTS,
-    LOG_SPAWNERS,
-    SETTINGS,
-    approximate,
-    log_joint,
-)
+from .defaults import possible_parameters
+from .density import approximate_states, log_joint
 from srbayes.recruitment.options import (
     RecruitmentSpecification,
     known_recruitment_age,
@@ -129,7 +123,7 @@ def fixed_settings(
     if _estimates_typical_recruits(specification):
         fixed["reference"] = np.exp(np.nanmean(table[LOG_SPAWNERS]))
     for name in ("beta", "exponent"):
-        if name not in curve.shape:
+        if name not in curve.shape_parameters:
             fixed[name] = 0.0
     fixed |= spawner_error_settings(specification)
     fixed |= process_error_settings(specification)
@@ -190,7 +184,9 @@ def formulate(specification: RecruitmentSpecification) -> RecruitmentFormulation
     names = setting_names(specification)
     fixed = fixed_settings(specification, table)
     has_spawner_error = specification.errors != "process"
-    possible = all_parameters(curve.number, table, names[EFFECTS:], has_spawner_error)
+    possible = possible_parameters(
+        curve.number, table, names[EFFECTS:], has_spawner_error
+    )
     parameters = tuple(possible[name] for name in names if name not in fixed)
 
     nuisance_count = 0
@@ -207,7 +203,7 @@ def formulate(specification: RecruitmentSpecification) -> RecruitmentFormulation
         parameters=parameters,
         settings={name: float(fixed.get(name, np.nan)) for name in names},
         table=table,
-        density=CompiledDensity(log_joint, approximate, state_count),
+        density=CompiledDensity(log_joint, approximate_states, state_count),
         years=pairs.index.to_numpy(),
         observations=int(pairs["recruits"].count()),
         optimiser_starts=optimiser_starts,

@@ -11,7 +11,21 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from .equation import recruitment_log_sd
+from .regression import is_regression, least_squares_values
+from .spawner_error import spawner_counts_nll
+
+from ..errors import prior_dict
+from ..inference.compiling import FloatArray
+from ..priors import Distribution
+from . import defaults, descriptions, marginal, observations
+from .cautions import all_cautions
+from .curves import Curve
+from .density import nll_and_drift
+from .equilibrium import equilibrium_spawners
 from .formulation import formulate
+from .options import RecruitmentSpecification, covariate_names
+from .population import RecruitmentPopulation, make_population
 from srbayes.recruitment.quantities import (
     all_quantities,
     life_cycle,
@@ -19,30 +33,11 @@ from srbayes.recruitment.quantities import (
     recruits_on_curve,
     why_absent,
 )
-
-from ..errors import prior_dict
-from ..inference.compiling import FloatArray
-from ..inference.problem import search_box, to_values
-from ..priors import Distribution
-from . import defaults, density, descriptions, observations
-from .cautions import data_cautions, estimate_cautions
-from .curves import CUSHING, RICKER, Curve
-from srbayes.recruitment.density import (
-    ALPHA,
-    BETA,
-    EFFECTS,
-    EXPONENT,
-    LOG_SPAWNERS,
-    REFERENCE,
-    SIGMA,
-)
-from .equilibrium import equilibrium_spawners
-from .options import RecruitmentSpecification, covariate_names
-from .population import Broods
-from .simulation import histories, log_sd, simulate_tables
+from .simulation import fitted_trajectories, simulate_tables
 from srbayes.stock.descriptions import (
     AdvicePlan,
     DiagnosticPlan,
+    MarginalLikelihood,
     ObservedSeries,
     Presentation,
     Residuals,
@@ -54,62 +49,6 @@ from ..stock.protocol import StockModel
 __all__ = ['Recruitment']
 
 # %% ../../nbs/api/recruitment/model.ipynb #a1b3f6b4
-def _spawners_own_nll(table: FloatArray) -> float:
-    seen = table[LOG_SPAWNERS, ~np.isnan(table[LOG_SPAWNERS])]
-    return float(len(seen) / 2 * (1 + np.log(2 * np.pi * seen.var())))
-
-
-def _candidates(model: Recruitment) -> FloatArray:
-    values = to_values(model, defaults.spread_points(model.parameters))
-    values[:, ALPHA] = model.parameters[0].unit
-    residuals = histories(values, model.table, np.empty((len(values), 0)))["residual"]
-    usable = ~np.isinf(residuals).any(axis=1)
-    values, residuals = values[usable], residuals[usable]
-    values[:, ALPHA] *= np.exp(np.nanmean(residuals, axis=1))
-    values[:, SIGMA] = (np.nanstd(residuals, axis=1) + 1e-4) / np.hypot(
-        1, model.settings["tau_ratio"]
-    )
-    return values
-
-# %% ../../nbs/api/recruitment/model.ipynb #18948a2c
-def _solve(model: Recruitment, tables: FloatArray) -> FloatArray | None:
-    plain = {
-        "alpha",
-        "recruits_typical",
-        "beta",
-        "exponent",
-        "sigma",
-        *list(model.settings)[EFFECTS:],
-    }
-    if model.curve.number not in (RICKER, CUSHING) or any(
-        p.name not in plain for p in model.parameters
-    ):
-        return None
-    if not np.array_equal(
-        tables[0, LOG_SPAWNERS], tables[-1, LOG_SPAWNERS], equal_nan=True
-    ):
-        return np.vstack(
-            [np.asarray(_solve(model, table[None])) for table in tables]
-        )  # spawners differ
-    coefficients, sd, _, centre = defaults.regress(model.curve.number, tables)
-    values, slope = (
-        np.tile(list(model.settings.values()), (len(tables), 1)),
-        coefficients[:, 1],
-    )
-    values[:, ALPHA] = np.exp(
-        coefficients[:, 0] + slope * (np.log(values[:, REFERENCE]) - centre)
-    )
-    if model.curve.number == RICKER:
-        values[:, BETA] = -slope
-    else:
-        values[:, EXPONENT] = slope
-    values[:, SIGMA], values[:, EFFECTS:] = (
-        np.maximum(sd, np.exp(search_box(model)[2, 0])),
-        coefficients[:, 2:],
-    )
-    return values
-
-# %% ../../nbs/api/recruitment/model.ipynb #dc5c3cdd
 class Recruitment(StockModel):
     """A stock-recruitment model of one stock.
 
@@ -262,7 +201,7 @@ class Recruitment(StockModel):
         return recruits_on_curve(self.formulation, values, spawners, expectation)
 
     def log_sd(self, values: FloatArray) -> FloatArray:
-        return log_sd(values)
+        return recruitment_log_sd(values)
 
     # The statistical problem
 
@@ -283,19 +222,21 @@ class Recruitment(StockModel):
 
     def starting_values(self) -> FloatArray:
         """Rows of values over all that is plausible."""
-        return _candidates(self)
+        return defaults.starting_candidates(self)
 
     def closed_form_estimates(self, tables: FloatArray) -> FloatArray | None:
         """The estimates for each table, if the model is a linear regression."""
-        return _solve(self, tables)
+        if is_regression(self):
+            return least_squares_values(self, tables)
+        return None
 
     def negative_log_likelihood(
         self, values: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """The value for each row, and the most likely drift in productivity."""
-        nll, drift = density.likelihood(values, self.table, self.density.state_count)
+        nll, drift = nll_and_drift(values, self.table, self.density.state_count)
         if self.formulation.has_spawner_error:
-            nll = nll - _spawners_own_nll(self.table)
+            nll = nll - spawner_counts_nll(self.table)
         return nll, drift
 
     def quantities(
@@ -308,7 +249,7 @@ class Recruitment(StockModel):
         self, values: FloatArray, states: FloatArray
     ) -> dict[str, FloatArray]:
         """Productivity, median recruits and residuals, by (draw, brood year)."""
-        return histories(values, self.table, states)
+        return fitted_trajectories(values, self.table, states)
 
     def simulate(
         self,
@@ -323,7 +264,7 @@ class Recruitment(StockModel):
 
     def cautions(self, values: FloatArray, states: FloatArray) -> list[str]:
         """Reasons to distrust a fit or a set of draws."""
-        return _cautions(self, values)
+        return all_cautions(self.formulation, values)
 
     def explain_absence(self, name: str) -> str:
         """Why a reference point is not there."""
@@ -354,9 +295,11 @@ class Recruitment(StockModel):
         years: int,
         process_error: str | None,
         rng: np.random.Generator,
-    ) -> Broods:
+    ) -> RecruitmentPopulation:
         """The stock of each draw, ready to be projected for `years`."""
-        return Broods(self, values, states, years, process_error, rng)
+        return make_population(
+            self.formulation, values, states, years, process_error, rng
+        )
 
     # Observations, for diagnostics
 
@@ -445,29 +388,13 @@ class Recruitment(StockModel):
         """The model on simulated data, where a collapsed stock's zeros are gaps."""
         return self.replace(data=data, nonpositive="missing")
 
-# %% ../../nbs/api/recruitment/model.ipynb #9de74e81
-def _cautions(model: Recruitment, values: FloatArray) -> list[str]:
-    values = values[:: 1 + len(values) // 4000]
-    limitless, s_eq = (
-        recruit_curve(model.formulation, values, "median").lacks_density_dependence(),
-        None,
-    )
-    if model.has_life_cycle:
-        s_eq = np.where(
-            np.isnan(all_quantities(model.formulation, values)["s_eq"]),
-            np.nan,
-            model.equilibrium(values, np.zeros(1))[:, 0],
-        )
-    cautions = [*model._data.attrs["notes"], *estimate_cautions(limitless, s_eq)]
-    if not (len(values) == 1 and limitless[0]):
-        cautions += data_cautions(model.curve.number, model.table)
-    if model.has_life_cycle and model.specification.curve == "hockey_stick":
-        cautions.append(
-            "On a hockey stick, any harvest rate above u_msy collapses the stock, so u_msy is a limit and not a "
-            "target. Choose a rate with sb.bayes_rate or sb.highest_safe."
-        )
-    if len(values) == 1 and 0 < values[0, density.SIGMA_WALK] < 1.01e-4:
-        cautions.append(
-            "sigma_walk is on its lower bound: maximum likelihood finds no drift in productivity."
-        )
-    return cautions
+    def marginal_likelihood(self, name: str) -> MarginalLikelihood | None:
+        """The likelihood of the exponent or of ln alpha, if it needs no sampling."""
+        return marginal.closed_form_likelihood(self.formulation, name)
+
+    def with_wide_prior(self, name: str) -> Self:
+        """The model with a prior on `name` wide enough to be divided out again."""
+        if name != "exponent":
+            return self
+        wide = {name: marginal.wide_exponent_prior()}
+        return self.replace(priors={**self.specification.priors, **wide})

@@ -6,19 +6,19 @@
 from __future__ import annotations
 
 import numpy as np
-from .formulation import RecruitmentFormulation
-from .quantities import recruits_on_curve
+from .equation import EFFECTS, RHO, recruitment_log_sd
 
 from ..inference.compiling import FloatArray
-from .density import EFFECTS, RHO
-from .simulation import histories, log_sd, simulate_tables
+from .formulation import RecruitmentFormulation
+from .quantities import recruits_on_curve
+from .simulation import fitted_trajectories, simulate_tables
 from ..stock.descriptions import DiagnosticPlan, Residuals
 
 # %% auto #0
-__all__ = ['innovations', 'recruit_residuals', 'simulated_residuals', 'predict_recruits', 'plan_diagnostics']
+__all__ = ['decorrelate', 'recruit_residuals', 'simulated_residuals', 'predict_recruits', 'plan_diagnostics']
 
 # %% ../../nbs/api/recruitment/observations.ipynb #374b30ec
-def innovations(residuals: FloatArray, rho: FloatArray) -> FloatArray:
+def decorrelate(residuals: FloatArray, rho: FloatArray) -> FloatArray:
     """AR(1) residuals by (draw, year), made independent. NaN is a gap."""
     observed = np.flatnonzero(~np.isnan(residuals[0]))
     earlier = observed[:-1]
@@ -35,9 +35,10 @@ def recruit_residuals(
     table: FloatArray, values: FloatArray, states: FloatArray
 ) -> Residuals:
     """The independent errors of log recruits, and their standard deviation."""
-    residuals = histories(values, table, states)["residual"]
+    residuals = fitted_trajectories(values, table, states)["residual"]
     return Residuals(
-        errors=innovations(residuals, values[:, RHO]), sds=log_sd(values)[:, None]
+        errors=decorrelate(residuals, values[:, RHO]),
+        sds=recruitment_log_sd(values)[:, None],
     )
 
 # %% ../../nbs/api/recruitment/observations.ipynb #a661721b
@@ -48,8 +49,9 @@ def simulated_residuals(
     residuals = []
     for row, drift in zip(values, states, strict=True):
         (simulated,) = simulate_tables(row, table, drift, 1, rng, resample=False)
-        residuals.append(histories(row[None], simulated, drift[None])["residual"][0])
-    return np.asarray(np.array(residuals) / log_sd(values)[:, None])
+        fitted = fitted_trajectories(row[None], simulated, drift[None])
+        residuals.append(fitted["residual"][0])
+    return np.asarray(np.array(residuals) / recruitment_log_sd(values)[:, None])
 
 # %% ../../nbs/api/recruitment/observations.ipynb #8bdd25d9
 def predict_recruits(
@@ -65,12 +67,11 @@ def predict_recruits(
     on_curve = recruits_on_curve(peeled, values, spawners, "median")[:, 0]
 
     names = list(peeled.covariates)
-    anomalies = brood[names].to_numpy()[0] - peeled.pairs()[names].to_numpy().mean(
-        axis=0
-    )
+    covariate_means = peeled.pairs()[names].to_numpy().mean(axis=0)
+    anomalies = brood[names].to_numpy()[0] - covariate_means
     covariate_effect = values[:, EFFECTS:] @ anomalies
 
-    last_residual = histories(values, peeled.table, states)["residual"][:, -1]
+    last_residual = fitted_trajectories(values, peeled.table, states)["residual"][:, -1]
     carried_over = values[:, RHO] ** (year - peeled.years[-1]) * last_residual
     return np.asarray(on_curve * np.exp(covariate_effect + carried_over))
 
@@ -83,7 +84,7 @@ def plan_diagnostics(formulation: RecruitmentFormulation) -> DiagnosticPlan:
     elif formulation.curve.s_max is not None:
         key_quantities = ("alpha", "s_max")
     else:
-        key_quantities = ("alpha", *formulation.curve.shape)
+        key_quantities = ("alpha", *formulation.curve.shape_parameters)
     return DiagnosticPlan(
         key_quantities=key_quantities,
         refit_trajectories=("recruits", "alpha"),

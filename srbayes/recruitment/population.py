@@ -5,16 +5,13 @@
 # %% ../../nbs/api/recruitment/population.ipynb #38c52290
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from .quantities import life_cycle
-
-from ..errors import InputError
-from ..inference.compiling import FloatArray
-from srbayes.recruitment.density import (
+from srbayes.recruitment.equation import (
     COVARIATES,
     EFFECTS,
     LOG_RECRUITS,
@@ -23,196 +20,280 @@ from srbayes.recruitment.density import (
     SIGMA_WALK,
     SPAWNERS_MEDIAN,
     SPAWNERS_SPREAD,
-    TAU,
-    TAU_RATIO,
+    recruitment_log_sd,
+    spawner_count_log_sd,
 )
+
+from ..errors import InputError
+from ..inference.compiling import FloatArray
+from .equilibrium import LifeCycle
+from .formulation import RecruitmentFormulation
+from .quantities import all_quantities, life_cycle
+from .simulation import ar1_innovations, fitted_trajectories
 from ..stock.population import Population, future_deviations
 from ..tables.series import IntArray, listed
 
-if TYPE_CHECKING:
-    from srbayes.recruitment.model import Recruitment
-
 # %% auto #0
-__all__ = ['recent_spawners', 'future_luck', 'Broods']
+__all__ = ['NO_RECRUITMENT_AGE', 'recent_spawners', 'interpolation_cautions', 'FutureRecruitment', 'draw_future_recruitment',
+           'NewObservations', 'extend_data', 'RecruitmentPopulation', 'make_population']
 
 # %% ../../nbs/api/recruitment/population.ipynb #f96a09c0
 def recent_spawners(
-    model: Recruitment,
+    data: pd.DataFrame,
     values: FloatArray,
-    broods: IntArray,
-    noisy: bool,
+    brood_years: IntArray,
+    is_stochastic: bool,
     rng: np.random.Generator,
-) -> tuple[FloatArray, tuple[str, ...]]:
-    """The spawners by (brood year, draw), and a caution if any were not recorded."""
-    counted = model._data.dropna(subset="spawners")
-    logs = np.interp(broods, counted["year"], np.log(counted["spawners"]))[
-        :, None
-    ] + np.zeros(len(values))
-    if (tau := values[:, TAU] + values[:, TAU_RATIO] * values[:, SIGMA]).any():
-        trust = values[:, SPAWNERS_SPREAD] ** 2 / (
-            values[:, SPAWNERS_SPREAD] ** 2 + tau**2
-        )
-        logs += (1 - trust) * (
-            np.log(values[:, SPAWNERS_MEDIAN]) - logs
-        ) + noisy * tau * trust**0.5 * rng.standard_normal(logs.shape)
-    missing = np.setdiff1d(broods, counted["year"])
-    caution = f"The projection needs the spawners of {listed('year', missing)}, and interpolates them."
-    return np.exp(logs), (caution,) if len(missing) else ()
+) -> FloatArray:
+    """The true spawners by (brood year, draw); their median, if not stochastic."""
+    counted = data.dropna(subset="spawners")
+    log_counts = np.interp(brood_years, counted["year"], np.log(counted["spawners"]))
+    log_spawners = np.tile(log_counts[:, None], len(values))
+    tau = spawner_count_log_sd(values)
+    if tau.any():
+        true_variance = values[:, SPAWNERS_SPREAD] ** 2
+        reliability = true_variance / (true_variance + tau**2)
+        to_median = np.log(values[:, SPAWNERS_MEDIAN]) - log_spawners
+        correction = (1 - reliability) * to_median
+        # Drawn in either case, so that later random numbers are the same in both.
+        noise = tau * reliability**0.5 * rng.standard_normal(log_spawners.shape)
+        if is_stochastic:
+            correction += noise
+        log_spawners += correction
+    return np.exp(log_spawners)
+
+
+def interpolation_cautions(
+    data: pd.DataFrame, brood_years: IntArray
+) -> tuple[str, ...]:
+    """A caution if the spawners of any of these years were not recorded."""
+    missing = np.setdiff1d(brood_years, data.dropna(subset="spawners")["year"])
+    if len(missing) == 0:
+        return ()
+    years = listed("year", missing)
+    return (f"The projection needs the spawners of {years}, and interpolates them.",)
 
 # %% ../../nbs/api/recruitment/population.ipynb #2945a98f
-def future_luck(
-    model: Recruitment,
+def _future_process_errors(
+    values: FloatArray,
+    residuals: FloatArray,
+    years: int,
+    process_error: str | None,
+    rng: np.random.Generator,
+) -> FloatArray:
+    """Independent or AR(1) errors after the last pair, by (brood year, draw)."""
+    rho = values[:, RHO]
+    innovations = ar1_innovations(residuals, rho[:, None])
+    errors = future_deviations(innovations, values[:, SIGMA], years, process_error, rng)
+    if rho.any():
+        previous = residuals[:, -1]
+        for t in range(years):
+            errors[t] += rho * previous
+            previous = errors[t]
+    return errors
+
+# %% ../../nbs/api/recruitment/population.ipynb #0370451c
+class FutureRecruitment(NamedTuple):
+    """What is drawn for the broods after the last pair, by (brood year, draw)."""
+
+    log_deviations: FloatArray  # from the median curve
+    covariate_columns: IntArray  # the column of the table whose covariates a brood has
+
+
+def draw_future_recruitment(
+    formulation: RecruitmentFormulation,
     values: FloatArray,
     states: FloatArray,
     years: int,
-    noise: str | None,
+    process_error: str | None,
     rng: np.random.Generator,
-) -> tuple[FloatArray, FloatArray]:
-    """Log deviations from the median curve after the last pair, and the past year whose covariates each has."""
-    residuals, rho = model.trajectories(values, states)["residual"], values[:, RHO]
-    innovations = (
-        residuals[:, 1:] - rho[:, None] * residuals[:, :-1] if rho.any() else residuals
-    )
-    luck = future_deviations(innovations, values[:, SIGMA], years, noise, rng)
-    for t in range(years if rho.any() else 0):
-        luck[t] += rho * (luck[t - 1] if t else residuals[:, -1])
-    like = rng.choice(np.flatnonzero(~np.isnan(model.table[LOG_RECRUITS])), luck.shape)
-    if not noise:
-        return luck + (model.formulation.expectation == "mean") * model.log_sd(
-            values
-        ) ** 2 / 2, like
+) -> FutureRecruitment:
+    """The deviations and the covariates of the `years` broods after the last pair."""
+    table = formulation.table
+    residuals = fitted_trajectories(values, table, states)["residual"]
+    deviations = _future_process_errors(values, residuals, years, process_error, rng)
+    observed_columns = np.flatnonzero(~np.isnan(table[LOG_RECRUITS]))
+    columns = rng.choice(observed_columns, deviations.shape)
+
+    if process_error is None:
+        if formulation.expectation == "mean":
+            deviations += recruitment_log_sd(values) ** 2 / 2
+        return FutureRecruitment(deviations, columns)
     if values[:, SIGMA_WALK].any():
-        luck += values[:, SIGMA_WALK] * rng.standard_normal(luck.shape).cumsum(axis=0)
-    for effect, covariate in zip(
-        values[:, EFFECTS:].T, model.table[COVARIATES:], strict=True
-    ):
-        luck += effect * covariate[like]
-    return luck, like
-
-# %% ../../nbs/api/recruitment/population.ipynb #0370451c
-class Broods(Population):
-    """Draws of a recruitment model's stock."""
-
-    counted_after_catch, last_catch = True, np.nan
-
-    def __init__(
-        self,
-        model: Recruitment,
-        values: FloatArray,
-        states: FloatArray,
-        years: int,
-        noise: str | None,
-        rng: np.random.Generator,
-    ) -> None:
-        self._life = life_cycle(model.formulation, values, "median").as_columns()
-        if model.delay is None:
-            raise InputError(
-                "A projection needs recruitment_age, the years from spawning until the recruits meet the "
-                "fishery. A table by brood year does not show it: 2 for pink salmon, about 4 for sockeye."
-            )
-        self._model, self._values, self._age, self._seed = (
-            model,
-            values,
-            model.delay,
-            int(rng.integers(2**63)),
-        )
-        self.first_year = int(model._data.dropna(subset="spawners")["year"].max()) + 1
-        broods = self.first_year + np.arange(-self._age, 0)
-        self._spawners, self.cautions = recent_spawners(
-            model, values, broods, noise is not None, rng
-        )
-        self.last_stock, self.stock_per_index, points = (
-            self._spawners[-1],
-            np.ones(len(values)),
-            model.quantities(values, states),
-        )
-        self.quantities = points | {
-            "unfished": points["s_eq"],
-            "b_msy": points["s_msy"],
-        }
-        skipped = int(
-            broods[0] - model.years[-1] - 1
-        )  # broods between the last pair and our first
-        luck, like = future_luck(
-            model, values, states, years + 1 + max(skipped, 0), noise, rng
-        )
-        # A row is negative for a brood before the last pair: if that is unrecorded, any luck will do.
-        rows = np.arange(years + 1) + skipped
-        self._luck, self._like = np.exp(luck[rows % len(luck)]), like[rows % len(luck)]
-        self._known = (
-            model._data.set_index("year")["recruits"]
-            .reindex(broods + model.lag)
-            .to_numpy()
-        )
-
-    def available(self, t: int, before: FloatArray, catch: FloatArray) -> FloatArray:
-        def spawners(year: int) -> FloatArray:
-            return np.asarray(
-                before[year] - catch[year] if year >= 0 else self._spawners[year]
-            )
-
-        offspring = (
-            self._life.lifetime_spawners(spawners(t - self._age)[:, None])[:, 0]
-            * self._luck[t]
-        )
-        if t < self._age and not np.isnan(self._known[t]):
-            offspring[:] = self._known[t] * self._model.settings["spawners_per_recruit"]
-        return np.asarray(
-            self._life.survival * spawners(t - 1)
-            + (1 - self._life.survival) * offspring
-        )
-
-    @cached_property
-    def _misreading(self) -> FloatArray:
-        tau = self._values[:, TAU] + self._values[:, TAU_RATIO] * self._values[:, SIGMA]
-        return np.asarray(
-            np.exp(
-                tau
-                * np.random.default_rng(self._seed).standard_normal(self._luck.shape)
-            )
-        )
-
-    def simulate_data(
-        self, draw: int, before: FloatArray, catch: FloatArray
-    ) -> pd.DataFrame:
-        return _record(self, draw, before, catch)
+        walk = rng.standard_normal(deviations.shape).cumsum(axis=0)
+        deviations += values[:, SIGMA_WALK] * walk
+    effects = values[:, EFFECTS:].T
+    for effect, covariate in zip(effects, table[COVARIATES:], strict=True):
+        deviations += effect * covariate[columns]
+    return FutureRecruitment(deviations, columns)
 
 # %% ../../nbs/api/recruitment/population.ipynb #c5d1e193
-def _record(
-    stock: Broods, draw: int, before: FloatArray, catch: FloatArray
+class NewObservations(NamedTuple):
+    """Values for one column of the data, and the years of their rows."""
+
+    years: IntArray
+    values: FloatArray
+
+
+def extend_data(
+    data: pd.DataFrame, years: IntArray, additions: dict[str, NewObservations]
 ) -> pd.DataFrame:
-    model, survival, steps = stock._model, stock._life.survival, np.arange(len(before))
-    spawners, data = before - catch, model._data
-    arrivals = (
-        before - survival * np.append(stock.last_stock[draw], spawners[:-1])
-    ) / (1 - survival)
-    broods = stock.first_year + steps - stock._age
-    new = {
-        "spawners": (
-            stock.first_year + steps,
-            spawners * stock._misreading[steps, draw],
-        ),
-        "recruits": (
-            broods + model.lag,
-            arrivals / model.settings["spawners_per_recruit"],
-        ),
-    }
-    for name in data.columns[3:]:
-        past = data.set_index("year")[name].reindex(model.years).to_numpy()
-        new[name] = (
-            broods[broods > model.years[-1]],
-            past[stock._like[steps, draw]][broods > model.years[-1]],
-        )
-    first = min(data["year"].min(), broods[0])
-    columns = {
-        "year": np.arange(
-            first, max(data["year"].max() + 1, stock.first_year + len(before))
-        )
-    }
-    for name, (years, column) in new.items():
-        columns[name] = np.full(len(columns["year"]), np.nan)
-        columns[name][data["year"] - first], columns[name][years - first] = (
-            data[name],
-            column,
-        )
+    """`data` on consecutive `years`, with new observations written into each column."""
+    columns: dict[str, IntArray | FloatArray] = {"year": years}
+    for name, new in additions.items():
+        column = np.full(len(years), np.nan)
+        column[data["year"] - years[0]] = data[name]
+        column[new.years - years[0]] = new.values
+        columns[name] = column
     return pd.DataFrame(columns)
+
+# %% ../../nbs/api/recruitment/population.ipynb #4ece12f8
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RecruitmentPopulation(Population):
+    """Draws of a recruitment model's stock. `Population` describes the first fields."""
+
+    first_year: int
+    quantities: dict[str, FloatArray]
+    last_stock: FloatArray
+    stock_per_index: FloatArray
+    cautions: tuple[str, ...]
+    last_catch: float = np.nan  # the model is given no catches
+    counted_after_catch: bool = True
+
+    formulation: RecruitmentFormulation
+    life: LifeCycle  # with the median curve, and a column of draws
+    recruitment_age: int
+    # Of the broods that are still to return, from the oldest.
+    recent_spawners: FloatArray  # by (brood year, draw)
+    recorded_recruits: FloatArray  # NaN if they are not yet in the table
+    # Of the brood that returns in each projected year, by (projected year, draw).
+    recruitment_multipliers: FloatArray
+    covariate_columns: IntArray
+    # Of the observation error in future counts of spawners.
+    count_log_sd: FloatArray
+    count_seed: int
+
+    def _spawners(self, t: int, available: FloatArray, catch: FloatArray) -> FloatArray:
+        """The spawners of projected year `t`, which is negative for a past year."""
+        if t < 0:
+            return np.asarray(self.recent_spawners[self.recruitment_age + t])
+        return np.asarray(available[t] - catch[t])
+
+    def available(self, t: int, available: FloatArray, catch: FloatArray) -> FloatArray:
+        """The run in projected year `t`: surviving adults, and the returning brood."""
+        parents = self._spawners(t - self.recruitment_age, available, catch)
+        on_curve = self.life.lifetime_spawners(parents[:, None])[:, 0]
+        brood = on_curve * self.recruitment_multipliers[t]
+        if t < self.recruitment_age and not np.isnan(self.recorded_recruits[t]):
+            per_recruit = self.formulation.settings["spawners_per_recruit"]
+            brood[:] = self.recorded_recruits[t] * per_recruit
+        survivors = self.life.survival * self._spawners(t - 1, available, catch)
+        return np.asarray(survivors + (1 - self.life.survival) * brood)
+
+    @cached_property
+    def _count_multipliers(self) -> FloatArray:
+        """Counted over true spawners by (year, draw), drawn only for a closed loop."""
+        rng = np.random.default_rng(self.count_seed)
+        errors = rng.standard_normal(self.recruitment_multipliers.shape)
+        return np.asarray(np.exp(self.count_log_sd * errors))
+
+    def _arrived_recruits(
+        self, draw: int, available: FloatArray, spawners: FloatArray
+    ) -> FloatArray:
+        """The recruits in each of one draw's runs, which is the life cycle undone."""
+        survival = self.life.survival
+        previous_spawners = np.append(self.last_stock[draw], spawners[:-1])
+        broods = (available - survival * previous_spawners) / (1 - survival)
+        return np.asarray(broods / self.formulation.settings["spawners_per_recruit"])
+
+    def _new_covariates(
+        self, draw: int, brood_years: IntArray
+    ) -> dict[str, NewObservations]:
+        """The covariates of those of one draw's broods that follow the last pair."""
+        fitted_years = self.formulation.years
+        is_new = brood_years > fitted_years[-1]
+        columns = self.covariate_columns[: len(brood_years), draw][is_new]
+        covariates = {}
+        for name in self.formulation.covariates:
+            by_year = self.formulation.data.set_index("year")[name]
+            past = by_year.reindex(fitted_years).to_numpy()
+            covariates[name] = NewObservations(brood_years[is_new], past[columns])
+        return covariates
+
+    def simulate_data(
+        self, draw: int, available: FloatArray, catch: FloatArray
+    ) -> pd.DataFrame:
+        """The real data, extended with simulated observations of one draw's history."""
+        years = self.first_year + np.arange(len(available))
+        brood_years = years - self.recruitment_age
+        spawners = available - catch
+        counts = spawners * self._count_multipliers[: len(years), draw]
+        recruits = self._arrived_recruits(draw, available, spawners)
+        additions = {
+            "spawners": NewObservations(years, counts),
+            "recruits": NewObservations(brood_years + self.formulation.lag, recruits),
+            **self._new_covariates(draw, brood_years),
+        }
+        data = self.formulation.data
+        first = min(data["year"].min(), brood_years[0])
+        last = max(data["year"].max(), years[-1])
+        return extend_data(data, np.arange(first, last + 1), additions)
+
+# %% ../../nbs/api/recruitment/population.ipynb #9dceb2b7
+NO_RECRUITMENT_AGE = (
+    "A projection needs recruitment_age, the years from spawning until the recruits "
+    "meet the fishery. A table by brood year does not show it: 2 for pink salmon, "
+    "about 4 for sockeye."
+)
+
+
+def make_population(
+    formulation: RecruitmentFormulation,
+    values: FloatArray,
+    states: FloatArray,
+    years: int,
+    process_error: str | None,
+    rng: np.random.Generator,
+) -> RecruitmentPopulation:
+    """The stock of each draw, with all its process error for `years`."""
+    life = life_cycle(formulation, values, "median").as_columns()
+    age = formulation.recruitment_age
+    if age is None:
+        raise InputError(NO_RECRUITMENT_AGE)
+    count_seed = int(rng.integers(2**63))
+
+    data = formulation.data
+    first_year = int(data.dropna(subset="spawners")["year"].max()) + 1
+    brood_years = np.arange(first_year - age, first_year)
+    is_stochastic = process_error is not None
+    spawners = recent_spawners(data, values, brood_years, is_stochastic, rng)
+    recruits = data.set_index("year")["recruits"].reindex(brood_years + formulation.lag)
+
+    # How many broods lie between the last pair and the first brood to return.
+    skipped = int(brood_years[0] - formulation.years[-1] - 1)
+    brood_count = years + 1 + max(skipped, 0)
+    future = draw_future_recruitment(
+        formulation, values, states, brood_count, process_error, rng
+    )
+    # A brood up to the last pair has no row of its own, and wraps round to a later one.
+    # That matters only if its recruits are unrecorded, and then any deviation will do.
+    rows = (np.arange(years + 1) + skipped) % brood_count
+
+    quantities = all_quantities(formulation, values)
+    quantities |= {"unfished": quantities["s_eq"], "b_msy": quantities["s_msy"]}
+    return RecruitmentPopulation(
+        first_year=first_year,
+        quantities=quantities,
+        last_stock=spawners[-1],
+        stock_per_index=np.ones(len(values)),
+        cautions=interpolation_cautions(data, brood_years),
+        formulation=formulation,
+        life=life,
+        recruitment_age=age,
+        recent_spawners=spawners,
+        recorded_recruits=recruits.to_numpy(),
+        recruitment_multipliers=np.exp(future.log_deviations[rows]),
+        covariate_columns=future.covariate_columns[rows],
+        count_log_sd=spawner_count_log_sd(values),
+        count_seed=count_seed,
+    )

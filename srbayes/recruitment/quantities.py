@@ -6,14 +6,19 @@
 from __future__ import annotations
 
 import numpy as np
-from .formulation import RecruitmentFormulation
+from srbayes.recruitment.equation import (
+    BETA,
+    EXPONENT,
+    SIGMA,
+    curve_alpha,
+    recruitment_log_sd,
+)
 
 from ..errors import InputError
 from ..inference.compiling import FloatArray
-from .density import BETA, EXPONENT, SIGMA
 from .equilibrium import LifeCycle, reference_points
+from .formulation import RecruitmentFormulation
 from .options import NO_LIFE_CYCLE
-from .simulation import alpha_of, log_sd
 
 # %% auto #0
 __all__ = ['ON_BOUND_TOLERANCE', 'NEED_A_LIFE_CYCLE', 'recruit_curve', 'recruits_on_curve', 'life_cycle', 'all_quantities',
@@ -41,9 +46,9 @@ def recruit_curve(
     formulation: RecruitmentFormulation, values: FloatArray, expectation: str
 ) -> LifeCycle:
     """Each draw's curve of "median" or "mean" recruits, as one spawner a recruit."""
-    alpha = alpha_of(values)
+    alpha = curve_alpha(values)
     if expectation == "mean":
-        alpha = alpha * np.exp(log_sd(values) ** 2 / 2)
+        alpha = alpha * np.exp(recruitment_log_sd(values) ** 2 / 2)
     return LifeCycle(
         curve=formulation.curve,
         productivity=alpha,
@@ -98,7 +103,7 @@ def all_quantities(
     """The parameters and all that is derived from them, each by draw."""
     settings = formulation.settings
     columns = dict(zip(settings, values.T, strict=True))
-    quantities = {"alpha": alpha_of(values)}
+    quantities = {"alpha": curve_alpha(values)}
     for parameter in formulation.parameters:
         quantities[parameter.name] = columns[parameter.name]
     if settings["tau_ratio"] > 0:

@@ -17,7 +17,7 @@ __all__ = ['ricker_u_msy', 'ricker_s_gen', 'ricker_points']
 
 # %% ../../nbs/api/recruitment/ricker.ipynb #840455ac
 def ricker_u_msy(alpha: ArrayLike) -> FloatArray:
-    """Harvest rate at MSY of a Ricker stock with `alpha` recruits per spawner at low density."""
+    """The harvest rate at MSY, with `alpha` recruits per spawner at low density."""
     return np.asarray(1 - lambertw(np.e / np.asarray(alpha)).real)
 
 # %% ../../nbs/api/recruitment/ricker.ipynb #137552df
@@ -25,39 +25,74 @@ def ricker_s_gen(alpha: FloatArray, beta: FloatArray, s_msy: FloatArray) -> Floa
     """The spawners that produce `s_msy` recruits."""
     return np.asarray(-lambertw(-beta * s_msy / alpha).real / beta)
 
+# %% ../../nbs/api/recruitment/ricker.ipynb #1611c787
+def _approximate_u_msy(log_alpha: FloatArray) -> FloatArray:
+    """Hilborn and Walters's approximation to the harvest rate at MSY."""
+    return 0.5 * log_alpha - 0.07 * log_alpha**2
+
 # %% ../../nbs/api/recruitment/ricker.ipynb #ac5644cf
 def ricker_points(
     alpha: ArrayLike, beta: ArrayLike, approximate: bool = False
 ) -> dict[str, FloatArray]:
-    """Reference points of a salmon-like Ricker stock; with `approximate`, by Hilborn and Walters's formulas.
+    """Compute the reference points of a salmon-like stock with Ricker's curve.
 
-    With `alpha` at or below 1 there is no surplus, and all but `s_max` and `recruits_max` are 0.
+    The curve is R = alpha S exp(-beta S), with recruits and spawners in one unit, and
+    no adult survives spawning.
+
+    Parameters
+    ----------
+    alpha : float or array_like
+        Recruits per spawner at low density, above 0. At or below 1 there is no
+        surplus, and all but `s_max` and `recruits_max` are 0.
+    beta : float or array_like
+        Density dependence, per spawner, above 0. It is broadcast against `alpha`.
+    approximate : bool, default False
+        Whether to use the approximations of Hilborn and Walters (1992) for `u_msy`
+        and `s_msy`, in place of the exact solution.
+
+    Returns
+    -------
+    dict of str to float or ndarray
+        `s_max` and `recruits_max`, the curve's peak; `s_eq`, the unfished spawners;
+        `s_msy`, `u_msy`, `msy` and `recruits_at_msy`; and `s_gen`, the spawners whose
+        recruits make up `s_msy`. All but the harvest rate `u_msy` are in the unit of
+        the spawners.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> points = sb.ricker_points(alpha=4.0, beta=0.001)
+    >>> print(f"s_msy {points['s_msy']:.0f}, u_msy {points['u_msy']:.2f}")
+    s_msy 562, u_msy 0.56
     """
-    a, b = np.broadcast_arrays(
+    alphas, betas = np.broadcast_arrays(
         np.asarray(alpha, dtype=float), np.asarray(beta, dtype=float)
     )
-    if not ((a > 0) & (b > 0) & np.isfinite(a * b)).all():
+    if not ((alphas > 0) & (betas > 0) & np.isfinite(alphas * betas)).all():
         raise InputError(
-            "alpha and beta must be positive: with beta at or below 0 there is no density dependence."
+            "alpha and beta must be positive: with beta at or below 0 there is no "
+            "density dependence."
         )
-    log_alpha = np.maximum(np.log(a), 0)
-    rate = (
-        0.5 * log_alpha - 0.07 * log_alpha**2
-        if approximate
-        else ricker_u_msy(a) * (a > 1) + 0.0
-    )
-    if (rate < 0).any():
+    log_alpha = np.maximum(np.log(alphas), 0)
+    if approximate:
+        u_msy = _approximate_u_msy(log_alpha)
+    else:
+        # The empty index makes a number of an array with no dimensions.
+        u_msy = np.where(alphas > 1, ricker_u_msy(alphas), 0.0)[()]
+    if (u_msy < 0).any():
         raise InputError(
-            "The approximation is negative for so large an alpha. Use approximate=False."
+            "The approximation is negative for so large an alpha. "
+            "Use approximate=False."
         )
-    s_msy, run = rate / b, a * rate / b * np.exp(-rate)
+    s_msy = u_msy / betas
+    recruits_at_msy = alphas * u_msy / betas * np.exp(-u_msy)
     return {
-        "s_max": 1 / b,
-        "recruits_max": a / (b * np.e),
-        "s_eq": log_alpha / b,
+        "s_max": 1 / betas,
+        "recruits_max": alphas / (betas * np.e),
+        "s_eq": log_alpha / betas,
         "s_msy": s_msy,
-        "u_msy": rate,
-        "msy": run - s_msy,
-        "s_gen": ricker_s_gen(a, b, s_msy),
-        "recruits_at_msy": run,
+        "u_msy": u_msy,
+        "msy": recruits_at_msy - s_msy,
+        "s_gen": ricker_s_gen(alphas, betas, s_msy),
+        "recruits_at_msy": recruits_at_msy,
     }

@@ -6,12 +6,7 @@
 from __future__ import annotations
 
 import numpy as np
-
-from ..inference.compiling import FloatArray
-from ..inference.problem import draw_errors
-from .curves import recruits
-from srbayes.recruitment.density import (
-    ALPHA,
+from srbayes.recruitment.equation import (
     BETA,
     COVARIATES,
     CURVE,
@@ -19,73 +14,79 @@ from srbayes.recruitment.density import (
     EXPONENT,
     LOG_RECRUITS,
     LOG_SPAWNERS,
-    REFERENCE,
     RHO,
     SIGMA,
     SIGMA_WALK,
     SPAWNERS_MEDIAN,
     SPAWNERS_SPREAD,
-    TAU,
-    TAU_RATIO,
+    curve_alpha,
+    recruitment_log_sd,
+    spawner_count_log_sd,
 )
 
+from ..inference.compiling import FloatArray
+from ..inference.problem import draw_errors
+from .curves import median_recruits
+
 # %% auto #0
-__all__ = ['alpha_of', 'histories', 'log_sd', 'simulate_tables']
+__all__ = ['SMALLEST_RECRUITS', 'fitted_trajectories', 'ar1_innovations', 'simulate_tables']
 
 # %% ../../nbs/api/recruitment/simulation.ipynb #6f5fefd8
-def alpha_of(values: FloatArray) -> FloatArray:
-    """alpha in the curve's own equation, a number a row."""
-    return np.asarray(values[:, ALPHA] * values[:, REFERENCE] ** -values[:, EXPONENT])
-
-
-def histories(
+def fitted_trajectories(
     values: FloatArray, table: FloatArray, drift: FloatArray
 ) -> dict[str, FloatArray]:
-    """Productivity, median recruits and log residuals, by (row, year)."""
-    shift = values[:, EFFECTS:] @ table[COVARIATES:]
-    shift[:, : drift.shape[1]] += drift
-    alpha, spawners = (
-        alpha_of(values)[:, None] * np.exp(shift),
-        np.exp(table[LOG_SPAWNERS]),
+    """Productivity, median recruits and log residuals, by (draw, brood year)."""
+    log_effect = values[:, EFFECTS:] @ table[COVARIATES:]
+    drifting_years = drift.shape[1]  # none, or all but the last
+    log_effect[:, :drifting_years] += drift
+    alpha = curve_alpha(values)[:, None] * np.exp(log_effect)
+
+    spawners = np.exp(table[LOG_SPAWNERS])
+    recruits = median_recruits(
+        curve=int(values[0, CURVE]),
+        spawners=spawners,
+        alpha=alpha,
+        beta=values[:, [BETA]],
+        exponent=values[:, [EXPONENT]],
     )
-    fitted = recruits(
-        int(values[0, CURVE]), spawners, alpha, values[:, [BETA]], values[:, [EXPONENT]]
-    )
-    fitted[:, np.isnan(spawners)] = np.nan
+    recruits[:, np.isnan(spawners)] = np.nan
     with np.errstate(divide="ignore"):
-        return {
-            "alpha": alpha,
-            "recruits": fitted,
-            "residual": table[LOG_RECRUITS] - np.log(fitted),
-        }
+        residuals = table[LOG_RECRUITS] - np.log(recruits)
+    return {"alpha": alpha, "recruits": recruits, "residual": residuals}
+
+# %% ../../nbs/api/recruitment/simulation.ipynb #75113eef
+def ar1_innovations(residuals: FloatArray, rho: FloatArray | float) -> FloatArray:
+    """e[t] - rho e[t - 1] along the last axis; the residuals if there is no rho."""
+    if not np.any(rho):
+        return residuals
+    return residuals[..., 1:] - rho * residuals[..., :-1]
 
 
-def log_sd(values: FloatArray) -> FloatArray:
-    """The marginal log-sd of recruitment. Under AR(1) it exceeds sigma, the sd of the innovations."""
-    return np.asarray(values[:, SIGMA] / np.sqrt(1 - values[:, RHO] ** 2))
-
-# %% ../../nbs/api/recruitment/simulation.ipynb #4b2ce3de
-def _process_errors(
+def _draw_process_errors(
     values: FloatArray,
     residuals: FloatArray,
     count: int,
     rng: np.random.Generator,
     resample: bool,
 ) -> FloatArray:
-    rho, shape = values[RHO], (count, len(residuals))
-    innovations = residuals[1:] - rho * residuals[:-1] if rho else residuals
-    errors = draw_errors(innovations, values[SIGMA], shape, rng, resample)
-    errors[:, 0] /= np.sqrt(1 - rho**2)
-    for t in range(1, shape[1] if rho else 0):
-        errors[:, t] += rho * errors[:, t - 1]
-    if values[SIGMA_WALK]:
-        errors[:, :-1] += (
-            values[SIGMA_WALK]
-            * rng.standard_normal((count, shape[1] - 1)).cumsum(axis=1)[:, ::-1]
-        )
+    """New errors in log recruits, by (simulation, brood year)."""
+    rho = values[RHO]
+    years = len(residuals)
+    innovations = ar1_innovations(residuals, rho)
+    errors = draw_errors(innovations, values[SIGMA], (count, years), rng, resample)
+    if rho != 0:
+        errors[:, 0] /= np.sqrt(1 - rho**2)
+        for t in range(1, years):
+            errors[:, t] += rho * errors[:, t - 1]
+    if values[SIGMA_WALK] != 0:
+        walk = rng.standard_normal((count, years - 1)).cumsum(axis=1)
+        errors[:, :-1] += values[SIGMA_WALK] * np.flip(walk, axis=1)
     return errors
 
-# %% ../../nbs/api/recruitment/simulation.ipynb #75113eef
+# %% ../../nbs/api/recruitment/simulation.ipynb #5c3a8ddc
+SMALLEST_RECRUITS = 1e-300  # keeps the logarithm finite where a curve underflows to 0
+
+
 def simulate_tables(
     values: FloatArray,
     table: FloatArray,
@@ -95,21 +96,30 @@ def simulate_tables(
     resample: bool,
 ) -> FloatArray:
     """`count` new tables from one fit, with the same gaps and covariates."""
-    residuals = histories(values[None], table, drift[None])["residual"][0]
-    tables, true = np.repeat(table[None], count, axis=0), table[LOG_SPAWNERS]
-    if tau := values[TAU] + values[TAU_RATIO] * values[SIGMA]:
-        true = (
-            np.log(values[SPAWNERS_MEDIAN])
-            + values[SPAWNERS_SPREAD] * rng.standard_normal((count, len(true)))
-            + 0 * true
-        )
-        tables[:, LOG_SPAWNERS] = true + tau * rng.standard_normal(true.shape)
-    alpha = alpha_of(values[None]) * np.exp(values[EFFECTS:] @ table[COVARIATES:])
-    medians = recruits(
-        int(values[CURVE]), np.exp(true), alpha, values[BETA], values[EXPONENT]
+    tables = np.repeat(table[None], count, axis=0)
+    log_spawners = table[LOG_SPAWNERS]
+    (tau,) = spawner_count_log_sd(values[None])
+    if tau != 0:
+        shape = (count, table.shape[1])
+        deviations = values[SPAWNERS_SPREAD] * rng.standard_normal(shape)
+        log_spawners = np.log(values[SPAWNERS_MEDIAN]) + deviations
+        log_spawners[:, np.isnan(table[LOG_SPAWNERS])] = np.nan
+        tables[:, LOG_SPAWNERS] = log_spawners + tau * rng.standard_normal(shape)
+
+    covariate_effect = np.exp(values[EFFECTS:] @ table[COVARIATES:])
+    medians = median_recruits(
+        curve=int(values[CURVE]),
+        spawners=np.exp(log_spawners),
+        alpha=curve_alpha(values[None]) * covariate_effect,
+        beta=values[BETA],
+        exponent=values[EXPONENT],
     )
-    errors = _process_errors(values, residuals, count, rng, resample)
-    tables[:, LOG_RECRUITS] = np.where(
-        np.isnan(residuals), np.nan, np.log(np.maximum(medians, 1e-300)) + errors
-    )
+    (residuals,) = fitted_trajectories(values[None], table, drift[None])["residual"]
+    errors = _draw_process_errors(values, residuals, count, rng, resample)
+    log_recruits = np.log(np.maximum(medians, SMALLEST_RECRUITS)) + errors
+    tables[:, LOG_RECRUITS] = np.where(np.isnan(residuals), np.nan, log_recruits)
     return tables
+
+# %% ../../nbs/api/recruitment/simulation.ipynb #a8c5d666
+histories = fitted_trajectories  # the name that the residual checks still import
+log_sd = recruitment_log_sd

@@ -5,351 +5,343 @@
 # %% ../../nbs/api/studies/borrowing.ipynb #45d68351
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special, stats
+from scipy import stats
+from .meta_analysis import PooledEstimate, likelihood_grid, pool
 
 from ..errors import InputError, Seed, check_choice, generator, prior_dict, warn
-from ..inference.compiling import FloatArray
+from ..families import FAMILIES, make_model
 from ..inference.results import Displayable
 from ..parallel import progress_bar, run_jobs
 from ..priors import Distribution, describe_prior, truncated
-from ..recruitment.curves import CUSHING, RICKER
-from ..recruitment.density import COVARIATES, LOG_RECRUITS, LOG_SPAWNERS
-from ..recruitment.model import Recruitment
-from .stocks import FAMILIES, check_options, split_stocks
+from ..stock.descriptions import MarginalLikelihood
+from ..stock.protocol import StockModel
+from .stocks import check_options, split_stocks
 
 # %% auto #0
-__all__ = ['HOMES', 'SPREADS', 'REACH', 'FEWEST', 'Likelihood', 'regression_likelihood', 'sampled_likelihood', 'stock_likelihood',
-           'log_evidence', 'pool', 'Particulars', 'new_stock', 'empirical_prior']
+__all__ = ['WITH_UNITS', 'POINTS_KEPT', 'LARGEST_ALPHA_RATIO', 'LARGEST_SHARE_CUT', 'FEWEST_STOCKS', 'family_of',
+           'sampled_likelihood', 'stock_likelihood', 'Lenders', 'new_stock_prior', 'Particulars', 'empirical_prior']
 
 # %% ../../nbs/api/studies/borrowing.ipynb #51ede5f9
-class Likelihood(NamedTuple):
-    """The share of one stock's likelihood below each of `points`, and the range open to the parameter."""
+WITH_UNITS = ("K", "q", "beta", "msy", "b_msy", "s_msy", "s_max", "recruits_typical")
 
-    points: FloatArray
-    shares: FloatArray
-    support: tuple[float, float] = (-np.inf, np.inf)
 
-    def quantile(self, share: float) -> float:
-        return float(np.interp(share, self.shares, self.points))
+def family_of(name: str) -> str:
+    """The name of the family from which the parameter `name` can be borrowed."""
+    if isinstance(name, str) and name in WITH_UNITS:
+        raise InputError(
+            f"{name} has units, or depends on the size of the stock, so other stocks "
+            "say nothing about it. Borrow 'exponent' (Cushing's q), 'alpha' or 'r'."
+        )
+    families = {}
+    for family in reversed(FAMILIES.values()):  # the first to list a name keeps it
+        for parameter in family.borrowable:
+            families[parameter] = family.family
+    return families[check_choice("The parameter to borrow", name, families)]
+
+
+def _is_pooled_as_log(name: str) -> bool:
+    """Whether ln `name` is pooled. Cushing's exponent is not, as it can be negative."""
+    return name != "exponent"
 
 # %% ../../nbs/api/studies/borrowing.ipynb #7661c952
-def _regression(
-    columns: FloatArray, gaps: FloatArray, rho: float
-) -> tuple[float, float, float]:
-    """The first coefficient of the last column on the others, its standard error, and the log evidence for `rho`."""
-    carried = np.append(0, rho**gaps)[:, None]
-    scales = np.sqrt(1 - carried**2)
-    factor = np.asarray(
-        np.linalg.qr(
-            (columns - carried * np.roll(columns, 1, axis=0)) / scales, mode="r"
+def _checked_options(
+    name: str, model: str | None, options: dict[str, Any]
+) -> dict[str, Any]:
+    """The options for each stock's model, if they suit the parameter `name`."""
+    family = family_of(name)
+    if model is not None:
+        check_choice(f"The model for {name}", model, [family])
+    check_options(family, options)
+    has_prior = name in prior_dict(options.get("priors"))
+    if has_prior or options.get("resilience") is not None:
+        raise InputError(
+            f"The prior on {name} is to come from the stocks alone. "
+            "Leave out the one that is stated."
         )
-    )
-    inverse, sizes = np.linalg.inv(factor[:-1, :-1])[0], np.abs(np.diag(factor))
-    spare = len(columns) - len(inverse)
-    evidence = (
-        -np.log(scales).sum() - np.log(sizes[:-1]).sum() - spare * np.log(sizes[-1])
-    )
-    return (
-        inverse @ factor[:-1, -1],
-        sizes[-1] * np.linalg.norm(inverse) / np.sqrt(spare),
-        evidence,
-    )
-
-
-def regression_likelihood(model: Recruitment) -> Likelihood:
-    """The likelihood of Cushing's exponent, or of Ricker's ln alpha, with AR(1) residuals."""
-    (seen,) = np.nonzero(~np.isnan(model.table[LOG_RECRUITS]))
-    table, ones = model.table[:, seen], np.ones(len(seen))
-    x, y, covariates = table[LOG_SPAWNERS], table[LOG_RECRUITS], table[COVARIATES:]
-    cushing = model.curve.number == CUSHING
-    rows = (
-        [x - x.mean(), ones, *covariates, y]
-        if cushing
-        else [ones, np.exp(x - x.max()), *covariates, y - x]
-    )
-    rhos, spare = np.linspace(-0.975, 0.975, 40), len(seen) - len(rows) + 1
-    centres, errors, evidence = np.transpose(
-        [_regression(np.transpose(rows), np.diff(seen), rho) for rho in rhos]
-    )
-    weights = special.softmax(evidence + np.log1p(-(rhos**2)))
-    points = weights @ centres + weights @ errors * np.sinh(np.linspace(-5, 5, 201))
-    return Likelihood(
-        points, special.stdtr(spare, (points[:, None] - centres) / errors) @ weights
-    )
+    if name == "alpha" and options.get("curve") == "cushing":
+        raise InputError(
+            "Cushing's alpha has units that depend on the exponent. "
+            "Borrow 'exponent', or use another curve."
+        )
+    if name == "exponent":
+        options = {"curve": "cushing"} | options
+        check_choice("The curve for exponent", options["curve"], ["cushing"])
+    return options
 
 # %% ../../nbs/api/studies/borrowing.ipynb #897aab09
-def sampled_likelihood(model: Any, name: str, seed: int) -> Likelihood:
+POINTS_KEPT = 1001  # every thousandth quantile of the draws
+
+
+def sampled_likelihood(model: StockModel, name: str, seed: int) -> MarginalLikelihood:
     """The posterior of `name` with its prior divided out."""
-    posterior, prior = model.sample(seed=seed, progress=False), model.priors[name]
+    posterior = model.sample(seed=seed, progress=False)
     if not posterior.converged:
         raise InputError(posterior.cautions[0])
-    draws, ends = np.sort(posterior[name], axis=None), np.array(prior.support())
-    density = prior.pdf(draws)
-    if name != "exponent":
+    prior = model.priors[name]
+    draws = np.sort(posterior[name], axis=None)
+    support = np.array(prior.support())
+    prior_density = prior.pdf(draws)
+    if _is_pooled_as_log(name):
+        prior_density = prior_density * draws  # the density of the logarithm
         with np.errstate(divide="ignore"):
-            draws, ends, density = np.log(draws), np.log(ends), density * draws
-    shares, kept = (
-        np.cumsum(1 / density),
-        np.linspace(0, len(draws) - 1, 1001).astype(int),
+            draws = np.log(draws)
+            support = np.log(support)
+    cumulative_weights = np.cumsum(1 / prior_density)
+    kept = np.linspace(0, len(draws) - 1, POINTS_KEPT).astype(int)
+    return MarginalLikelihood(
+        points=draws[kept],
+        shares=cumulative_weights[kept] / cumulative_weights[-1],
+        support=(support[0], support[1]),
     )
-    return Likelihood(draws[kept], shares[kept] / shares[-1], (ends[0], ends[1]))
 
 # %% ../../nbs/api/studies/borrowing.ipynb #5af16db4
-def _check_scatter(model: Recruitment) -> None:
-    y, x = model.table[:COVARIATES, ~np.isnan(model.table[LOG_RECRUITS])][
-        [LOG_RECRUITS, LOG_SPAWNERS]
-    ]
-    powers = np.vander((x - x.mean()) / x.std(), min(5, len(x) - 3))
-    residuals = y - powers @ np.linalg.lstsq(powers, y)[0]
-    if residuals @ residuals < 0.02**2 * (len(x) - powers.shape[1]):
-        raise InputError(
-            "The recruits lie within 2% of a smooth curve, so they look computed and not observed."
-        )
-
-
 def stock_likelihood(
     name: str, options: Mapping[str, Any], seed: int, data: pd.DataFrame
-) -> Likelihood | str:
+) -> MarginalLikelihood | str:
     """One stock's likelihood for `name`, or the reason why it has none."""
     try:
-        model = FAMILIES[HOMES[name]](data, **options)
-        if isinstance(model, Recruitment):
-            _check_scatter(model)
-            plain = (
-                options.get("errors", "process") == "process"
-                and not model.density.state_count
-            )
-            if (
-                plain
-                and model.curve.number in (RICKER, CUSHING)
-                and not options.get("priors")
-            ):
-                return regression_likelihood(model)
-            if (
-                name == "exponent"
-            ):  # the default would hide all that lies outside 0 to 1
-                model = model.replace(
-                    priors=prior_dict(options.get("priors"))
-                    | {name: stats.norm(0.5, 2)}
-                )
-        return sampled_likelihood(model, name, seed)
+        model = make_model(family_of(name), data, options)
+        closed_form = model.marginal_likelihood(name)
+        if closed_form is not None:
+            return closed_form
+        return sampled_likelihood(model.with_wide_prior(name), name, seed)
     except InputError as error:
         return str(error)
 
 
-HOMES = {"exponent": "recruitment", "alpha": "recruitment", "r": "production"}
+class Lenders(NamedTuple):
+    """A group of stocks: the likelihoods of the usable, and why the rest are left out."""
+
+    likelihoods: dict[Hashable, MarginalLikelihood]
+    left_out: dict[Hashable, str]
+
+
+def _lenders(
+    stocks: list[Hashable], outcomes: Mapping[Hashable, MarginalLikelihood | str]
+) -> Lenders:
+    """Divide `stocks` by their outcomes from `stock_likelihood`."""
+    likelihoods = {}
+    left_out = {}
+    for stock in stocks:
+        outcome = outcomes[stock]
+        if isinstance(outcome, str):
+            left_out[stock] = outcome
+        else:
+            likelihoods[stock] = outcome
+    return Lenders(likelihoods, left_out)
 
 # %% ../../nbs/api/studies/borrowing.ipynb #fd6a8976
-SPREADS = np.geomspace(0.01, 4, 90)
-REACH = 5  # of the grid, on either side of the middle stock
+# Chosen as a gap between two stocks' intervals that biology can hardly explain.
+LARGEST_ALPHA_RATIO = 100
 
 
-def log_evidence(likelihoods: list[Likelihood]) -> tuple[FloatArray, FloatArray]:
-    """A grid of means, and the log-likelihood by (between-stock sd, mean, stock)."""
-    middle, (lower, upper) = (
-        np.median([each.quantile(0.5) for each in likelihoods]),
-        likelihoods[0].support,
-    )
-    edges = np.linspace(max(lower, middle - REACH), min(upper, middle + REACH), 401)
-    cells = np.diff(
-        [np.interp(edges, each.points, each.shares) for each in likelihoods]
-    ).T
-    means, evidence = (
-        (edges[1:] + edges[:-1]) / 2,
-        np.empty((len(SPREADS), *cells.shape)),
-    )
-    for row, spread in zip(evidence, SPREADS, strict=True):
-        population = linalg.toeplitz(
-            np.exp(-np.minimum(((means - means[0]) / spread) ** 2 / 2, 200))
+def _stock_estimates(
+    name: str, likelihoods: Mapping[Hashable, MarginalLikelihood]
+) -> pd.DataFrame:
+    """Each stock's own estimate and 95% interval, on the natural scale."""
+    shares = {"estimate": 0.5, "lower": 0.025, "upper": 0.975}
+    rows = []
+    for likelihood in likelihoods.values():
+        rows.append([likelihood.quantile(share) for share in shares.values()])
+    quantiles = np.array(rows)
+    if _is_pooled_as_log(name):
+        with np.errstate(over="ignore"):
+            quantiles = np.exp(quantiles)
+    stocks = pd.Index(list(likelihoods), name="stock_id")
+    return pd.DataFrame(quantiles, index=stocks, columns=list(shares))
+
+
+def _check_alpha_units(estimates: pd.DataFrame) -> None:
+    """Refuse stocks whose alphas are too far apart to be in one unit."""
+    if estimates["lower"].max() > LARGEST_ALPHA_RATIO * estimates["upper"].min():
+        raise InputError(
+            f"alpha is over {LARGEST_ALPHA_RATIO} times as high in "
+            f"{estimates['lower'].idxmax()} as in {estimates['upper'].idxmin()}, so "
+            "the stocks seem not to share a unit. Multiply each stock's recruits by "
+            "its unfished spawners per recruit, or borrow 'exponent'."
         )
-        row[:] = np.log(
-            np.maximum(
-                population @ cells / population.sum(axis=1, keepdims=True), 1e-100
-            )
-        )
-    return means, evidence
-
-
-def pool(means: FloatArray, evidence: FloatArray) -> tuple[float, float, float]:
-    """The mean, the between-stock sd and a new stock's sd, from the log-likelihood by (sd, mean)."""
-    weights = special.softmax(
-        evidence + np.log(SPREADS / (0.5**2 + SPREADS**2))[:, None]
-    )
-    by_mean, by_spread = weights.sum(axis=0), weights.sum(axis=1)
-    mean = by_mean @ means
-    return (
-        mean,
-        by_spread @ SPREADS,
-        np.sqrt(by_spread @ SPREADS**2 + by_mean @ (means - mean) ** 2),
-    )
 
 # %% ../../nbs/api/studies/borrowing.ipynb #4a00166a
+def new_stock_prior(
+    name: str, pooled: PooledEstimate, support: tuple[float, float]
+) -> tuple[Distribution, float]:
+    """The prior on the natural scale, and the share of it that was cut off."""
+    if _is_pooled_as_log(name):
+        whole = stats.lognorm(pooled.new_stock_sd, scale=np.exp(pooled.mean))
+        lower, upper = np.exp(support)
+    else:
+        whole = stats.norm(pooled.mean, pooled.new_stock_sd)
+        lower = 0
+        upper = 1
+    share_cut = float(whole.cdf(lower) + whole.sf(upper))
+    if np.isfinite(upper):
+        return truncated(whole, lower, upper), share_cut
+    return whole, share_cut
+
+# %% ../../nbs/api/studies/borrowing.ipynb #3ce21f3c
 @dataclass(frozen=True, eq=False, repr=False)
 class Particulars(Displayable):
-    """How an empirical prior came about. The mean and sds are of the exponent, or of the log of alpha or r."""
+    """How an empirical prior came about.
+
+    Attributes
+    ----------
+    caption : str
+        The prior, in words.
+    mean, between_sd, new_stock_sd : float
+        The mean among stocks, the sd between them, and the sd for a new stock. They
+        are of the exponent itself, or of the log of alpha or r.
+    share_cut : float
+        The share of the prior that is cut off, as outside the parameter's range.
+    stocks : pandas.DataFrame
+        Each stock's own `estimate` and 95% interval, on the natural scale.
+    left_out : dict
+        The reason, for each stock that was not used.
+    cautions : tuple of str
+        Reasons to distrust the prior.
+    """
 
     caption: str
     mean: float
     between_sd: float
     new_stock_sd: float
-    share_cut: float  # of the prior, for lying outside the parameter's range
-    stocks: (
-        pd.DataFrame
-    )  # each stock's own estimate and 95% interval, on the natural scale
-    left_out: dict[Any, str]  # the reason, by stock
+    share_cut: float
+    stocks: pd.DataFrame
+    left_out: dict[Hashable, str]
     cautions: tuple[str, ...]
 
     def _display(self) -> tuple[list[str], tuple[str, ...], pd.DataFrame]:
-        figures = {
-            name: getattr(self, name)
-            for name in ("mean", "between_sd", "new_stock_sd", "share_cut")
+        """The heading, the cautions and the table that are displayed."""
+        estimates = {
+            "mean": self.mean,
+            "between_sd": self.between_sd,
+            "new_stock_sd": self.new_stock_sd,
+            "share_cut": self.share_cut,
         }
         counts = f"{len(self.stocks)} stocks used, {len(self.left_out)} left out"
-        return (
-            [self.caption, counts],
-            self.cautions,
-            pd.DataFrame({"estimate": figures}),
-        )
+        table = pd.DataFrame({"estimate": estimates})
+        return [self.caption, counts], self.cautions, table
+
+# %% ../../nbs/api/studies/borrowing.ipynb #6f2e1351
+LARGEST_SHARE_CUT = 0.5  # beyond this, the prior is only a tail of what the stocks say
 
 
-def new_stock(
-    name: str, mean: float, sd: float, support: tuple[float, float]
-) -> tuple[Distribution, float]:
-    """The prior on the natural scale, and the share of it that was cut off."""
-    whole, ends = (
-        (stats.norm(mean, sd), (0, 1))
-        if name == "exponent"
-        else (stats.lognorm(sd, scale=np.exp(mean)), np.exp(support))
-    )
-    return (truncated(whole, *ends) if np.isfinite(ends[1]) else whole), float(
-        whole.cdf(ends[0]) + whole.sf(ends[1])
-    )
-
-# %% ../../nbs/api/studies/borrowing.ipynb #b7f32081
-FEWEST = 5
-
-
-def _check_units(stocks: pd.DataFrame) -> None:
-    if stocks["lower"].max() > 100 * stocks["upper"].min():
-        raise InputError(
-            f"alpha is over 100 times as high in {stocks['lower'].idxmax()} as in "
-            f"{stocks['upper'].idxmin()}, so the stocks seem not to share a unit. Multiply each stock's "
-            "recruits by its unfished spawners per recruit, or borrow 'exponent'."
-        )
-
-
-def _borrow(
-    name: str, found: Mapping[Any, Likelihood | str], label: str
-) -> Distribution:
-    used = {
-        stock: each for stock, each in found.items() if isinstance(each, Likelihood)
-    }
-    left_out = {stock: each for stock, each in found.items() if isinstance(each, str)}
-    stocks = pd.DataFrame(
-        [
-            [each.quantile(share) for share in (0.5, 0.025, 0.975)]
-            for each in used.values()
-        ],
-        pd.Index(list(used), name="stock_id"),
-        ["estimate", "lower", "upper"],
-    )
-    if name != "exponent":
-        with np.errstate(over="ignore"):
-            stocks[:] = np.exp(stocks.to_numpy())
-    if name == "alpha":
-        _check_units(stocks)
-    means, evidence = log_evidence(list(used.values()))
-    mean, between, sd = pool(means, evidence.sum(axis=2))
-    prior, cut = new_stock(name, mean, sd, next(iter(used.values())).support)
-    cautions = [
-        f"{len(left_out)} of {len(found)} stocks{label} are left out. See particulars.left_out."
-    ] * bool(left_out)
-    if cut > 0.5:
+def _cautions(
+    name: str, lenders: Lenders, share_cut: float, of_group: str
+) -> list[str]:
+    """Reasons to distrust one group's prior."""
+    cautions = []
+    if lenders.left_out:
+        total = len(lenders.likelihoods) + len(lenders.left_out)
         cautions.append(
-            f"The stocks{label} put {cut:.0%} of {name} outside its range, which is cut off. The model "
-            "may not suit them."
+            f"{len(lenders.left_out)} of {total} stocks{of_group} are left out. "
+            "See particulars.left_out."
         )
-    caption = f"{name} of a new stock{label}: {describe_prior(prior)}"
-    caption += "; recruits and spawners must have the same units as in these stocks" * (
-        name == "alpha"
-    )
+    if share_cut > LARGEST_SHARE_CUT:
+        cautions.append(
+            f"The stocks{of_group} put {share_cut:.0%} of {name} outside its range, "
+            "which is cut off. The model may not suit them."
+        )
+    return cautions
+
+# %% ../../nbs/api/studies/borrowing.ipynb #c4c0fa05
+def _group_prior(name: str, lenders: Lenders, of_group: str = "") -> Distribution:
+    """The prior from one group of stocks. `of_group` names it, as in " of north"."""
+    estimates = _stock_estimates(name, lenders.likelihoods)
+    if name == "alpha":
+        _check_alpha_units(estimates)
+    likelihoods = list(lenders.likelihoods.values())
+    grid = likelihood_grid(likelihoods)
+    pooled = pool(grid.means, grid.log_likelihoods.sum(axis=2))
+    prior, share_cut = new_stock_prior(name, pooled, likelihoods[0].support)
+
+    caption = f"{name} of a new stock{of_group}: {describe_prior(prior)}"
+    if name == "alpha":
+        caption += "; recruits and spawners must have the same units as in these stocks"
+    cautions = _cautions(name, lenders, share_cut, of_group)
     prior.particulars = Particulars(
-        caption,
-        float(mean),
-        float(between),
-        float(sd),
-        cut,
-        stocks,
-        left_out,
-        tuple(cautions),
+        caption=caption,
+        mean=pooled.mean,
+        between_sd=pooled.between_sd,
+        new_stock_sd=pooled.new_stock_sd,
+        share_cut=share_cut,
+        stocks=estimates,
+        left_out=lenders.left_out,
+        cautions=tuple(cautions),
     )
     warn(cautions)
     return prior
 
-# %% ../../nbs/api/studies/borrowing.ipynb #3ce21f3c
-def _checked_options(
-    name: str, model: str | None, options: dict[str, Any]
-) -> dict[str, Any]:
-    with_units = "K", "q", "beta", "msy", "b_msy", "s_msy", "s_max", "recruits_typical"
-    if isinstance(name, str) and name in with_units:
-        raise InputError(
-            f"{name} has units, or depends on the size of the stock, so other stocks say nothing about it. "
-            "Borrow 'exponent' (Cushing's q), 'alpha' or 'r'."
-        )
-    family = HOMES[check_choice("The parameter to borrow", name, HOMES)]
-    check_choice(f"The model for {name}", family if model is None else model, [family])
-    check_options(family, options)
-    if (
-        name in prior_dict(options.get("priors"))
-        or options.get("resilience") is not None
-    ):
-        raise InputError(
-            f"The prior on {name} is to come from the stocks alone. Leave out the one that is stated."
-        )
-    if name == "alpha" and options.get("curve") == "cushing":
-        raise InputError(
-            "Cushing's alpha has units that depend on the exponent. Borrow 'exponent', or use another curve."
-        )
-    if name == "exponent":
-        return options | {
-            "curve": check_choice(
-                "The curve for exponent", options.get("curve", "cushing"), ["cushing"]
-            )
-        }
-    return options
-
-
-def _groups(stocks: Mapping[Any, pd.DataFrame], by: Any) -> dict[Any, list[Any]]:
-    columns = next(iter(stocks.values())).columns
+# %% ../../nbs/api/studies/borrowing.ipynb #e305e075
+def _group_stocks(
+    stocks: Mapping[Hashable, pd.DataFrame],
+    by: str | Mapping[Any, Any] | pd.Series[Any],
+) -> dict[Hashable, list[Hashable]]:
+    """The stocks of each group, from a column's name or a mapping from stock to group."""
     if not isinstance(by, Mapping | pd.Series):
-        check_choice("by, if not a mapping from stock to group,", by, list(columns))
-    groups: dict[Any, list[Any]] = {}
+        columns = list(next(iter(stocks.values())).columns)
+        check_choice("by, if not a mapping from stock to group,", by, columns)
+    groups: dict[Hashable, list[Hashable]] = {}
     for stock, table in stocks.items():
-        labels = (
-            (
-                table[by]
-                if isinstance(by, str)
-                else pd.Series(by.get(stock), dtype=object)
-            )
-            .dropna()
-            .unique()
-            .tolist()
-        )
-        if len(labels) != 1:
+        if isinstance(by, str):
+            labels = table[by]
+        else:
+            labels = pd.Series(by.get(stock), dtype=object)
+        distinct = labels.dropna().unique().tolist()
+        if len(distinct) != 1:
             raise InputError(
-                f"by puts the stock {stock} in {len(labels)} groups. Give it exactly one, or drop its rows."
+                f"by puts the stock {stock} in {len(distinct)} groups. "
+                "Give it exactly one, or drop its rows."
             )
-        groups.setdefault(labels[0], []).append(stock)
+        groups.setdefault(distinct[0], []).append(stock)
     return groups
 
-# %% ../../nbs/api/studies/borrowing.ipynb #6f2e1351
+# %% ../../nbs/api/studies/borrowing.ipynb #89776a33
+# The tests show that five stocks give a prior whose 95% interval covers a sixth.
+FEWEST_STOCKS = 5
+
+
+def _check_enough_stocks(count: int, everyone: Lenders, is_grouped: bool) -> None:
+    """Refuse if the table, or its largest group, has too few usable stocks."""
+    if count >= FEWEST_STOCKS:
+        return
+    message = f"A prior needs {FEWEST_STOCKS} usable stocks, and "
+    if is_grouped:
+        message += f"the largest group has {count}. Add stocks, or merge groups."
+    else:
+        message += f"the table has {count}. Add stocks."
+    if everyone.left_out:
+        stock, reason = next(iter(everyone.left_out.items()))
+        message += f" Left out first is {stock}: {reason}"
+    raise InputError(message)
+
+
+def _priors_by_group(
+    name: str, groups: Mapping[Hashable, Lenders], everyone: Lenders
+) -> dict[Hashable, Distribution]:
+    """The prior from each group that has enough usable stocks."""
+    counts = {group: len(lenders.likelihoods) for group, lenders in groups.items()}
+    _check_enough_stocks(max(counts.values()), everyone, is_grouped=True)
+    small = [str(group) for group in groups if counts[group] < FEWEST_STOCKS]
+    if small:
+        caution = (
+            f"These groups have fewer than {FEWEST_STOCKS} usable stocks, and get no "
+            f"prior: {', '.join(small)}."
+        )
+        warn([caution])
+    return {
+        group: _group_prior(name, lenders, of_group=f" of {group}")
+        for group, lenders in groups.items()
+        if counts[group] >= FEWEST_STOCKS
+    }
+
+# %% ../../nbs/api/studies/borrowing.ipynb #ff4b7c7e
 def empirical_prior(
     data: pd.DataFrame,
     name: str,
@@ -361,46 +353,69 @@ def empirical_prior(
     progress: bool | None = None,
     **options: Any,
 ) -> Any:
-    """A prior on "exponent" (Cushing's), "alpha" or "r" for a new stock, from a table with a `stock_id` column.
+    """Estimate a prior for a new stock, by a meta-analysis of other stocks.
 
-    It is a frozen scipy distribution, whose `particulars` tell how it came about. With `by`, a column or a mapping
-    from stock to group, it is a dict of them. `options` go to `Production` or `Recruitment`. Leave the stock to be
-    assessed out of `data`, or it counts twice.
+    A random-effects model separates the real differences between the stocks from each
+    one's estimation error. It needs at least 5 usable stocks.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        The other stocks' rows, with a `stock_id` column beside those that the model
+        needs. Leave out the stock to be assessed, or it counts twice.
+    name : {"exponent", "alpha", "r"}
+        The parameter: the exponent of Cushing's curve, recruits per spawner at low
+        density, or a production model's growth rate per year. For "alpha", recruits
+        and spawners must be in the same units in every stock.
+    model : {"recruitment", "production"}, optional
+        The family of models. By default, and of necessity, the one that has `name`.
+    by : str, mapping or pandas.Series, optional
+        Groups of stocks, each to get its own prior: the name of a column, or a mapping
+        from stock to group. By default all the stocks are one group.
+    seed : int or numpy.random.Generator, optional
+        Makes the result repeatable where stocks must be sampled, as for "r". By
+        default their draws differ each time.
+    workers : int, optional
+        How many processes to use. By default it is chosen for the machine.
+    progress : bool, optional
+        Whether to show a progress bar. By default, in a terminal or a notebook.
+    **options
+        Arguments of `Recruitment` or `Production`, for every stock.
+
+    Returns
+    -------
+    frozen scipy.stats distribution, or dict of them
+        The prior on the natural scale; with `by`, one for each group that has enough
+        stocks. Its `particulars` tell how it came about: the `mean`, `between_sd` and
+        `new_stock_sd`, each of the `stocks`' own estimates, and any `left_out`.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> rng = np.random.default_rng(1)
+    >>> data = pd.DataFrame({"stock_id": np.repeat(range(10), 30)})
+    >>> data["year"] = np.tile(range(1990, 2020), 10)
+    >>> data["spawners"] = rng.lognormal(5, 1, 300)
+    >>> data["recruits"] = data["spawners"] ** 0.4 * rng.lognormal(0, 0.3, 300)
+    >>> prior = sb.empirical_prior(data, "exponent", workers=1)
+    >>> print(f"{prior.median():.1f}")
+    0.4
     """
-    options, stocks = _checked_options(name, model, options), split_stocks(data)
-    groups = {None: list(stocks)} if by is None else _groups(stocks, by)
-    job = partial(stock_likelihood, name, options, int(generator(seed).integers(2**63)))
-    with progress_bar(len(stocks), "Stocks", progress) as bar:
-        found = dict(
-            zip(stocks, run_jobs(job, list(stocks.values()), workers, bar), strict=True)
-        )
-    counts = {
-        group: sum(isinstance(found[stock], Likelihood) for stock in members)
-        for group, members in groups.items()
-    }
-    if max(counts.values()) < FEWEST:
-        reasons = [
-            f" Left out first is {stock}: {each}"
-            for stock, each in found.items()
-            if isinstance(each, str)
-        ]
-        raise InputError(
-            f"A prior needs {FEWEST} usable stocks, and {'the table' if by is None else 'the largest group'} has "
-            f"{max(counts.values())}. Add stocks{'' if by is None else ', or merge groups'}.{''.join(reasons[:1])}"
-        )
-    if small := [str(group) for group, count in counts.items() if count < FEWEST]:
-        warn(
-            [
-                f"These groups have fewer than {FEWEST} usable stocks, and get no prior: {', '.join(small)}."
-            ]
-        )
-    priors = {
-        group: _borrow(
-            name,
-            {stock: found[stock] for stock in members},
-            "" if by is None else f" of {group}",
-        )
-        for group, members in groups.items()
-        if counts[group] >= FEWEST
-    }
-    return priors[None] if by is None else priors
+    options = _checked_options(name, model, options)
+    tables = split_stocks(data)
+    members = None if by is None else _group_stocks(tables, by)
+
+    stock_seed = int(generator(seed).integers(2**63))
+    job = partial(stock_likelihood, name, options, stock_seed)
+    with progress_bar(len(tables), "Stocks", progress) as bar:
+        results = run_jobs(job, list(tables.values()), workers, bar)
+        outcomes = dict(zip(tables, results, strict=True))
+
+    everyone = _lenders(list(tables), outcomes)
+    if members is None:
+        _check_enough_stocks(len(everyone.likelihoods), everyone, is_grouped=False)
+        return _group_prior(name, everyone)
+    groups = {group: _lenders(stocks, outcomes) for group, stocks in members.items()}
+    return _priors_by_group(name, groups, everyone)
