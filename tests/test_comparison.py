@@ -33,13 +33,13 @@ def grids(fits):
 
 
 def test_aicc_is_that_of_the_regression(ricker, fits):
-    pairs, table = ricker.pairs(), sb.compare(fits)
-    x, y, count = (
-        pairs["spawners"],
-        np.log(pairs["recruits"] / pairs["spawners"]),
-        len(pairs),
-    )
-    variance = np.var(y - np.polyval(np.polyfit(x, y, 1), x))
+    table = sb.compare(fits)
+    pairs = ricker.pairs()
+    count = len(pairs)
+    spawners = pairs["spawners"]
+    log_ratio = np.log(pairs["recruits"] / spawners)
+    line = np.polyfit(spawners, log_ratio, 1)
+    variance = np.var(log_ratio - np.polyval(line, spawners))
     expected = count * (np.log(2 * np.pi * variance) + 1) + 6 * count / (count - 4)
     assert_allclose(table.loc["ricker", "aicc"], expected)
     assert_allclose(
@@ -49,22 +49,17 @@ def test_aicc_is_that_of_the_regression(ricker, fits):
 
 @pytest.mark.parametrize("options", [{}, {"autocorrelation": True}])
 def test_psis_agrees_with_refitting(ricker, options):
-    model, held = (
-        ricker.replace(**options),
-        {"beta": ricker.fit()["beta"]} if options else {},
-    )
+    model = ricker.replace(**options)
+    held = {"beta": ricker.fit()["beta"]} if options else {}
     table = leave_one_out(model.grid(draws=4000, seed=1, **held)).set_index("year")
     for year in table.index[[0, 5, 12, -1]]:
         gapped = model.table.copy()
         gapped[model.observed_rows[0], model.years == year] = np.nan
         rest = grid_posterior(model.with_table(gapped), held, 10_000, 2)
-        density = (
-            rest.model.negative_log_likelihood(rest.values)[0]
-            - model.negative_log_likelihood(rest.values)[0]
-        )
-        assert_allclose(
-            table.loc[year, "elpd"], np.log(np.exp(density).mean()), atol=0.05
-        )
+        reduced_nll, _ = rest.model.negative_log_likelihood(rest.values)
+        full_nll, _ = model.negative_log_likelihood(rest.values)
+        elpd = np.log(np.exp(reduced_nll - full_nll).mean())
+        assert_allclose(table.loc[year, "elpd"], elpd, atol=0.05)
 
 
 def test_an_outlier_raises_pareto_k(ricker):
@@ -106,25 +101,22 @@ def test_bad_weights(fits, weights):
 
 
 def test_fits_are_averaged_by_their_weights(fits):
-    mean, weights = sb.average(fits), special.softmax([-fit.aicc / 2 for fit in fits])
-    assert_allclose(mean["msy"], weights @ [fit["msy"] for fit in fits])
-    assert_allclose(
-        [len(values) / 1000 for _, values, _ in draws_by_model(mean)],
-        weights,
-        atol=1e-3,
-    )
-    assert not {"alpha", "beta", "sigma"} & set(mean.keys())
+    average = sb.average(fits)
+    weights = special.softmax([-fit.aicc / 2 for fit in fits])
+    assert_allclose(average["msy"], weights @ [fit["msy"] for fit in fits])
+    shares = [len(part.values) / 1000 for part in draws_by_model(average)]
+    assert_allclose(shares, weights, atol=1e-3)
+    assert not {"alpha", "beta", "sigma"} & set(average.keys())
 
 
 def test_draws_are_a_mixture(grids):
-    mean = pickle.loads(
-        pickle.dumps(sb.average(grids, {"beverton_holt": 3, "ricker": 1}, seed=1))
-    )
+    original = sb.average(grids, {"beverton_holt": 3, "ricker": 1}, seed=1)
+    average = pickle.loads(pickle.dumps(original))
     by_model = [
         model.quantities(values, states)["s_msy"]
-        for model, values, states in draws_by_model(mean)
+        for model, values, states in draws_by_model(average)
     ]
-    assert [len(x) for x in by_model] == [1000, 3000]
-    assert_allclose(np.concatenate(by_model), mean["s_msy"].ravel())
-    assert_allclose(mean.to_frame().loc["ricker", "s_msy"], by_model[0])
+    assert [len(draws) for draws in by_model] == [1000, 3000]
+    assert_allclose(np.concatenate(by_model), average["s_msy"].ravel())
+    assert_allclose(average.to_frame().loc["ricker", "s_msy"], by_model[0])
     assert stats.ks_2samp(by_model[0], grids[0]["s_msy"].ravel()).pvalue > 0.05

@@ -22,10 +22,10 @@ def skeena():
 
 
 def regression(model):
+    """The Ricker curve as a line: log recruits per spawner against spawners."""
     pairs = model.pairs()
-    return stats.linregress(
-        pairs["spawners"], np.log(pairs["recruits"] / pairs["spawners"])
-    ), len(pairs)
+    log_ratio = np.log(pairs["recruits"] / pairs["spawners"])
+    return stats.linregress(pairs["spawners"], log_ratio)
 
 
 @pytest.mark.parametrize(
@@ -95,7 +95,8 @@ def test_too_many_axes():
 
 
 def test_ricker_grid_is_the_conjugate_posterior(skeena):
-    line, count = regression(skeena)
+    line = regression(skeena)
+    count = len(skeena.pairs())
     flat = {
         "alpha": stats.loguniform(0.01, 100),
         "beta": stats.uniform(-1, 2),
@@ -108,7 +109,9 @@ def test_ricker_grid_is_the_conjugate_posterior(skeena):
 
 
 def test_ricker_profile_crosses_zero_and_leaves_s_max_open(skeena):
-    (line, count), fit = regression(skeena), skeena.fit()
+    line = regression(skeena)
+    count = len(skeena.pairs())
+    fit = skeena.fit()
     half_width = line.stderr * np.sqrt(
         (count - 2) * np.expm1(stats.chi2(1).ppf(0.95) / count)
     )
@@ -120,30 +123,25 @@ def test_ricker_profile_crosses_zero_and_leaves_s_max_open(skeena):
 
 def test_ricker_slice_treats_the_rest_as_known(skeena):
     fit = skeena.fit()
-    cut, sd = (
-        fit.slice("beta"),
-        fit["sigma"] / np.linalg.norm(skeena.pairs()["spawners"]),
-    )
-    assert_allclose(cut.interval, stats.norm(fit["beta"], sd).interval(0.95), rtol=1e-4)
-    assert "understates" in cut.cautions[0]
+    sliced = fit.slice("beta")
+    standard_error = fit["sigma"] / np.linalg.norm(skeena.pairs()["spawners"])
+    exact = stats.norm(fit["beta"], standard_error).interval(0.95)
+    assert_allclose(sliced.interval, exact, rtol=1e-4)
+    assert "understates" in sliced.cautions[0]
     with pytest.raises(sb.InputError, match="parameter to slice"):
         fit.slice("s_max")
 
 
 def test_ricker_bias_is_that_of_least_squares(skeena):
-    fit, count = skeena.fit(), len(skeena.pairs())
-    table = fit.bias(4000, seed=1)
-    for name, expected in {
-        "beta": 0,
-        "sigma": stats.chi(count - 2).mean() / count**0.5 - 1,
-    }.items():
-        assert (
-            abs(table.loc[name, "relative_bias"] - expected)
-            < 3 * table.loc[name, "mc_error"]
-        )
+    count = len(skeena.pairs())
+    table = skeena.fit().bias(4000, seed=1)
+    sigma_bias = stats.chi(count - 2).mean() / count**0.5 - 1
+    for name, expected in {"beta": 0, "sigma": sigma_bias}.items():
+        row = table.loc[name]
+        assert abs(row["relative_bias"] - expected) < 3 * row["mc_error"]
 
 
-def test_bias_leaves_out_what_depends_on_hidden_states():
+def test_bias_leaves_out_what_depends_on_latent_states():
     model = sb.Production(
         sb.datasets.load("namibian_hake"), initial_depletion=1.0, observation_share=0.5
     )

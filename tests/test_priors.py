@@ -1,3 +1,5 @@
+"""Checking, building, truncating and describing priors."""
+
 import pickle
 
 import numpy as np
@@ -61,7 +63,8 @@ def test_a_users_own_distribution_is_frozen():
     [(-1, 2), (8, 9), (-41, -40), (50, np.inf), (-np.inf, -50), (-np.inf, np.inf)],
 )
 def test_truncated_normal_matches_scipy(ends):
-    ours, exact = truncated(stats.norm(), *ends), stats.truncnorm(*ends)
+    ours = truncated(stats.norm(), *ends)
+    exact = stats.truncnorm(*ends)
     points = exact.ppf(LEVELS)
     assert ours.support() == ends
     assert_allclose(ours.ppf(LEVELS), points, rtol=1e-10, atol=1e-12)

@@ -5,64 +5,107 @@
 # %% ../../nbs/api/inference/bias.ipynb #c746a07f
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, Seed, generator, warn
 from .bootstrap import bootstrap_fit
 from .compiling import FloatArray
-from .results import Result, flag_table, summary_statistics
+from srbayes.inference.results import (
+    Result,
+    flag_table,
+    quantity_values,
+    summary_statistics,
+)
 
 # %% auto #0
-__all__ = ['COLUMNS', 'fixed_by_parameters', 'bias_table']
+__all__ = ['TRIAL_HISTORIES', 'SAME_VALUE_TOLERANCE', 'RANGE_LEVEL', 'fixed_by_parameters', 'BiasRow', 'measure_bias',
+           'bias_table']
 
 # %% ../../nbs/api/inference/bias.ipynb #3dd8779c
+# One simulated history would nearly always show a change. A few make sure of it.
+TRIAL_HISTORIES = 5
+# A relative change below this is rounding error.
+SAME_VALUE_TOLERANCE = 1e-8
+
+
 def fixed_by_parameters(fit: Result, rng: np.random.Generator) -> list[str]:
-    """The quantities that are the same in every history that the fitted parameters can produce."""
-    tables = fit.model.simulate(fit.values[0], fit.states[0], 5, rng, False)
-    twins = [fit.model.with_table(table) for table in tables]
-    others = [
-        twin.quantities(fit.values, twin.negative_log_likelihood(fit.values)[1])
-        for twin in twins
-    ]
-    return [
-        name
-        for name, truth in fit._quantities.items()
-        if all(
-            np.allclose(other[name], truth, rtol=1e-8, atol=0, equal_nan=True)
-            for other in others
-        )
-    ]
+    """The quantities that depend on the parameters alone, and not on the history."""
+    tables = fit.model.simulate(
+        fit.values[0], fit.states[0], TRIAL_HISTORIES, rng, resample=False
+    )
+    names = fit.keys()
+    varying = set()
+    for table in tables:
+        simulated = fit.model.with_table(table)
+        _, states = simulated.negative_log_likelihood(fit.values)
+        quantities = simulated.quantities(fit.values, states)
+        for name in names:
+            is_same = np.allclose(
+                quantities[name],
+                quantity_values(fit, name),
+                rtol=SAME_VALUE_TOLERANCE,
+                atol=0,
+                equal_nan=True,
+            )
+            if not is_same:
+                varying.add(name)
+    return [name for name in names if name not in varying]
 
 # %% ../../nbs/api/inference/bias.ipynb #aa6b0e87
-COLUMNS = [
-    "true",
-    "mean",
-    "median",
-    "lower",
-    "upper",
-    "relative_bias",
-    "mc_error",
-    "median_bias",
-    "failed",
-]
+# The share of the estimates between `lower` and `upper`, by convention.
+RANGE_LEVEL = 0.95
 
 
-def _row(truth: float, estimates: FloatArray, replicates: int) -> tuple[float, ...]:
-    count, size = (
-        int((~np.isnan(estimates)).sum()),
-        abs(truth) if 0 < abs(truth) < np.inf else np.nan,
-    )
+class BiasRow(NamedTuple):
+    """One quantity's true value, and how its estimates fall about that."""
+
+    true: float
+    mean: float
+    median: float
+    lower: float
+    upper: float
+    relative_bias: float
+    mc_error: float
+    median_bias: float
+    failed: int
+
+
+def measure_bias(truth: float, estimates: FloatArray, replicates: int) -> BiasRow:
+    """Compare one quantity's estimates with its true value."""
+    defined = int(np.count_nonzero(~np.isnan(estimates)))
+    # A share of zero or of infinity has no meaning.
+    size = abs(truth) if 0 < abs(truth) < np.inf else np.nan
     with np.errstate(invalid="ignore"):
-        mean, sd, lower, median, upper = summary_statistics(estimates, 0.95)
-        biases = (
-            (mean - truth) / size,
-            sd / max(count, 1) ** 0.5 / size,
-            (median - truth) / size,
+        mean, sd, lower, median, upper = summary_statistics(estimates, RANGE_LEVEL)
+        standard_error = sd / max(defined, 1) ** 0.5
+        return BiasRow(
+            true=truth,
+            mean=mean,
+            median=median,
+            lower=lower,
+            upper=upper,
+            relative_bias=(mean - truth) / size,
+            mc_error=standard_error / size,
+            median_bias=(median - truth) / size,
+            failed=replicates - defined,
         )
-    return truth, mean, median, lower, upper, *biases, replicates - count
 
-# %% ../../nbs/api/inference/bias.ipynb #b164e55d
+# %% ../../nbs/api/inference/bias.ipynb #f2127de4
+def _check_estimator(estimator: object, fit: Result) -> None:
+    """Refuse an estimator that cannot refit the data that `fit` simulates."""
+    if isinstance(estimator, type(fit)):
+        table = estimator.model.table
+        if np.array_equal(table, fit.model.table, equal_nan=True):
+            return
+    raise InputError(
+        "estimator must be another fit() to the same data, "
+        "with the same lag and covariates."
+    )
+
+
 def bias_table(
     fit: Result,
     replicates: int,
@@ -70,27 +113,32 @@ def bias_table(
     progress: bool | None,
     estimator: Result | None = None,
 ) -> pd.DataFrame:
-    """A row a quantity: its true value, and how its estimates fall in data simulated from `fit`."""
+    """A `BiasRow` for each quantity, from data that are simulated from `fit`."""
     rng = generator(seed)
     estimator = estimator or fit
-    if not isinstance(estimator, type(fit)) or not np.array_equal(
-        estimator.model.table, fit.model.table, equal_nan=True
-    ):
-        raise InputError(
-            "estimator must be another fit() to the same data, with the same lag and covariates."
-        )
-    refits = bootstrap_fit(estimator, replicates, "parametric", rng, progress, fit)
-    warn(caution for caution in refits.cautions if caution not in estimator.cautions)
-    fixed = fixed_by_parameters(fit, rng)
-    rows = {
-        n: _row(fit._column(n)[0], refits._column(n), replicates)
-        for n in fixed
-        if n in refits
-    }
-    table = flag_table(
-        pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS), refits
+    _check_estimator(estimator, fit)
+    refits = bootstrap_fit(
+        estimator, replicates, "parametric", seed=rng, progress=progress, truth=fit
     )
-    if left_out := [name for name in fit._quantities if name not in fixed]:
-        note = f"{', '.join(left_out)}: left out, since the true value differs in every simulated history."
-        table.attrs["cautions"] += (note,)
+    warn(caution for caution in refits.cautions if caution not in estimator.cautions)
+
+    names = fit.keys()
+    fixed = fixed_by_parameters(fit, rng)
+    rows = {}
+    left_out = []
+    for name in names:
+        if name not in fixed:
+            left_out.append(name)
+        elif name in refits:
+            (truth,) = quantity_values(fit, name)
+            rows[name] = measure_bias(truth, quantity_values(refits, name), replicates)
+
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=list(BiasRow._fields))
+    table = flag_table(table, refits)
+    if left_out:
+        caution = (
+            f"{', '.join(left_out)}: left out, since the true value differs in every "
+            "simulated history."
+        )
+        table.attrs["cautions"] += (caution,)
     return table

@@ -19,53 +19,107 @@ from .tridiagonal import GAUSSIAN_ROWS, noise_to_states
 from ..parallel import progress_bar
 
 # %% auto #0
-__all__ = ['refit', 'Bootstrap', 'draw_states', 'bootstrap_fit']
+__all__ = ['MIN_REPLICATES', 'MAX_REPLICATES', 'REPLICATES_PER_FAILURE', 'refit', 'draw_states', 'Bootstrap', 'bootstrap_fit']
 
 # %% ../../nbs/api/inference/bootstrap.ipynb #a0978bd0
 def refit(
     problem: Problem, tables: FloatArray, estimate: FloatArray, progress: bool | None
 ) -> FloatArray:
-    """The maximum-likelihood values for each table, a row each; NaN where the fit failed."""
-    if (solved := problem.closed_form_estimates(tables)) is not None:
-        return solved
-    origin = to_coordinates(problem, estimate[None])[0]
-    starts = [origin, *pick_starts(problem, 1)]
-    points = np.full((len(tables), len(origin)), np.nan)
+    """The maximum-likelihood values, a row for each table; NaN where the fit failed."""
+    closed_form = problem.closed_form_estimates(tables)
+    if closed_form is not None:
+        return closed_form
+
+    (original_point,) = to_coordinates(problem, estimate[None])
+    starts = [original_point, *pick_starts(problem, count=1)]
+    points = np.full((len(tables), len(problem.parameters)), np.nan)
     with progress_bar(len(tables), "Refitting", progress) as bar:
-        for point, table in zip(points, tables, strict=True):
-            if (best := refit_from(problem.with_table(table), starts)).settled:
-                point[:] = best.point
+        for row, table in enumerate(tables):
+            optimum = refit_from(problem.with_table(table), starts)
+            if optimum.settled:
+                points[row] = optimum.point
             bar.update()
     return to_values(problem, points)
 
 # %% ../../nbs/api/inference/bootstrap.ipynb #260817aa
+def draw_states(
+    problem: Problem, values: FloatArray, rng: np.random.Generator
+) -> FloatArray:
+    """One draw of the latent states for each row of values."""
+    state_count = problem.density.state_count
+    states = np.empty((len(values), state_count))
+    if state_count == 0:
+        return states
+
+    noise = rng.standard_normal(states.shape)
+    gaussian = np.zeros((GAUSSIAN_ROWS, state_count))
+    for row in range(len(values)):
+        problem.density.approximate_states(values[row], problem.table, gaussian)
+        noise_to_states(gaussian, noise[row], states[row])
+    return states
+
+# %% ../../nbs/api/inference/bootstrap.ipynb #de462f37
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap(Draws):
-    """Estimates from simulated data sets. `failed` more could not be fitted."""
+    """Estimates from simulated data sets, as `Fit.bootstrap` returns them.
+
+    Indexing by a quantity's name gives an array with one row, and a column a refit.
+    The intervals of `summary` are percentile intervals.
+
+    Attributes
+    ----------
+    converged : bool
+        Whether the original fit converged, and at most a tenth of the refits failed.
+    kind : {"parametric", "residual"}
+        How the errors were simulated.
+    failed : int
+        How many data sets could not be fitted. They are left out of the draws.
+    """
 
     kind: str
     failed: int
 
     def _display(self) -> tuple[list[str], tuple[str, ...], pd.DataFrame]:
-        heading = f"Bootstrap ({self.kind}), {len(self.values):,} refits, {self.failed:,} failed"
+        """The counts of refits and the model, above the summary."""
+        heading = (
+            f"Bootstrap ({self.kind}), {len(self.values):,} refits, "
+            f"{self.failed:,} failed"
+        )
         return [heading, *self.model.describe()], self.cautions, self.summary()
 
-# %% ../../nbs/api/inference/bootstrap.ipynb #de462f37
-def draw_states(
-    problem: Problem, values: FloatArray, rng: np.random.Generator
-) -> FloatArray:
-    """One draw of the hidden states for each row of values."""
-    noise = rng.standard_normal((len(values), problem.density.state_count))
-    states, chain = (
-        np.empty_like(noise),
-        np.zeros((GAUSSIAN_ROWS, problem.density.state_count)),
-    )
-    for row in range(len(values) if problem.density.state_count else 0):
-        problem.density.approximate_states(values[row], problem.table, chain)
-        noise_to_states(chain, noise[row], states[row])
-    return states
-
 # %% ../../nbs/api/inference/bootstrap.ipynb #cea8c569
+def _count_undefined(problem: Problem, values: FloatArray, states: FloatArray) -> int:
+    """The number of rows in which some quantity is NaN."""
+    by_quantity = list(problem.quantities(values, states).values())
+    return int(np.isnan(by_quantity).any(axis=0).sum())
+
+
+def _bootstrap_cautions(
+    fit: Result, replicates: int, failed: int, undefined: int
+) -> tuple[str, ...]:
+    """The fit's cautions, with any for failed refits and undefined quantities."""
+    cautions = []
+    if failed > 0:
+        cautions.append(
+            f"{failed} of {replicates} refits failed and are left out: "
+            "intervals may be too narrow."
+        )
+    cautions.extend(fit.cautions)
+    if undefined > 0:
+        cautions.append(
+            f"In {undefined} refits some quantities are undefined (NaN), "
+            "and their summaries leave those out."
+        )
+    return tuple(cautions)
+
+# %% ../../nbs/api/inference/bootstrap.ipynb #6ad1468a
+# A standard deviation needs two values. The upper limit guards against a slip.
+MIN_REPLICATES = 2
+MAX_REPLICATES = 1_000_000
+# A bootstrap may lose one refit in this many and still be converged. Simply chosen.
+REPLICATES_PER_FAILURE = 10
+
+
 def bootstrap_fit(
     fit: Result,
     replicates: int,
@@ -74,37 +128,36 @@ def bootstrap_fit(
     progress: bool | None,
     truth: Result | None = None,
 ) -> Bootstrap:
-    """Refit, as `fit` was, `replicates` tables simulated from it, or from another `truth`."""
-    replicates, rng, problem = (
-        check_count("replicates", replicates, 2, 10**6),
-        generator(seed),
-        fit.model,
-    )
-    resample = check_choice("kind", kind, ["parametric", "residual"]) == "residual"
-    truth = truth or fit
+    """Refit the model of `fit` to data simulated from `truth`, by default `fit`."""
+    replicates = check_count("replicates", replicates, MIN_REPLICATES, MAX_REPLICATES)
+    rng = generator(seed)
+    check_choice("kind", kind, ["parametric", "residual"])
+    if truth is None:
+        truth = fit
+    problem = fit.model
+
     tables = truth.model.simulate(
-        truth.values[0], truth.states[0], replicates, rng, resample
+        truth.values[0], truth.states[0], replicates, rng, resample=kind == "residual"
     )
     values = refit(problem, tables, fit.values[0], progress)
-    values = values[~np.isnan(values[:, free_positions(problem)]).any(axis=1)]
-    if len(values) < 2:
+    has_failed = np.isnan(values[:, free_positions(problem)]).any(axis=1)
+    values = values[~has_failed]
+    if len(values) < MIN_REPLICATES:
         raise InputError(
-            "The simulated data could not be fitted, so there is no bootstrap. Use sample()."
-        )
-    failed, cautions = replicates - len(values), list(fit.cautions)
-    if failed:
-        cautions.insert(
-            0,
-            f"{failed} of {replicates} refits failed and are left out: intervals may be too narrow.",
+            "The simulated data could not be fitted, so there is no bootstrap. "
+            "Use sample()."
         )
     states = draw_states(problem, values, rng)
-    if undefined := int(
-        np.isnan(list(problem.quantities(values, states).values())).any(axis=0).sum()
-    ):
-        cautions.append(
-            f"In {undefined} refits some quantities are undefined (NaN), and their summaries leave those out."
-        )
-    converged = fit.converged and failed <= replicates / 10
+
+    failed = replicates - len(values)
+    undefined = _count_undefined(problem, values, states)
     return Bootstrap(
-        problem, values, states, converged, tuple(cautions), 1, kind, failed
+        model=problem,
+        values=values,
+        states=states,
+        converged=fit.converged and failed <= replicates / REPLICATES_PER_FAILURE,
+        cautions=_bootstrap_cautions(fit, replicates, failed, undefined),
+        chains=1,
+        kind=kind,
+        failed=failed,
     )

@@ -5,8 +5,9 @@
 # %% ../../nbs/api/inference/comparison.ipynb #41a063f8
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -14,225 +15,349 @@ from scipy import special
 
 from ..errors import InputError, warn
 from .compiling import FloatArray
-from .fit import Fit
+from .fit import Fit, parameter_count
 from .posterior import Posterior
 from .problem import Problem
 from .results import Result, flag_table
 
 # %% auto #0
-__all__ = ['Results', 'options', 'labelled', 'leave_one_out', 'Verdict', 'joint_verdict', 'weigh', 'compare']
+__all__ = ['Results', 'SAME_DATA_TOLERANCE', 'MIN_USABLE_SHARE', 'MAX_LOO_DRAWS', 'MIN_LOO_DRAWS',
+           'BAYESIAN_BOOTSTRAP_REPLICATES', 'BAYESIAN_BOOTSTRAP_SEED', 'PARETO_K_LIMIT', 'simple_options',
+           'label_results', 'Ranking', 'PredictiveScore', 'leave_one_out', 'rank_models', 'CombinedFlags',
+           'combine_flags', 'compare']
 
 # %% ../../nbs/api/inference/comparison.ipynb #5d19c4df
 Results = Mapping[str, Result] | Sequence[Result]
 
 
-def options(problem: Problem) -> dict[str, Any]:
-    """The options of a model that can be told in a word or a number."""
-    stated = getattr(problem, "_options", {})
+def simple_options(problem: Problem) -> dict[str, object]:
+    """The options that a model was given as a word, a number or a list."""
+    specification = getattr(problem, "specification", None)
+    if specification is None:
+        return {}
     return {
-        name: x
-        for name, x in stated.items()
-        if x is None or isinstance(x, str | int | float | tuple | list)
+        name: value
+        for name, value in specification.arguments().items()
+        if value is None or isinstance(value, str | int | float | tuple | list)
     }
 
 
-def _labels(results: Sequence[Result]) -> list[str]:
-    stated = [options(result.model) for result in results]
-    names = dict.fromkeys(name for own in stated for name in own)
-    differing = [
-        name for name in names if len({str(own.get(name)) for own in stated}) > 1
-    ]
-    words = [
-        [(name, own[name]) for name in differing if own.get(name) is not None]
-        for own in stated
-    ]
-    labels = [
-        ", ".join(x if isinstance(x, str) else f"{name}={x}" for name, x in own)
-        for own in words
-    ]
-    return [
-        x if x and labels.count(x) == 1 else f"{x or 'model'} {i}"
-        for i, x in enumerate(labels, 1)
-    ]
+def _differing_options(options_by_model: list[dict[str, object]]) -> list[str]:
+    """The names of the options that are not the same in every model."""
+    differing = []
+    for options in options_by_model:
+        for name in options:
+            values = {str(other.get(name)) for other in options_by_model}
+            if len(values) > 1 and name not in differing:
+                differing.append(name)
+    return differing
 
 # %% ../../nbs/api/inference/comparison.ipynb #6413bff6
-def _same_observations(one: Problem, other: Problem) -> bool:
-    pairs = [
-        (one.years, other.years),
-        (one.table[list(one.observed_rows)], other.table[list(other.observed_rows)]),
-    ]
-    ours, theirs = (
-        getattr(problem, "data", pd.DataFrame()).select_dtypes("number")
-        for problem in (one, other)
-    )
-    pairs += [
-        (ours[name].to_numpy(), theirs[name].to_numpy())
-        for name in ours
-        if name in theirs
-    ]
+def _describe_options(options: dict[str, object], names: list[str]) -> str:
+    """The named options in a few words, such as "ricker, lag=2"."""
+    words = []
+    for name in names:
+        value = options.get(name)
+        if isinstance(value, str):
+            words.append(value)
+        elif value is not None:
+            words.append(f"{name}={value}")
+    return ", ".join(words)
+
+
+def _default_labels(results: Sequence[Result]) -> list[str]:
+    """A label for each result, from the options in which the models differ."""
+    options_by_model = [simple_options(result.model) for result in results]
+    differing = _differing_options(options_by_model)
+    texts = [_describe_options(options, differing) for options in options_by_model]
+    labels = []
+    for number, text in enumerate(texts, start=1):
+        if not text:
+            labels.append(f"model {number}")
+        elif texts.count(text) > 1:
+            labels.append(f"{text} {number}")
+        else:
+            labels.append(text)
+    return labels
+
+# %% ../../nbs/api/inference/comparison.ipynb #8c7baa09
+# A relative difference below this is rounding error.
+SAME_DATA_TOLERANCE = 1e-12
+
+
+def _numeric_data(problem: Problem) -> pd.DataFrame:
+    """The numeric columns of a stock model's data. A bare `Problem` has none."""
+    data: pd.DataFrame = getattr(problem, "data", pd.DataFrame())
+    return data.select_dtypes("number")
+
+
+def _same_observations(first: Problem, second: Problem) -> bool:
+    """Whether two models are fitted to the same numbers."""
+    first_observed = first.table[list(first.observed_rows)]
+    second_observed = second.table[list(second.observed_rows)]
+    pairs = [(first.years, second.years), (first_observed, second_observed)]
+    first_data = _numeric_data(first)
+    second_data = _numeric_data(second)
+    for name in first_data:
+        if name in second_data:
+            pairs.append((first_data[name].to_numpy(), second_data[name].to_numpy()))
     return all(
-        a.shape == b.shape and np.allclose(a, b, rtol=1e-12, atol=0, equal_nan=True)
-        for a, b in pairs
+        one.shape == other.shape
+        and np.allclose(one, other, rtol=SAME_DATA_TOLERANCE, atol=0, equal_nan=True)
+        for one, other in pairs
     )
 
-
+# %% ../../nbs/api/inference/comparison.ipynb #131b2f4b
 def _kind(result: Result) -> str:
-    return (
-        "posterior" if isinstance(result, Posterior) else type(result).__name__.lower()
-    )
+    """The kind of a result, in a word: "fit", "bootstrap" or "posterior"."""
+    if isinstance(result, Posterior):
+        return "posterior"
+    return type(result).__name__.lower()
 
-# %% ../../nbs/api/inference/comparison.ipynb #ba0c29b7
-def labelled(results: Results) -> dict[str, Result]:
-    """Two or more results of one kind and on the same observations, by label."""
-    given = list(
-        results.values()
-        if isinstance(results, Mapping)
-        else results
-        if isinstance(results, Sequence)
-        else []
-    )
+
+def _check_comparable(results: Mapping[str, Result]) -> None:
+    """Refuse results of different kinds, or on different observations."""
+    first_label, *other_labels = results
+    first = results[first_label]
+    for label in other_labels:
+        other = results[label]
+        if _kind(other) != _kind(first):
+            raise InputError(
+                f"{first_label!r} is a {_kind(first)} and {label!r} is a "
+                f"{_kind(other)}. Use one kind."
+            )
+        if not _same_observations(first.model, other.model):
+            raise InputError(
+                f"{first_label!r} and {label!r} are not fitted to the same "
+                "observations, so they cannot be weighed against each other. "
+                "Give them the same years, values, units and lag."
+            )
+
+
+def label_results(results: Results) -> dict[str, Result]:
+    """Two or more results by label, if they can be compared."""
+    given: list[Result] = []
+    if isinstance(results, Mapping):
+        given = list(results.values())
+    elif isinstance(results, Sequence):
+        given = list(results)
     if len(given) < 2 or not all(isinstance(result, Result) for result in given):
         raise InputError(
             "Give a list or a dict of two or more results of fit(), sample() or grid()."
         )
-    by_label = dict(
-        zip(
-            results if isinstance(results, Mapping) else _labels(given),
-            given,
-            strict=True,
-        )
-    )
-    (first, reference), *others = by_label.items()
-    for label, result in others:
-        if _kind(result) != _kind(reference):
-            raise InputError(
-                f"{first!r} is a {_kind(reference)} and {label!r} is a {_kind(result)}. Use one kind."
-            )
-        if not _same_observations(reference.model, result.model):
-            raise InputError(
-                f"{first!r} and {label!r} are not fitted to the same observations, so they cannot be weighed against "
-                "each other. Give them the same years, values, units and lag."
-            )
+    labels = list(results) if isinstance(results, Mapping) else _default_labels(given)
+    by_label = dict(zip(labels, given, strict=True))
+    _check_comparable(by_label)
     return by_label
 
-# %% ../../nbs/api/inference/comparison.ipynb #8c7baa09
-def _by_aicc(fits: Mapping[str, Fit]) -> pd.DataFrame:
-    if short := [label for label, fit in fits.items() if np.isinf(fit.aicc)]:
-        raise InputError(
-            f"{short[0]!r} has too many parameters for AICc on so few observations. Leave it out."
-        )
+# %% ../../nbs/api/inference/comparison.ipynb #8368d416
+class Ranking(NamedTuple):
+    """A row a model, with its criterion and `weight`, and reasons to distrust them."""
+
+    table: pd.DataFrame
+    cautions: list[str]
+
+
+def _rank_by_aicc(fits: Mapping[str, Fit]) -> Ranking:
+    """The AICc and the Akaike weight of each fit."""
+    for label, fit in fits.items():
+        if np.isinf(fit.aicc):
+            raise InputError(
+                f"{label!r} has too many parameters for AICc on so few observations. "
+                "Leave it out."
+            )
     rows = {
-        k: (len(fit.model.parameters) - fit.model.nuisance_count, fit.nll, fit.aicc)
-        for k, fit in fits.items()
+        label: (parameter_count(fit.model), fit.nll, fit.aicc)
+        for label, fit in fits.items()
     }
-    table = pd.DataFrame.from_dict(
-        rows, orient="index", columns=["parameters", "nll", "aicc"]
-    )
-    difference = table["aicc"] - table["aicc"].min()
-    return table.assign(
-        difference=difference, weight=special.softmax(-difference.to_numpy() / 2)
-    )
+    columns = ["parameters", "nll", "aicc"]
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+    table["difference"] = table["aicc"] - table["aicc"].min()
+    table["weight"] = special.softmax(-table["difference"].to_numpy() / 2)
+    return Ranking(table, cautions=[])
+
+# %% ../../nbs/api/inference/comparison.ipynb #f968efe0
+# PSIS is trusted only if more than this share of the draws have a finite density.
+# Simply chosen.
+MIN_USABLE_SHARE = 0.99
+
+
+class PredictiveScore(NamedTuple):
+    """One observation's elpd, and Pareto's k, which is infinite if PSIS failed."""
+
+    elpd: float
+    pareto_k: float
+
+
+def _score_by_psis(log_density: FloatArray) -> PredictiveScore:
+    """One observation's score, from its log density given the others in each draw."""
+    from arviz_stats.base import array_stats  # slow to import, so only when needed
+
+    usable = np.isfinite(log_density)
+    with np.errstate(all="ignore"):
+        log_weights, pareto_k = array_stats.psislw(log_density[usable])
+    elpd = special.logsumexp(log_weights + log_density[usable])
+    if usable.mean() > MIN_USABLE_SHARE and not np.isnan(pareto_k):
+        return PredictiveScore(elpd, float(pareto_k))
+    return PredictiveScore(elpd, pareto_k=np.inf)
 
 # %% ../../nbs/api/inference/comparison.ipynb #85ff9daf
-def leave_one_out(posterior: Posterior, draws: int = 4000) -> pd.DataFrame:
-    """A row an observation: its year, its log predictive density given the others, and Pareto's k."""
-    from arviz_stats.base import array_stats
+# Every observation costs a likelihood for each draw, so a long run is thinned to this.
+MAX_LOO_DRAWS = 4000
+# PSIS fits a distribution to the largest weights, and so needs enough of them.
+MIN_LOO_DRAWS = 100
 
-    problem, values = (
-        posterior.model,
-        posterior.values[:: -(-len(posterior.values) // draws)],
-    )
-    if len(values) < 100:
+
+def leave_one_out(posterior: Posterior, draws: int = MAX_LOO_DRAWS) -> pd.DataFrame:
+    """A row an observation: its `year`, its `elpd` and its `pareto_k`."""
+    problem = posterior.model
+    thinning = math.ceil(len(posterior.values) / draws)
+    values = posterior.values[::thinning]
+    if len(values) < MIN_LOO_DRAWS:
         raise InputError(
-            f"Leave-one-out needs at least 100 draws, and there are {len(values)}. Ask for more."
+            f"Leave-one-out needs at least {MIN_LOO_DRAWS} draws, "
+            f"and there are {len(values)}. Ask for more."
         )
-    whole, rows = problem.negative_log_likelihood(values)[0], []
-    for row in problem.observed_rows:
-        for column in np.flatnonzero(~np.isnan(problem.table[row])):
-            table = problem.table.copy()
-            table[row, column] = np.nan
+    full_nll, _ = problem.negative_log_likelihood(values)
+
+    rows = []
+    for series in problem.observed_rows:
+        for column in np.flatnonzero(~np.isnan(problem.table[series])):
+            table_with_gap = problem.table.copy()
+            table_with_gap[series, column] = np.nan
+            reduced = problem.with_table(table_with_gap)
             with np.errstate(all="ignore"):
-                density = (
-                    problem.with_table(table).negative_log_likelihood(values)[0] - whole
-                )
-                usable = np.isfinite(density)
-                log_weights, k = array_stats.psislw(density[usable])
-            trusted = usable.mean() > 0.99 and not np.isnan(k)
-            elpd = special.logsumexp(log_weights + density[usable])
-            rows.append((problem.years[column], elpd, float(k) if trusted else np.inf))
+                reduced_nll, _ = reduced.negative_log_likelihood(values)
+                log_density = reduced_nll - full_nll
+            score = _score_by_psis(log_density)
+            rows.append((problem.years[column], score.elpd, score.pareto_k))
     return pd.DataFrame(rows, columns=["year", "elpd", "pareto_k"])
 
 # %% ../../nbs/api/inference/comparison.ipynb #263ac7cd
-def _by_loo(posteriors: Mapping[str, Posterior]) -> tuple[pd.DataFrame, list[str]]:
-    pointwise = {
-        label: leave_one_out(posterior) for label, posterior in posteriors.items()
-    }
-    elpd: FloatArray = np.array([own["elpd"] for own in pointwise.values()])
-    count, behind = elpd.shape[1], elpd[elpd.sum(axis=1).argmax()] - elpd
-    shares = np.random.default_rng(0).dirichlet(np.ones(count), 10_000)
-    columns = {
-        "elpd": elpd.sum(axis=1),
-        "difference": behind.sum(axis=1),
-        "difference_se": np.sqrt(count) * behind.std(axis=1, ddof=1),
-        "pareto_k": [own["pareto_k"].max() for own in pointwise.values()],
-        "weight": special.softmax(count * shares @ elpd.T, axis=1).mean(axis=0),
-    }
-    cautions = [
-        f"{label}: Pareto k is above 0.7 in {', '.join(map(str, years))}. The fit leans so hard on those data that "
-        "its elpd and weight are unreliable, and probably too high. Check them, and compare fits by AICc as well."
-        for label, own in pointwise.items()
-        if len(years := own["year"][own["pareto_k"] > 0.7])
-    ]
-    return pd.DataFrame(columns, index=list(posteriors)), cautions
+# With this many replicates, a weight's Monte Carlo standard error is at most 0.005.
+BAYESIAN_BOOTSTRAP_REPLICATES = 10_000
+# The seed is fixed, so that the same posteriors always give the same table.
+BAYESIAN_BOOTSTRAP_SEED = 0
 
-# %% ../../nbs/api/inference/comparison.ipynb #6144c411
-class Verdict(NamedTuple):
-    """Whether a set of results can be trusted."""
+
+def _pseudo_bma_weights(elpd: FloatArray) -> FloatArray:
+    """The weight of each model, from the elpd by (model, observation)."""
+    count = elpd.shape[1]
+    rng = np.random.default_rng(BAYESIAN_BOOTSTRAP_SEED)
+    shares = rng.dirichlet(np.ones(count), BAYESIAN_BOOTSTRAP_REPLICATES)
+    totals = count * shares @ elpd.T  # by (replicate, model)
+    return np.asarray(special.softmax(totals, axis=1).mean(axis=0))
+
+# %% ../../nbs/api/inference/comparison.ipynb #83a441bf
+# Above this k, PSIS is unreliable. It is the method's customary limit.
+PARETO_K_LIMIT = 0.7
+
+
+def _pareto_cautions(scores: Mapping[str, pd.DataFrame]) -> list[str]:
+    """A caution for each model that has years in which PSIS is unreliable."""
+    cautions = []
+    for label, table in scores.items():
+        years = table.loc[table["pareto_k"] > PARETO_K_LIMIT, "year"]
+        if len(years) > 0:
+            cautions.append(
+                f"{label}: Pareto k is above {PARETO_K_LIMIT} in "
+                f"{', '.join(map(str, years))}. The fit leans so hard on those data "
+                "that its elpd and weight are unreliable, and probably too high. "
+                "Check them, and compare fits by AICc as well."
+            )
+    return cautions
+
+
+def _rank_by_loo(posteriors: Mapping[str, Posterior]) -> Ranking:
+    """The elpd and the pseudo-BMA+ weight of each posterior."""
+    scores = {label: leave_one_out(result) for label, result in posteriors.items()}
+    elpd = np.array([table["elpd"] for table in scores.values()])
+    totals = elpd.sum(axis=1)
+    differences = elpd[totals.argmax()] - elpd  # by (model, observation)
+    observation_count = elpd.shape[1]
+    columns = {
+        "elpd": totals,
+        "difference": differences.sum(axis=1),
+        "difference_se": np.sqrt(observation_count) * differences.std(axis=1, ddof=1),
+        "pareto_k": [table["pareto_k"].max() for table in scores.values()],
+        "weight": _pseudo_bma_weights(elpd),
+    }
+    table = pd.DataFrame(columns, index=list(posteriors))
+    return Ranking(table, _pareto_cautions(scores))
+
+# %% ../../nbs/api/inference/comparison.ipynb #cb254ca7
+def rank_models(results: Mapping[str, Result]) -> Ranking:
+    """The criterion and weight of each of the results from `label_results`."""
+    first = next(iter(results.values()))  # the others are of the same kind
+    if isinstance(first, Fit):
+        ranking = _rank_by_aicc(cast("Mapping[str, Fit]", results))
+    elif isinstance(first, Posterior):
+        ranking = _rank_by_loo(cast("Mapping[str, Posterior]", results))
+    else:
+        raise InputError(
+            "Bootstraps have no criterion of their own. "
+            "Compare the fits, and use their weights."
+        )
+    not_converged = [
+        f"{label} did not converge, so no weight here can be trusted."
+        for label, result in results.items()
+        if not result.converged
+    ]
+    return Ranking(ranking.table, not_converged + ranking.cautions)
+
+# %% ../../nbs/api/inference/comparison.ipynb #17a90507
+class CombinedFlags(NamedTuple):
+    """Whether a set of results can be trusted, in the form that `flag_table` reads."""
 
     converged: bool
     cautions: tuple[str, ...]
     caption: str = ""
 
 
-def joint_verdict(results: Mapping[str, Result], cautions: Sequence[str]) -> Verdict:
-    """`cautions`, then each result's own under its label."""
-    inherited = [
-        f"{label}: {caution}"
-        for label, result in results.items()
-        for caution in result.cautions
-    ]
-    return Verdict(
-        all(result.converged for result in results.values()), (*cautions, *inherited)
-    )
+def combine_flags(
+    results: Mapping[str, Result], cautions: Sequence[str]
+) -> CombinedFlags:
+    """Whether all converged; and `cautions`, then each result's under its label."""
+    combined = list(cautions)
+    for label, result in results.items():
+        combined.extend(f"{label}: {caution}" for caution in result.cautions)
+    converged = all(result.converged for result in results.values())
+    return CombinedFlags(converged, tuple(combined))
 
-
-def weigh(results: Mapping[str, Any]) -> tuple[pd.DataFrame, list[str]]:
-    """The criterion and weight of each of some labelled results, and any reasons to doubt them."""
-    first = next(iter(results.values()))
-    if not isinstance(first, Fit | Posterior):
-        raise InputError(
-            "Bootstraps have no criterion of their own. Compare the fits, and use their weights."
-        )
-    table, cautions = (
-        (_by_aicc(results), []) if isinstance(first, Fit) else _by_loo(results)
-    )
-    failed = [label for label, result in results.items() if not result.converged]
-    return table, [
-        f"{label} did not converge, so no weight here can be trusted."
-        for label in failed
-    ] + cautions
-
-# %% ../../nbs/api/inference/comparison.ipynb #83a441bf
+# %% ../../nbs/api/inference/comparison.ipynb #025fd27e
 def compare(results: Results) -> pd.DataFrame:
-    """Rank models of the same observations, best first: fits by AICc, posteriors by leave-one-out prediction.
+    """Rank models of the same observations by how well they would predict new ones.
 
-    `results` is a list, or a dict from label to result. The weights sum to 1 over these models, and say nothing
-    of whether any of them is good. For a production model with process error, both use Laplace's approximation.
+    Fits are ranked by AICc, and posteriors by leave-one-out cross-validation. For a
+    production model with process error, both use Laplace's approximation.
+
+    Parameters
+    ----------
+    results : list or dict
+        Two or more results of `fit`, or of `sample` or `grid`. The keys of a dict are
+        the labels. A list is labelled by the options in which the models differ.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row a model, best first, with its `difference` from the best and its
+        `weight`. The weights sum to 1 over these models, and say nothing of whether
+        any of them is good. Fits also have the number of `parameters`, the negative
+        log-likelihood `nll`, and `aicc`. Posteriors have the expected log predictive
+        density `elpd`, the standard error `difference_se`, and the largest
+        `pareto_k`, which should be at most 0.7.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> ricker = sb.Recruitment(sb.datasets.load("skeena_sockeye"))
+    >>> beverton_holt = ricker.replace(curve="beverton_holt")
+    >>> table = sb.compare([ricker.fit(), beverton_holt.fit()])
+    >>> table["weight"].round(1).to_dict()
+    {'ricker': 0.5, 'beverton_holt': 0.5}
     """
-    by_label = labelled(results)
-    table, cautions = weigh(by_label)
-    warn(cautions)
-    return flag_table(
-        table.sort_values("difference", kind="stable"),
-        joint_verdict(by_label, cautions),
-    )
+    by_label = label_results(results)
+    ranking = rank_models(by_label)
+    warn(ranking.cautions)
+    best_first = ranking.table.sort_values("difference", kind="stable")
+    return flag_table(best_first, combine_flags(by_label, ranking.cautions))

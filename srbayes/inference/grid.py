@@ -8,315 +8,251 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from ..errors import InputError, Seed, check_choice, check_count, generator
 from ..formatting import format_number
 from .bootstrap import draw_states
 from .compiling import FloatArray
-from .posterior import Posterior, prior_cautions
-from .problem import Parameter, Problem, free_positions
+from srbayes.inference.grid_cells import (
+    Axis,
+    complete_axes,
+    marginal_mass,
+    posterior_mass,
+    stated_axis,
+    support,
+    values_from_columns,
+)
+from .posterior import Convergence, Posterior, prior_cautions
+from .problem import Parameter, Problem
 from .results import flag_table
 from ..priors import Distribution
 
 # %% auto #0
-__all__ = ['MOST_AXES', 'MOST_CELLS', 'NUMERIC', 'Axis', 'support', 'stated_axis', 'probabilities', 'complete_axes',
-           'grid_cautions', 'Grid', 'grid_posterior']
+__all__ = ['MAX_VARYING', 'MAX_CELLS', 'AUTOMATIC_AXIS_LENGTH', 'MAX_EDGE_SHARE', 'SAME_EDGE_TOLERANCE', 'MAX_MARGINAL_MASS',
+           'MAX_CONDITIONAL_MASS', 'MIN_DRAWS', 'MAX_DRAWS', 'grid_cautions', 'Grid', 'grid_posterior']
 
 # %% ../../nbs/api/inference/grid.ipynb #95a92601
-MOST_AXES, MOST_CELLS = 3, 5_000_000
-NUMERIC = ("integer", "floating", "mixed-integer-float")
+# The limits and lengths were chosen to keep a grid's time and memory moderate.
+MAX_VARYING = 3
+MAX_CELLS = 5_000_000
+# The length of an automatic axis, by the number of parameters that vary.
+AUTOMATIC_AXIS_LENGTH = {1: 1000, 2: 250, 3: 70}
 
 
-class Axis(NamedTuple):
-    """The values of one parameter, the edges of their cells, and each cell's log prior probability."""
-
-    values: FloatArray
-    edges: FloatArray
-    log_prior: FloatArray
-
-
-def support(parameter: Parameter, prior: Distribution) -> tuple[float, float]:
-    """The range that both the prior and the model allow."""
-    lower, upper = map(float, prior.support())
-    return max(lower, 0.0) if parameter.positive else lower, upper
-
-
-def _axis(values: FloatArray, edges: FloatArray, prior: Distribution) -> Axis:
-    below, above = prior.cdf(edges), prior.sf(edges)
-    mass = np.where(
-        below[1:] < 0.5, np.diff(below), -np.diff(above)
-    )  # each tail from its accurate side
-    with np.errstate(divide="ignore"):
-        return Axis(values, edges, np.log(np.maximum(mass, 0)))
-
-# %% ../../nbs/api/inference/grid.ipynb #fbf9ad25
-def _numbers(name: str, stated: ArrayLike) -> FloatArray:
-    values = np.atleast_1d(np.asarray(stated, dtype=object))
-    if values.ndim == 1 and values.size and pd.api.types.infer_dtype(values) in NUMERIC:
-        ordered = np.unique(values.astype(float))
-        if np.isfinite(ordered).all() and len(ordered) == len(values):
-            return ordered
-    raise InputError(
-        f"The axis of {name} must be distinct finite numbers, such as np.linspace(1, 5, 50), or just one."
-    )
-
-# %% ../../nbs/api/inference/grid.ipynb #65f3fc13
-def stated_axis(parameter: Parameter, prior: Distribution, stated: ArrayLike) -> Axis:
-    """The axis through the user's values. A single value holds the parameter."""
-    values, (lower, upper) = _numbers(parameter.name, stated), support(parameter, prior)
-    inside = np.flatnonzero(
-        (values >= lower)
-        & (values <= upper)
-        & ((values > 0) | (not parameter.positive))
-    )
-    if not len(inside):
-        raise InputError(
-            f"No value given for {parameter.name} lies within its prior, from {format_number(lower)} to {format_number(upper)}. "
-            "Give values on the natural scale, or state another prior."
-        )
-    if len(values) == 1:
-        return Axis(values, np.repeat(values, 2), np.zeros(1))
-    padded = np.pad(values, 1, mode="reflect", reflect_type="odd")
-    edges = np.clip((padded[1:] + padded[:-1]) / 2, lower, upper)
-    if inside[0] > 0:
-        edges[: inside[0] + 1] = lower
-    if inside[-1] < len(values) - 1:
-        edges[inside[-1] + 1 :] = upper
-    return _axis(values, edges, prior)
-
-# %% ../../nbs/api/inference/grid.ipynb #a3b4fd02
-def _rows(problem: Problem, columns: list[FloatArray]) -> FloatArray:
-    values = np.tile(list(problem.settings.values()), (len(columns[0]), 1)).astype(
-        float
-    )
-    values[:, free_positions(problem)] = np.column_stack(columns)
-    return values
-
-
-def probabilities(problem: Problem, axes: list[Axis]) -> FloatArray:
-    """The posterior probability of each cell, with a dimension a parameter."""
-    log_mass = np.asarray(sum(np.ix_(*(axis.log_prior for axis in axes))))
-    possible = np.flatnonzero(np.isfinite(log_mass))
-    for cells in np.array_split(possible, 1 + len(possible) // 20_000):
-        where = np.unravel_index(cells, log_mass.shape)
-        values = _rows(
-            problem, [axis.values[i] for axis, i in zip(axes, where, strict=True)]
-        )
-        with np.errstate(all="ignore"):
-            nll = problem.negative_log_likelihood(values)[0]
-        log_mass[where] -= np.where(np.isfinite(nll), nll, np.inf)
-    if not np.isfinite(log_mass).any():
-        raise InputError(
-            "No cell of the grid can have produced these data. Check the axes, the priors and the units."
-        )
-    return np.asarray(special.softmax(log_mass))
-
-
-def _margin(mass: FloatArray, dimension: int) -> FloatArray:
-    return np.asarray(
-        np.moveaxis(mass, dimension, 0).reshape(mass.shape[dimension], -1).sum(axis=1)
-    )
-
-# %% ../../nbs/api/inference/grid.ipynb #af7f6d6c
-def _even_axis(
-    parameter: Parameter, prior: Distribution, span: FloatArray, cells: int
-) -> Axis:
-    limits = support(parameter, prior)
-    marks = np.clip(
-        parameter.value(np.linspace(span[0], span[1], 2 * cells + 1)), *limits
-    )
-    marks[[0, -1]] = np.where(
-        span == parameter.coordinate(limits), limits, marks[[0, -1]]
-    )
-    return _axis(marks[1::2], marks[::2], prior)
-
-
-def _prior_span(parameter: Parameter, prior: Distribution) -> FloatArray:
-    allowed = prior.sf(support(parameter, prior)[0])
-    return parameter.coordinate(prior.isf(allowed * np.array([1 - 1e-4, 1e-4]))).clip(
-        -1e100, 1e100
-    )
-
-
-def _next_span(
-    parameter: Parameter, prior: Distribution, span: FloatArray, margin: FloatArray
-) -> FloatArray:
-    first, last = np.flatnonzero(margin > 1e-4 * margin.max())[[0, -1]]
-    shares = [
-        (first - 1) / len(margin) if first else -0.3,
-        (last + 2) / len(margin) if last < len(margin) - 1 else 1.3,
-    ]
-    limits = parameter.coordinate(support(parameter, prior))
-    return np.asarray(np.clip(span[0] + np.array(shares) * np.ptp(span), *limits))
-
-# %% ../../nbs/api/inference/grid.ipynb #6489292f
-def complete_axes(
-    problem: Problem, stated: Mapping[str, Axis], cells: int
-) -> list[Axis]:
-    """An axis for each parameter. Those not in `stated` get `cells` cells that cover the posterior."""
-    priors, parameters = problem.priors, problem.parameters
-    spans = {
-        p: _prior_span(p, priors[p.name]) for p in parameters if p.name not in stated
+def _choose_axes(problem: Problem, stated: Mapping[str, ArrayLike]) -> list[Axis]:
+    """An axis for each parameter, if the grid that they make is not too large."""
+    parameters = {parameter.name: parameter for parameter in problem.parameters}
+    for name in stated:
+        check_choice("The axis", name, parameters)
+    axes = {
+        name: stated_axis(parameters[name], problem.priors[name], values)
+        for name, values in stated.items()
     }
 
-    def axes(count: int) -> list[Axis]:
-        return [
-            stated.get(p.name) or _even_axis(p, priors[p.name], spans[p], count)
-            for p in parameters
-        ]
+    automatic_count = len(parameters) - len(axes)
+    stated_lengths = [len(axis.values) for axis in axes.values() if axis.varies]
+    varying_count = automatic_count + len(stated_lengths)
+    if not 1 <= varying_count <= MAX_VARYING:
+        raise InputError(
+            f"A grid needs 1 to {MAX_VARYING} parameters that vary, and here "
+            f"{varying_count} of {', '.join(parameters)} do. An array varies a "
+            "parameter and one number holds it; sample() takes any number of them."
+        )
+    automatic_length = AUTOMATIC_AXIS_LENGTH[varying_count]
+    size = math.prod(stated_lengths) * automatic_length**automatic_count
+    if size > MAX_CELLS:
+        raise InputError(
+            f"The grid has {size:,} cells, and the limit is {MAX_CELLS:,}. "
+            "Use fewer values, or sample()."
+        )
+    return complete_axes(problem, axes, automatic_length)
 
-    for _ in range(20 if spans else 0):
-        mass, before = probabilities(problem, axes(min(cells, 32))), dict(spans)
-        spans |= {
-            p: _next_span(
-                p, priors[p.name], before[p], _margin(mass, parameters.index(p))
-            )
-            for p in before
-        }
-        if all(
-            np.abs(spans[p] - before[p]).max() < 0.1 * np.ptp(before[p]) for p in spans
-        ):
-            break
-    return axes(cells)
+# %% ../../nbs/api/inference/grid.ipynb #fbf9ad25
+# The most mass at the end of an axis, as a share of the best cell's. Simply chosen.
+MAX_EDGE_SHARE = 0.02
+# An edge this close to the end of the prior, relatively, differs only by rounding.
+SAME_EDGE_TOLERANCE = 1e-9
 
-# %% ../../nbs/api/inference/grid.ipynb #819949ca
-def grid_cautions(
-    parameter: Parameter,
-    prior: Distribution,
-    axis: Axis,
-    mass: FloatArray,
-    dimension: int,
+
+def _truncation_cautions(
+    parameter: Parameter, prior: Distribution, axis: Axis, marginal: FloatArray
 ) -> list[str]:
-    """Reasons to think that one axis is too short or too coarse."""
-    name, margin = parameter.name, _margin(mass, dimension)
-    cautions = [
-        f"The posterior runs over the {side} edge of the grid, at {name} = {format_number(axis.values[end])}, so the grid "
-        f"cuts it short. Extend that axis, or state a prior on {name} that ends there."
-        for side, end, limit in zip(
-            ("lower", "upper"), (0, -1), support(parameter, prior), strict=True
-        )
-        if margin[end] > 0.02 * margin.max()
-        and not math.isclose(axis.edges[end], limit, rel_tol=1e-9)
-    ]
-    if margin.max() > 0.3 or mass.max(axis=dimension).sum() > 0.6:
-        cautions.append(
-            f"The grid is too coarse in {name}: the posterior sits in very few cells, around "
-            f"{format_number(axis.values[margin.argmax()])}. Put more values there, or use sample()."
-        )
+    """A caution for each end at which an axis cuts the posterior short."""
+    name = parameter.name
+    lower, upper = support(parameter, prior)
+    cautions = []
+    for side, end, limit in ("lower", 0, lower), ("upper", -1, upper):
+        prior_ends = math.isclose(axis.edges[end], limit, rel_tol=SAME_EDGE_TOLERANCE)
+        if marginal[end] > MAX_EDGE_SHARE * marginal.max() and not prior_ends:
+            cautions.append(
+                f"The posterior runs over the {side} edge of the grid, at {name} = "
+                f"{format_number(axis.values[end])}, so the grid cuts it short. "
+                f"Extend that axis, or state a prior on {name} that ends there."
+            )
     return cautions
 
-# %% ../../nbs/api/inference/grid.ipynb #367911c2
+# %% ../../nbs/api/inference/grid.ipynb #65f3fc13
+# The most that one cell may hold of a marginal posterior, and on average of a
+# conditional one. Both were simply chosen.
+MAX_MARGINAL_MASS = 0.3
+MAX_CONDITIONAL_MASS = 0.6
+
+
+def _is_too_coarse(mass: FloatArray, dimension: int) -> bool:
+    """Whether the posterior sits in very few cells of one axis."""
+    marginal_peak = marginal_mass(mass, dimension).max()
+    conditional_peak = mass.max(axis=dimension).sum()
+    return bool(
+        marginal_peak > MAX_MARGINAL_MASS or conditional_peak > MAX_CONDITIONAL_MASS
+    )
+
+
+def grid_cautions(problem: Problem, axes: list[Axis], mass: FloatArray) -> list[str]:
+    """A caution for each way in which an axis is too short or too coarse."""
+    cautions = []
+    for dimension, parameter in enumerate(problem.parameters):
+        axis = axes[dimension]
+        if not axis.varies:
+            continue
+        prior = problem.priors[parameter.name]
+        marginal = marginal_mass(mass, dimension)
+        cautions.extend(_truncation_cautions(parameter, prior, axis, marginal))
+        if _is_too_coarse(mass, dimension):
+            mode = axis.values[marginal.argmax()]
+            cautions.append(
+                f"The grid is too coarse in {parameter.name}: the posterior sits in "
+                f"very few cells, around {format_number(mode)}. "
+                "Put more values there, or use sample()."
+            )
+    return cautions
+
+# %% ../../nbs/api/inference/grid.ipynb #25643d87
+def _varying_prior_cautions(
+    problem: Problem, axes: list[Axis], values: FloatArray
+) -> list[str]:
+    """The cautions about the priors of the parameters that vary."""
+    varying = tuple(
+        parameter
+        for parameter, axis in zip(problem.parameters, axes, strict=True)
+        if axis.varies
+    )
+    reduced = problem.with_table(problem.table)  # a copy with the same priors
+    vars(reduced)["parameters"] = varying  # a model refuses plain assignment
+    return prior_cautions(reduced, values)
+
+# %% ../../nbs/api/inference/grid.ipynb #a3b4fd02
+def _draw_values(
+    problem: Problem,
+    axes: list[Axis],
+    mass: FloatArray,
+    count: int,
+    rng: np.random.Generator,
+) -> FloatArray:
+    """`count` rows of values, drawn from the cells by their mass."""
+    cells = rng.choice(mass.size, count, p=mass.ravel())
+    indices = np.unravel_index(cells, mass.shape)
+    columns = [
+        rng.uniform(axis.edges[index], axis.edges[index + 1])
+        for axis, index in zip(axes, indices, strict=True)
+    ]
+    return values_from_columns(problem, columns)
+
+# %% ../../nbs/api/inference/grid.ipynb #af7f6d6c
 @dataclass(frozen=True, eq=False, repr=False)
 class Grid(Posterior):
-    """A posterior worked out on a grid, and independent draws from it."""
+    """A posterior on a grid and independent draws from it, as `grid` returns them.
+
+    Indexing by a quantity's name gives an array with one row, and a column a draw.
+
+    Attributes
+    ----------
+    model : Production or Recruitment
+        The model whose posterior this is.
+    converged : bool
+        Whether every axis is long enough and fine enough for the posterior.
+    cautions : tuple of str
+        The reasons to distrust the estimates.
+    chains : int
+        Always 1, since the draws are independent.
+    iterations : int
+        Always 0, since no Markov chain is run.
+    """
 
     _axes: Mapping[str, FloatArray]
     _mass: FloatArray
 
     def cells(self) -> pd.DataFrame:
-        """A row a cell: the parameters, and a probability. The probabilities sum to 1."""
-        columns = zip(
-            self._axes, np.meshgrid(*self._axes.values(), indexing="ij"), strict=True
-        )
-        return flag_table(
-            pd.DataFrame(
-                {name: x.ravel() for name, x in columns}
-                | {"probability": self._mass.ravel()}
-            ),
-            self,
-        )
+        """Give the posterior probability of every cell.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a cell: the value of each parameter, and the cell's `probability`.
+            The probabilities sum to 1.
+        """
+        meshes = np.meshgrid(*self._axes.values(), indexing="ij")
+        columns = {
+            name: mesh.ravel() for name, mesh in zip(self._axes, meshes, strict=True)
+        }
+        columns["probability"] = self._mass.ravel()
+        return flag_table(pd.DataFrame(columns), self)
 
     def _display(self) -> tuple[list[str], tuple[str, ...], pd.DataFrame]:
-        (heading, *lines), cautions, table = super()._display()
-        held = {name: x[0] for name, x in self._axes.items() if len(x) == 1}
-        lines = [
-            line
-            for line in lines
-            if not line.startswith(tuple(f"Prior on {name}:" for name in held))
-        ]
-        lines += [
-            f"{name} is held at {format_number(x)}: no interval allows for doubt about it"
-            for name, x in held.items()
-        ]
-        return (
-            [f"{heading}; from a grid of {self._mass.size:,} cells", *lines],
-            cautions,
-            table.drop(columns="r_hat"),
-        )
+        """A posterior's display, with each held value in place of its prior."""
+        lines, cautions, table = super()._display()
+        lines[0] += f"; from a grid of {self._mass.size:,} cells"
+        for name, values in self._axes.items():
+            if len(values) == 1:
+                prior_line = f"Prior on {name}:"
+                lines = [line for line in lines if not line.startswith(prior_line)]
+                lines.append(
+                    f"{name} is held at {format_number(values[0])}: "
+                    "no interval allows for doubt about it"
+                )
+        return lines, cautions, table.drop(columns="r_hat")
 
-# %% ../../nbs/api/inference/grid.ipynb #f71041c7
-def _checked_axes(problem: Problem, stated: Mapping[str, ArrayLike]) -> list[Axis]:
-    parameters = {parameter.name: parameter for parameter in problem.parameters}
-    for name in stated:
-        check_choice("The axis", name, parameters)
-    axes = {
-        name: stated_axis(parameters[name], problem.priors[name], x)
-        for name, x in stated.items()
-    }
-    varying = [
-        name for name in parameters if name not in axes or len(axes[name].values) > 1
-    ]
-    if not 1 <= len(varying) <= MOST_AXES:
-        raise InputError(
-            f"A grid needs 1 to {MOST_AXES} parameters that vary, and here {len(varying)} of {', '.join(parameters)} "
-            "do. An array varies a parameter and one number holds it; sample() takes any number of them."
-        )
-    cells = (1000, 250, 70)[len(varying) - 1]
-    size = math.prod(
-        len(axes[name].values) if name in axes else cells for name in varying
-    )
-    if size > MOST_CELLS:
-        raise InputError(
-            f"The grid has {size:,} cells, and the limit is {MOST_CELLS:,}. Use fewer values, or sample()."
-        )
-    return complete_axes(problem, axes, cells)
+# %% ../../nbs/api/inference/grid.ipynb #6489292f
+# Fewer draws give no useful interval. The upper limit guards against a slip.
+MIN_DRAWS = 100
+MAX_DRAWS = 1_000_000
 
-# %% ../../nbs/api/inference/grid.ipynb #3a4a26e3
+
 def grid_posterior(
     problem: Problem, stated: Mapping[str, ArrayLike], draws: int, seed: Seed
 ) -> Grid:
-    """The posterior of `problem` on the axes in `stated`, and on automatic ones for its other parameters."""
-    draws, rng = check_count("draws", draws, 100, 10**6), generator(seed)
-    axes = _checked_axes(problem, stated)
-    mass = probabilities(problem, axes)
-    picks = np.unravel_index(rng.choice(mass.size, draws, p=mass.ravel()), mass.shape)
-    values = _rows(
-        problem,
-        [
-            rng.uniform(a.edges[i], a.edges[i + 1])
-            for a, i in zip(axes, picks, strict=True)
-        ],
-    )
+    """The posterior on the `stated` axes, and automatic ones for other parameters."""
+    draws = check_count("draws", draws, MIN_DRAWS, MAX_DRAWS)
+    rng = generator(seed)
+    axes = _choose_axes(problem, stated)
+    mass = posterior_mass(problem, axes)
+    values = _draw_values(problem, axes, mass, draws, rng)
     states = draw_states(problem, values, rng)
-    varying = {
-        p: i for i, p in enumerate(problem.parameters) if len(axes[i].values) > 1
-    }
-    faults = [
-        c
-        for p, i in varying.items()
-        for c in grid_cautions(p, problem.priors[p.name], axes[i], mass, i)
-    ]
-    unheld = problem.with_table(problem.table)
-    vars(unheld)["parameters"] = tuple(
-        varying
-    )  # the prior of a held parameter plays no part
+
+    axis_cautions = grid_cautions(problem, axes, mass)
     cautions = (
-        *faults,
-        *prior_cautions(unheld, values),
+        *axis_cautions,
+        *_varying_prior_cautions(problem, axes, values),
         *problem.cautions(values, states),
     )
-    mixing = dict.fromkeys(
-        problem.quantities(values[:1], states[:1]), (float(draws), np.nan)
-    )
-    by_name = {
-        p.name: axis.values for p, axis in zip(problem.parameters, axes, strict=True)
+    quantity_names = list(problem.quantities(values[:1], states[:1]))
+    independent = Convergence(ess=float(draws), r_hat=np.nan)
+    axis_values = {
+        parameter.name: axis.values
+        for parameter, axis in zip(problem.parameters, axes, strict=True)
     }
     return Grid(
-        problem, values, states, not faults, cautions, 1, mixing, 0, by_name, mass
+        model=problem,
+        values=values,
+        states=states,
+        converged=not axis_cautions,
+        cautions=cautions,
+        chains=1,
+        iterations=0,
+        _diagnostics=dict.fromkeys(quantity_names, independent),
+        _axes=axis_values,
+        _mass=mass,
     )

@@ -7,152 +7,61 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+from scipy import stats
 
 from ..formatting import format_number
 from .compiling import FloatArray
-from .optimiser import IMPOSSIBLE, Optimum, settle
-from .problem import Problem, search_box, to_values
+from .optimiser import IMPOSSIBLE_NLL, Optimum
+from .problem import Problem, to_values
+from srbayes.inference.profile_path import (
+    DOWN,
+    UP,
+    ProfiledQuantity,
+    ProfilePath,
+    find_interval_end,
+    trace_outward,
+)
 from .results import Displayable, flag_table
 
 # %% auto #0
-__all__ = ['Track', 'walk', 'find_end', 'Profile', 'profile_quantity', 'slice_parameter']
+__all__ = ['OVERSHOOT', 'DEVIANCE_TOLERANCE', 'ProfilePoint', 'Profile', 'profile_quantity', 'slice_parameter']
 
 # %% ../../nbs/api/inference/profile.ipynb #fa36453a
-class Track:
-    """One quantity of a problem, on the scale along which it is profiled."""
+class ProfilePoint(NamedTuple):
+    """One value of the profiled quantity, and the deviance there."""
 
-    def __init__(self, problem: Problem, name: str) -> None:
-        self.problem, self.name = problem, name
-        values = problem.starting_values()
-        spread = problem.quantities(values, problem.negative_log_likelihood(values)[1])[
-            name
-        ]
-        spread = spread[np.isfinite(spread)]
-        self.positive = bool((spread > 0).all())
-        self.unit = (
-            float(np.median(np.abs(spread[spread != 0]))) if spread.any() else 1.0
-        )
-        self.least = 0.0 if (spread >= 0).all() else -np.inf
-        if any(
-            parameter.name == name and not parameter.positive
-            for parameter in problem.parameters
-        ):
-            self.positive, self.least = False, -np.inf
-
-    def position(self, values: FloatArray, states: FloatArray) -> FloatArray:
-        quantity = self.problem.quantities(values, states)[self.name] / self.unit
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.asarray(
-                np.log(quantity) if self.positive else np.arcsinh(quantity)
-            )
-
-    def position_of(self, optimum: Optimum) -> float:
-        values = to_values(self.problem, optimum.point[None])
-        return float(
-            self.position(values, self.problem.negative_log_likelihood(values)[1])[0]
-        )
-
-    def value(self, position: float) -> float:
-        return self.unit * float(
-            np.exp(position) if self.positive else np.sinh(position)
-        )
-
-    def refit(
-        self, position: float, start: FloatArray, box: FloatArray | None = None
-    ) -> Optimum:
-        box = search_box(self.problem) if box is None else box
-        for parameter, (lower, upper) in zip(self.problem.parameters, box, strict=True):
-            if (
-                parameter.name == self.name
-                and not lower <= parameter.coordinate(self.value(position)) <= upper
-            ):
-                return Optimum(IMPOSSIBLE, start, False)
-        return settle(
-            self.problem,
-            start,
-            box,
-            lambda values, states: self.position(values, states) - position,
-        )
-
-# %% ../../nbs/api/inference/profile.ipynb #25ddf3e7
-def _levels_off(rises: list[float]) -> bool:
-    if len(rises) < 4 or min(rises[-4:]) < 1e-6:
-        return False
-    ratio = float(np.divide(rises[-3:], rises[-4:-1]).max())
-    return ratio < 0.9 and rises[-1] * ratio / (1 - ratio) < 0.02
+    value: float
+    deviance: float
 
 
-def walk(
-    track: Track, start: Optimum, direction: int, ceiling: float
-) -> dict[float, Optimum]:
-    """Refits at positions ever further from `start`, until their nll passes `ceiling`."""
-    position, here, step = track.position_of(start), start, 0.01
-    path, strides = (
-        {position: start},
-        list[float](),
-    )  # the rise over each of the latest full steps
-    while (
-        here.nll < ceiling
-        and step > 1e-5
-        and len(path) < 200
-        and abs(position) < 25
-        and not _levels_off(strides)
-    ):
-        there = track.refit(position + direction * step, here.point)
-        rise = there.nll - here.nll
-        if rise > 1 and (step > 1e-4 or there.nll >= IMPOSSIBLE):
-            step /= 3
-            continue
-        position, here = position + direction * step, there
-        path[position], strides = here, [*strides, rise] if step == 0.5 else []
-        step = min(0.5, step * (1.6 if rise < 0.15 else 1 if rise < 0.4 else 0.6))
-    return path
-
-# %% ../../nbs/api/inference/profile.ipynb #a72f5dcb
-def _held_back(track: Track, position: float, optimum: Optimum) -> bool:
-    box = search_box(track.problem)
-    touching = np.abs(optimum.point[:, None] - box) < 1e-6
-    touching &= np.array(
-        [[parameter.positive] for parameter in track.problem.parameters]
-    )
-    wider = box + touching * [-0.5, 0.5]
-    return (
-        bool(touching.any())
-        and track.refit(position, optimum.point, wider).nll < optimum.nll - 0.1
-    )
-
-
-def find_end(
-    track: Track, path: dict[float, Optimum], direction: int, threshold: float
-) -> float:
-    """The outermost value whose nll is `threshold`; 0 or infinity if there is none."""
-    inner = max(
-        (p for p in path if path[p].nll <= threshold), key=lambda p: direction * p
-    )
-    beyond = [p for p in path if direction * (p - inner) > 0]
-    if beyond:
-        outer = min(beyond, key=lambda p: direction * p)
-
-        def excess(position: float) -> float:
-            return (
-                path.get(position) or track.refit(position, path[inner].point)
-            ).nll - threshold
-
-        end = float(optimize.brentq(excess, inner, outer, xtol=1e-7))
-        if not _held_back(track, end, track.refit(end, path[inner].point)):
-            return track.value(end)
-    return np.inf if direction > 0 else track.least
-
-# %% ../../nbs/api/inference/profile.ipynb #9f0e911a
 @dataclass(frozen=True, eq=False, repr=False)
 class Profile(Displayable):
-    """A likelihood profile. An open end of `interval` is 0 or infinite.
+    """A likelihood profile and its interval, as `Fit.profile` returns them.
 
-    `conditional` is true for a slice, along which the other parameters were held and not refitted.
+    Attributes
+    ----------
+    model : Production or Recruitment
+        The model that was fitted.
+    name : str
+        The quantity that was profiled.
+    estimate : float
+        Its maximum-likelihood estimate, in the quantity's own unit.
+    interval : tuple of float
+        The lower and upper ends of the confidence interval. Where the data set no
+        limit, the end is 0 or infinite.
+    level : float
+        The confidence level of the interval.
+    converged : bool
+        Whether the fit converged, and the profile found no better one.
+    cautions : tuple of str
+        The reasons to distrust the interval.
+    conditional : bool
+        True for a slice, along which the other parameters were held at their estimates
+        and not refitted.
     """
 
     model: Problem
@@ -160,114 +69,150 @@ class Profile(Displayable):
     estimate: float
     interval: tuple[float, float]
     level: float
-    _curve: tuple[tuple[float, float], ...]
+    _curve: tuple[ProfilePoint, ...]
     converged: bool
     cautions: tuple[str, ...]
     conditional: bool = False
 
     @property
     def caption(self) -> str:
-        return "; ".join(
-            filter(None, ["conditional slice" * self.conditional, self.model.caption])
-        )
+        """Any convention that the numbers depend on, such as "conditional slice"."""
+        notes = []
+        if self.conditional:
+            notes.append("conditional slice")
+        if self.model.caption:
+            notes.append(self.model.caption)
+        return "; ".join(notes)
 
     def to_frame(self) -> pd.DataFrame:
-        """The profile itself: the deviance at each value tried."""
-        return flag_table(
-            pd.DataFrame(self._curve, columns=[self.name, "deviance"]), self
-        )
+        """Give the curve of the profile.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each value that was tried, in increasing order. One column has
+            the quantity's name, and `deviance` is twice the loss in log-likelihood.
+        """
+        table = pd.DataFrame(self._curve, columns=[self.name, "deviance"])
+        return flag_table(table, self)
 
     def _display(self) -> tuple[list[str], tuple[str, ...], pd.DataFrame]:
+        """The kind of interval, above the estimate and its ends."""
+        if self.conditional:
+            heading = f"{100 * self.level:g}% interval of a conditional slice"
+        else:
+            heading = f"{100 * self.level:g}% likelihood interval"
         table = pd.DataFrame(
             [[self.estimate, *self.interval]],
-            [self.name],
-            ["estimate", "lower", "upper"],
+            index=[self.name],
+            columns=["estimate", "lower", "upper"],
         )
-        kind = (
-            "interval of a conditional slice"
-            if self.conditional
-            else "likelihood interval"
-        )
-        return [f"{100 * self.level:g}% {kind}"], self.cautions, flag_table(table, self)
+        return [heading], self.cautions, flag_table(table, self)
 
-# %% ../../nbs/api/inference/profile.ipynb #cf40ee60
-def _trace(track: Track, optima: Sequence[Optimum], level: float) -> Profile:
-    problem, name, best = track.problem, track.name, optima[0]
-    threshold = best.nll + stats.chi2(1).ppf(level) / 2
-    path: dict[float, Optimum] = {}
+# %% ../../nbs/api/inference/profile.ipynb #25ddf3e7
+# The trace goes this far past the threshold of the nll, so that the curve shows the
+# crossing clearly. Simply chosen.
+OVERSHOOT = 1.5
+
+
+def _trace_from_optima(
+    quantity: ProfiledQuantity, optima: Sequence[Optimum], threshold: float
+) -> ProfilePath:
+    """The refits on both sides of each optimum whose nll is below `threshold`."""
+    path: ProfilePath = {}
     for optimum in optima:
         if optimum.nll < threshold:
-            path |= walk(track, optimum, -1, threshold + 1.5) | walk(
-                track, optimum, 1, threshold + 1.5
-            )
-    lower, upper = (
-        find_end(track, path, -1, threshold),
-        find_end(track, path, 1, threshold),
-    )
-    curve = tuple((track.value(p), 2 * (path[p].nll - best.nll)) for p in sorted(path))
-    cautions = [
-        f"The data set no {side} limit on {name}: its {100 * level:g}% interval is open at that end."
-        for side, is_open in (
-            ("lower", lower == track.least),
-            ("upper", upper == np.inf),
-        )
-        if is_open
-    ]
-    value, deviance = min(curve, key=lambda pair: pair[1])
-    if not (converged := best.settled and deviance > -0.02):
-        cautions.insert(
-            0,
-            f"The fit was not the best one: look near {name} = {format_number(value)}. Use sample().",
-        )
-    estimate = track.value(track.position_of(best))
-    return Profile(
-        problem,
-        name,
-        estimate,
-        (lower, upper),
-        level,
-        curve,
-        converged,
-        tuple(cautions),
+            for direction in DOWN, UP:
+                path |= trace_outward(
+                    quantity, optimum, direction, ceiling=threshold + OVERSHOOT
+                )
+    return path
+
+# %% ../../nbs/api/inference/profile.ipynb #a72f5dcb
+# A deviance may be this far below zero through the imprecision of a search alone.
+DEVIANCE_TOLERANCE = 0.02
+
+
+def _open_end_caution(side: str, name: str, level: float) -> str:
+    """The caution for an interval that is open on its "lower" or "upper" side."""
+    return (
+        f"The data set no {side} limit on {name}: "
+        f"its {100 * level:g}% interval is open at that end."
     )
 
-# %% ../../nbs/api/inference/profile.ipynb #f1535c3d
+
+def _build_profile(
+    quantity: ProfiledQuantity, optima: Sequence[Optimum], level: float
+) -> Profile:
+    """Trace `quantity` from `optima`, and find its interval."""
+    name = quantity.name
+    scale = quantity.scale
+    best = optima[0]
+    threshold = best.nll + stats.chi2(1).ppf(level) / 2
+    path = _trace_from_optima(quantity, optima, threshold)
+    lower = find_interval_end(quantity, path, DOWN, threshold)
+    upper = find_interval_end(quantity, path, UP, threshold)
+    curve = tuple(
+        ProfilePoint(scale.value(position), 2 * (path[position].nll - best.nll))
+        for position in sorted(path)
+    )
+
+    lowest = min(curve, key=lambda point: point.deviance)
+    converged = best.settled and lowest.deviance > -DEVIANCE_TOLERANCE
+    cautions = []
+    if not converged:
+        cautions.append(
+            "The fit was not the best one: "
+            f"look near {name} = {format_number(lowest.value)}. Use sample()."
+        )
+    if lower == scale.minimum:
+        cautions.append(_open_end_caution("lower", name, level))
+    if upper == np.inf:
+        cautions.append(_open_end_caution("upper", name, level))
+
+    return Profile(
+        model=quantity.problem,
+        name=name,
+        estimate=scale.value(quantity.position_at(best)),
+        interval=(lower, upper),
+        level=level,
+        _curve=curve,
+        converged=converged,
+        cautions=tuple(cautions),
+    )
+
+# %% ../../nbs/api/inference/profile.ipynb #bfd215ef
 def profile_quantity(
     problem: Problem, optima: Sequence[Optimum], name: str, level: float
 ) -> Profile:
     """Profile the quantity `name`, given the problem's optima, best first."""
-    return _trace(Track(problem, name), optima, level)
+    return _build_profile(ProfiledQuantity(problem, name), optima, level)
 
-# %% ../../nbs/api/inference/profile.ipynb #b2ffff6b
-class _Slice(Track):
-    def refit(
-        self, position: float, start: FloatArray, box: FloatArray | None = None
-    ) -> Optimum:
-        i = [parameter.name for parameter in self.problem.parameters].index(self.name)
-        point, (lower, upper) = (
-            start.copy(),
-            (search_box(self.problem) if box is None else box)[i],
-        )
-        point[i] = self.problem.parameters[i].coordinate(self.value(position))
-        nll = float(
-            self.problem.negative_log_likelihood(to_values(self.problem, point[None]))[
-                0
-            ][0]
-        )
-        return Optimum(
-            nll if lower <= point[i] <= upper and nll < IMPOSSIBLE else IMPOSSIBLE,
-            point,
-            True,
-        )
+# %% ../../nbs/api/inference/profile.ipynb #f1535c3d
+class _SlicedParameter(ProfiledQuantity):
+    """A parameter that moves while all of the others stay where they are."""
+
+    def refit(self, position: float, start: FloatArray, box: FloatArray) -> Optimum:
+        """The likelihood at `start`, with this one parameter moved to `position`."""
+        parameters = self.problem.parameters
+        index = [parameter.name for parameter in parameters].index(self.name)
+        point = start.copy()
+        point[index] = parameters[index].coordinate(self.scale.value(position))
+        values = to_values(self.problem, point[None])
+        (nll,), _ = self.problem.negative_log_likelihood(values)
+        lower, upper = box[index]
+        if lower <= point[index] <= upper and nll < IMPOSSIBLE_NLL:
+            return Optimum(float(nll), point, settled=True)
+        return Optimum(IMPOSSIBLE_NLL, point, settled=True)
 
 
 def slice_parameter(
     problem: Problem, best: Optimum, name: str, level: float
 ) -> Profile:
-    """The likelihood along the parameter `name`, with all others as they are at `best`."""
-    cut = _trace(_Slice(problem, name), [best], level)
+    """The likelihood along the parameter `name`, with all others as at `best`."""
+    sliced = _build_profile(_SlicedParameter(problem, name), [best], level)
     caution = (
-        "This is a slice, with every other parameter held at its estimate, so it understates the uncertainty. "
-        f"Report profile({name!r}) instead."
+        "This is a slice, with every other parameter held at its estimate, so it "
+        f"understates the uncertainty. Report profile({name!r}) instead."
     )
-    return replace(cut, cautions=(caution, *cut.cautions), conditional=True)
+    return replace(sliced, cautions=(caution, *sliced.cautions), conditional=True)
