@@ -17,141 +17,262 @@ from .errors import InputError, check_number
 __all__ = ['Rule', 'Estimate', 'ConstantCatch', 'ConstantRate', 'ConstantEscapement', 'HockeyStick', 'Ices', 'Capped']
 
 # %% ../nbs/api/rules.ipynb #6818000d
-_Floats = NDArray[np.float64]
+FloatArray = NDArray[np.float64]
+
+
+def _no_uncertainty() -> FloatArray:
+    """The draws of an exactly known quantity, relative to its estimate."""
+    return np.ones(1)
 
 # %% ../nbs/api/rules.ipynb #ecb41cec
 @dataclass(frozen=True)
 class Estimate:
-    """What a manager believes at the start of a year.
+    """What the assessment tells a harvest control rule at the start of a year.
 
-    `stock` is what is there before the fishery, a number for each future. `b_msy` is that stock when it is fished
-    at `u_msy`, the harvest rate at MSY, and `unfished` when it is not fished. `last_catch` is last year's quota;
-    in the first `year` it is the last recorded catch, or NaN if there is none.
+    Stock sizes are in the unit of the catch. An array has a number for each simulated
+    future.
+
+    Parameters
+    ----------
+    year : int
+        The year for which a quota is wanted.
+    stock : numpy.ndarray
+        The stock before the fishery: the biomass at the start of the year, or the run.
+    b_msy : numpy.ndarray or float
+        The size of that stock when it is fished at `u_msy`.
+    u_msy : numpy.ndarray or float
+        The harvest rate at MSY, as a share of the stock per year.
+    unfished : numpy.ndarray or float
+        The size of that stock when it is not fished.
+    last_catch : numpy.ndarray or float
+        Last year's quota. In the first year it is the last recorded catch, or NaN if
+        there is none.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> import numpy as np
+    >>> estimate = sb.rules.Estimate(
+    ...     year=2030,
+    ...     stock=np.array([400.0, 1000.0]),
+    ...     b_msy=1000,
+    ...     u_msy=0.2,
+    ...     unfished=2000,
+    ...     last_catch=100,
+    ... )
+    >>> sb.rules.ConstantRate(0.25)(estimate).tolist()
+    [100.0, 250.0]
     """
 
     year: int
-    stock: _Floats
-    b_msy: _Floats | float
-    u_msy: _Floats | float
-    unfished: _Floats | float
-    last_catch: _Floats | float
-    _doubt: _Floats = field(default_factory=lambda: np.ones((2, 1)), repr=False)
+    stock: FloatArray
+    b_msy: FloatArray | float
+    u_msy: FloatArray | float
+    unfished: FloatArray | float
+    last_catch: FloatArray | float
+    # For the ICES rule: draws of u_MSY * B and of B / B_MSY, each over its estimate.
+    _catch_ratios: FloatArray = field(default_factory=_no_uncertainty, repr=False)
+    _status_ratios: FloatArray = field(default_factory=_no_uncertainty, repr=False)
 
 
-Rule = Callable[[Estimate], _Floats | float]
+Rule = Callable[[Estimate], FloatArray | float]
 
-# %% ../nbs/api/rules.ipynb #410ba98c
+# %% ../nbs/api/rules.ipynb #9ed53e43
 @dataclass(frozen=True)
 class ConstantCatch:
-    """The same quota every year."""
+    """The same quota every year.
+
+    Parameters
+    ----------
+    catch : float
+        The quota, in the unit of the catch; 0 or more.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> {f"{catch} kt": sb.rules.ConstantCatch(catch) for catch in (200, 300)}
+    {'200 kt': ConstantCatch(catch=200), '300 kt': ConstantCatch(catch=300)}
+    """
 
     catch: float
 
     def __post_init__(self) -> None:
+        """Check the argument."""
         check_number("catch", self.catch, 0, np.inf, "[)")
 
-    def __call__(self, seen: Estimate) -> float:
+    def __call__(self, estimate: Estimate) -> float:
+        """The quota, which is the same in every future."""
         return self.catch
 
-
+# %% ../nbs/api/rules.ipynb #ab363dd5
 @dataclass(frozen=True)
 class ConstantRate:
-    """The same share of the estimated stock every year."""
+    """The same share of the estimated stock every year.
+
+    Parameters
+    ----------
+    rate : float
+        The harvest rate, as a share of the stock per year, from 0 to 1.
+    """
 
     rate: float
 
     def __post_init__(self) -> None:
+        """Check the argument."""
         check_number("rate", self.rate, 0, 1, "[]")
 
-    def __call__(self, seen: Estimate) -> _Floats:
-        return self.rate * seen.stock
+    def __call__(self, estimate: Estimate) -> FloatArray:
+        """The quota in each future."""
+        return self.rate * estimate.stock
 
-# %% ../nbs/api/rules.ipynb #9ed53e43
+# %% ../nbs/api/rules.ipynb #af7c561f
 @dataclass(frozen=True)
 class ConstantEscapement:
-    """All of the estimated stock above `escapement`."""
+    """All of the estimated stock above a fixed escapement.
+
+    Parameters
+    ----------
+    escapement : float
+        The stock to leave unfished, in the unit of the catch; 0 or more.
+    """
 
     escapement: float
 
     def __post_init__(self) -> None:
+        """Check the argument."""
         check_number("escapement", self.escapement, 0, np.inf, "[)")
 
-    def __call__(self, seen: Estimate) -> _Floats:
-        return np.maximum(seen.stock - self.escapement, 0)
+    def __call__(self, estimate: Estimate) -> FloatArray:
+        """The quota in each future."""
+        return np.maximum(estimate.stock - self.escapement, 0)
 
-# %% ../nbs/api/rules.ipynb #af7c561f
+# %% ../nbs/api/rules.ipynb #20b62df0
 @dataclass(frozen=True)
 class HockeyStick:
-    """A rate (by default the estimated u_MSY) that falls to 0 between `trigger` and `limit`, as shares of unfished."""
+    """A harvest rate that falls linearly to 0 between a trigger and a limit.
+
+    Parameters
+    ----------
+    rate : float, optional
+        The harvest rate above the trigger, as a share of the stock per year, from 0
+        to 1. By default it is the estimated u_MSY.
+    trigger : float, default 0.4
+        The share of the unfished stock below which the rate is lowered; at most 1.
+    limit : float, default 0.1
+        The share of the unfished stock at which the fishery closes; 0 or more, and
+        below `trigger`.
+    """
 
     rate: float | None = None
     trigger: float = 0.4
     limit: float = 0.1
 
     def __post_init__(self) -> None:
-        check_number("rate", 0 if self.rate is None else self.rate, 0, 1, "[]")
-        check_number(
-            "limit",
-            self.limit,
-            0,
-            check_number("trigger", self.trigger, 0, 1, "(]"),
-            "[)",
-        )
+        """Check the arguments."""
+        if self.rate is not None:
+            check_number("rate", self.rate, 0, 1, "[]")
+        trigger = check_number("trigger", self.trigger, 0, 1, "(]")
+        check_number("limit", self.limit, 0, trigger, "[)")
 
-    def __call__(self, seen: Estimate) -> _Floats:
-        ramp = np.interp(seen.stock / seen.unfished, [self.limit, self.trigger], [0, 1])
-        return np.asarray(
-            (seen.u_msy if self.rate is None else self.rate) * ramp * seen.stock
-        )
+    def __call__(self, estimate: Estimate) -> FloatArray:
+        """The quota in each future."""
+        full_rate = estimate.u_msy if self.rate is None else self.rate
+        depletion = estimate.stock / estimate.unfished
+        share_of_rate = np.interp(depletion, [self.limit, self.trigger], [0, 1])
+        return np.asarray(full_rate * share_of_rate * estimate.stock)
 
-# %% ../nbs/api/rules.ipynb #20b62df0
+# %% ../nbs/api/rules.ipynb #57565be7
+# The rule's two reference points, as shares of B_MSY.
+ICES_TRIGGER = 0.5
+ICES_LIMIT = 0.3
+
+
+def _ices_shares(
+    status: FloatArray, estimate: Estimate, percentile: float
+) -> FloatArray:
+    """The advice over the estimated u_MSY * B, at each estimated B / B_MSY."""
+    status_draws = status[:, None] * estimate._status_ratios
+    share_of_rate = np.minimum(status_draws / ICES_TRIGGER, 1)
+    share_of_rate[status_draws < ICES_LIMIT] = 0
+    catch_draws = estimate._catch_ratios * share_of_rate
+    return np.asarray(np.percentile(catch_draws, percentile, axis=1))
+
+# %% ../nbs/api/rules.ipynb #0e9e107e
+# Values of B / B_MSY, from far below the limit to far above the trigger.
+STATUS_GRID = np.geomspace(0.05, 5, 150)
+
+# %% ../nbs/api/rules.ipynb #54070b7d
 @dataclass(frozen=True)
 class Ices:
-    """The ICES MSY rule for production models: a `percentile` of the catch at u_MSY, reduced at low stock."""
+    """The ICES MSY rule for production models.
+
+    It fishes at u_MSY, lowers the rate in proportion below half of B_MSY, and closes
+    the fishery below 30% of B_MSY. The quota is a percentile of the catch that this
+    gives over the assessment's draws.
+
+    Parameters
+    ----------
+    percentile : float, default 35
+        The percentile, from 1 to 99. Below 50, uncertainty lowers the quota.
+    """
 
     percentile: float = 35
 
     def __post_init__(self) -> None:
+        """Check the argument."""
         check_number("percentile", self.percentile, 1, 99, "[]")
 
-    def __call__(self, seen: Estimate) -> _Floats:
-        status, (catch_doubt, status_doubt) = seen.stock / seen.b_msy, seen._doubt
-        grid = (
-            np.geomspace(0.05, 5, 150)
-            if len(status) > 150 and len(catch_doubt) > 1
-            else status
-        )
-        possible = grid[:, None] * status_doubt
-        shares = np.percentile(
-            catch_doubt * np.minimum(possible / 0.5, 1) * (possible >= 0.3),
-            self.percentile,
-            axis=1,
-        )
-        return np.asarray(
-            seen.u_msy
-            * seen.stock
-            * (shares if grid is status else np.interp(status, grid, shares))
-        )
+    def __call__(self, estimate: Estimate) -> FloatArray:
+        """The quota in each future."""
+        status = estimate.stock / estimate.b_msy
+        is_uncertain = len(estimate._catch_ratios) > 1
+        if is_uncertain and len(status) > len(STATUS_GRID):
+            on_grid = _ices_shares(STATUS_GRID, estimate, self.percentile)
+            shares = np.interp(status, STATUS_GRID, on_grid)
+        else:
+            shares = _ices_shares(status, estimate, self.percentile)
+        return np.asarray(estimate.u_msy * estimate.stock * shares)
 
-# %% ../nbs/api/rules.ipynb #0e9e107e
+# %% ../nbs/api/rules.ipynb #30c0d76b
 @dataclass(frozen=True)
 class Capped:
-    """Another rule, with the quota kept within `change` (a share) of last year's, closures aside."""
+    """Another rule, with a cap on how far the quota can change in a year.
+
+    The cap does not apply to a closure, to the year after one, or to a first year with
+    no recorded catch before it.
+
+    Parameters
+    ----------
+    rule : callable
+        The rule to cap: any function of an `Estimate` that returns a quota.
+    change : float, default 0.2
+        The greatest change up or down, as a share of last year's quota; above 0 and at
+        most 1.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> sb.rules.Capped(sb.rules.ConstantRate(0.1), change=0.15)
+    Capped(rule=ConstantRate(rate=0.1), change=0.15)
+    """
 
     rule: Rule
     change: float = 0.2
 
     def __post_init__(self) -> None:
+        """Check the arguments."""
         check_number("change", self.change, 0, 1, "(]")
         if not callable(self.rule) or isinstance(self.rule, type):
             raise InputError(
-                "Capped needs a rule to cap, as in Capped(ConstantRate(0.1), change=0.2)."
+                "Capped needs a rule to cap, as in "
+                "Capped(ConstantRate(0.1), change=0.2)."
             )
 
-    def __call__(self, seen: Estimate) -> _Floats:
-        quota, last = np.asarray(self.rule(seen)), np.asarray(seen.last_catch)
-        return np.where(
-            (quota > 0) & (last > 0),
-            np.clip(quota, last * (1 - self.change), last * (1 + self.change)),
-            quota,
-        )
+    def __call__(self, estimate: Estimate) -> FloatArray:
+        """The quota in each future."""
+        quota = np.asarray(self.rule(estimate))
+        last_quota = np.asarray(estimate.last_catch)
+        lowest = last_quota * (1 - self.change)
+        highest = last_quota * (1 + self.change)
+        open_in_both_years = (quota > 0) & (last_quota > 0)
+        return np.where(open_in_both_years, np.clip(quota, lowest, highest), quota)

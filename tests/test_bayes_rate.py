@@ -23,9 +23,8 @@ def test_it_is_stable_over_seeds_and_numbers_of_draws(hake):
         assert_allclose(
             sb.bayes_rate(model.sample(1000, seed=seed)).rate, rate, rtol=0.08
         )
-    assert (
-        many["r"].min() < rate / 4
-    )  # where it would have to be to spare the weakest draw
+    # To spare the weakest draw, the rate would have to be below that draw's r.
+    assert many["r"].min() < rate / 4
 
 
 @pytest.mark.parametrize("curve", ["ricker", "beverton_holt", "cushing", "shepherd"])
@@ -66,12 +65,9 @@ def test_what_cannot_be_answered_is_refused(sardine):
     fit = sardine.fit()
     with pytest.warns(sb.AssessmentWarning, match="no uncertainty"):
         assert_allclose(sb.bayes_rate(fit).rate, fit["u_msy"], rtol=1e-4)
+    no_life_cycle = sardine.replace(spawners_per_recruit=None, adult_survival=None)
     for result, options, message in [
-        (
-            sardine.replace(spawners_per_recruit=None, adult_survival=None).fit(),
-            {},
-            "life cycle",
-        ),
+        (no_life_cycle.fit(), {}, "life cycle"),
         (sardine.replace(spawners_per_recruit=0.1).fit(), {}, "no surplus"),
         (fit, {"floor": 0}, "above 0"),
         (fit, {"loss": "isoelastic"}, "aversion"),

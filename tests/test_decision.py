@@ -1,4 +1,4 @@
-"""Decision tables, yield profiles and their plots, on draws small enough to work by hand."""
+"""Decision tables, yield profiles and their plots, on draws worked out by hand."""
 
 import pickle
 
@@ -26,12 +26,12 @@ def ax():
 
 def ricker(fit, log_alpha, beta):
     """Draws with the stated parameters."""
-    values, names = fit.values.repeat(len(beta), axis=0), list(fit.model.settings)
-    values[:, names.index("alpha")], values[:, names.index("beta")] = (
-        np.exp(log_alpha),
-        beta,
-    )
-    return Draws(fit.model, values, fit.states.repeat(len(beta), axis=0), True, (), 1)
+    values = fit.values.repeat(len(beta), axis=0)
+    states = fit.states.repeat(len(beta), axis=0)
+    names = list(fit.model.settings)
+    values[:, names.index("alpha")] = np.exp(log_alpha)
+    values[:, names.index("beta")] = beta
+    return Draws(fit.model, values, states, converged=True, cautions=(), chains=1)
 
 
 def test_a_table_of_rates_by_hand(fit):
@@ -39,7 +39,8 @@ def test_a_table_of_rates_by_hand(fit):
     table = sb.decision_table(
         draws, rates=[0, 0.5], by="alpha", states=[1, 3, 5, np.inf]
     )
-    # At a rate of one half, catch = spawners = (ln alpha - ln 2) / beta; the first draw collapses.
+    # At a rate of one half, catch = spawners = (ln alpha - ln 2) / beta.
+    # The first draw collapses.
     assert_allclose(table[0.5], [15.3426, np.nan, 98.0140, 56.6783], rtol=1e-5)
     assert_allclose(table["probability"], [0.5, 0, 0.5, np.nan])
     assert table.loc["expected", 0] == 0
@@ -102,10 +103,12 @@ def test_advice_needs_estimates_and_a_life_cycle(fit, advise):
 def test_the_goal_range_of_a_point_posterior_is_the_closed_form(fit):
     profile = sb.yield_profile(ricker(fit, [2, 2], [0.01, 0.01]))
     u_msy = 1 - lambertw(np.exp(-1)).real
-    msy, goal = 100 * u_msy**2 / (1 - u_msy), np.array(profile.goal_range(1, 0.75))
+    msy = 100 * u_msy**2 / (1 - u_msy)
+    goal = np.array(profile.goal_range(probability=1, fraction=0.75))
     assert goal[0] < 100 * u_msy < goal[1]
     assert_allclose(goal * np.exp(2 - goal / 100) - goal, 0.75 * msy)
-    spawners = (table := profile.to_frame()).index.to_numpy()
+    table = profile.to_frame()
+    spawners = table.index.to_numpy()
     assert_allclose(
         table[0.8], spawners * np.exp(2 - spawners / 100) - spawners >= 0.8 * msy
     )
@@ -154,10 +157,8 @@ def test_plots_own_up_to_draws_that_they_cannot_show(fit, ax):
     heights, edges, _ = sb.plot.prior_posterior(draws, "msy", ax).patches[0].get_data()
     assert_allclose(heights @ np.diff(edges), 0.75)
     assert ax.get_xlabel() == "MSY (thousand fish)"
-    assert (
-        "25%"
-        in sb.plot.joint(draws, "u_msy", "s_eq", ax).get_legend().get_title().get_text()
-    )
+    legend = sb.plot.joint(draws, "u_msy", "s_eq", ax).get_legend()
+    assert "25%" in legend.get_title().get_text()
     with pytest.raises(sb.InputError, match="No draw has a finite"):
         sb.plot.prior_posterior(ricker(fit, [2, 2], [-0.01, -0.01]), "msy", ax)
 

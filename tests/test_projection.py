@@ -17,6 +17,7 @@ from srbayes.rules import (
     Ices,
 )
 from srbayes.studies import closed_loop as loop_module
+from srbayes.studies.reassessment import AssessmentOutput
 
 CERTAIN = {"measurement": 0, "process": False, "seed": 1}
 SALMON = {"spawners_per_recruit": 1, "adult_survival": 0, "recruitment_age": 2}
@@ -34,12 +35,10 @@ def sardine():
 
 
 def test_each_production_draw_settles_at_its_own_equilibrium(posterior):
-    stock = (
-        sb.project(posterior, {"u": ConstantRate(0.05)}, 400, **CERTAIN)
-        .trajectory("u")
-        .iloc[:, -1]
-    )
-    r, capacity = posterior["r"].ravel(), posterior["K"].ravel()
+    projection = sb.project(posterior, {"5%": ConstantRate(0.05)}, 400, **CERTAIN)
+    stock = projection.trajectory("5%").iloc[:, -1]
+    r = posterior["r"].ravel()
+    capacity = posterior["K"].ravel()
     assert_allclose(stock[r > 0.1], (capacity * (1 - 0.05 / r))[r > 0.1], rtol=1e-6)
 
 
@@ -75,14 +74,10 @@ def test_mean_and_median_recruitment_match_theory(
         max_rate=1,
         seed=1,
     )
-    spawners, runs = (
-        projection.trajectory(0),
-        projection.trajectory(0) + projection.trajectory(0, "catch"),
-    )
-    ratios = (
-        runs.shift(-2, axis=1)
-        / (fit["alpha"] * spawners * np.exp(-fit["beta"] * spawners))
-    ).to_numpy()
+    spawners = projection.trajectory(0)
+    runs = spawners + projection.trajectory(0, "catch")
+    on_curve = fit["alpha"] * spawners * np.exp(-fit["beta"] * spawners)
+    ratios = (runs.shift(-2, axis=1) / on_curve).to_numpy()
     rho = fit["rho"] if autocorrelation else 0
     assert_allclose(np.median(ratios[:, -3]), 1, rtol=0.01)
     assert_allclose(
@@ -104,7 +99,7 @@ def test_a_catch_shows_in_the_run_one_generation_later(lag, age):
     ).fit()
     rules = {
         "none": ConstantCatch(0),
-        "once": lambda seen: 0.5 * seen.stock * (seen.year == 2023),
+        "once": lambda estimate: 0.5 * estimate.stock if estimate.year == 2023 else 0,
     }
     projection = sb.project(fit, rules, 5, draws=1, **CERTAIN)
     differs = projection.trajectory("none") != projection.trajectory("once")
@@ -146,14 +141,12 @@ def test_no_quota_breaks_the_stock_and_the_realised_catch_is_reported(
             assert (projection.trajectory(0, name) >= 0).all(axis=None)
         assert projection.trajectory(0, "u").max(axis=None) <= 1
         risk = projection.risk().loc[0]
-        assert (
-            risk["mean_catch"] < quota / 2
-            and risk["p_collapse"] > 0.8
-            and risk["p_shortfall"] > 0.5
-        )
+        assert risk["mean_catch"] < quota / 2
+        assert risk["p_collapse"] > 0.8
+        assert risk["p_shortfall"] > 0.5
 
 
-def test_rules_share_their_luck(posterior):
+def test_rules_face_common_random_numbers(posterior):
     both = sb.project(
         posterior,
         {"a": ConstantCatch(200), "b": ConstantCatch(201)},
@@ -167,13 +160,11 @@ def test_rules_share_their_luck(posterior):
 
 def test_rules_see_an_estimate_and_fleets_miss_the_quota(sardine):
     fit = sardine.fit()
-    rates = sb.project(fit, {0: ConstantRate(0.2)}, measurement=0.3, seed=1).trajectory(
-        0, "u"
-    )
+    misjudged = sb.project(fit, {0: ConstantRate(0.2)}, measurement=0.3, seed=1)
+    rates = misjudged.trajectory(0, "u")
     assert_allclose(np.log(rates / 0.2).to_numpy().std(), 0.3, rtol=0.02)
-    catches = sb.project(
-        fit, {0: ConstantCatch(0.1)}, implementation=0.25, seed=1
-    ).trajectory(0, "catch")
+    missed = sb.project(fit, {0: ConstantCatch(0.1)}, implementation=0.25, seed=1)
+    catches = missed.trajectory(0, "catch")
     assert_allclose(
         [catches.mean(axis=None), np.log(catches).to_numpy().std()],
         [0.1, 0.25],
@@ -183,15 +174,10 @@ def test_rules_see_an_estimate_and_fleets_miss_the_quota(sardine):
 
 def test_the_ices_advice_is_the_35th_percentile(posterior):
     projection = sb.project(posterior, {"ices": Ices()}, 1, seed=1)
-    stock, status = (
-        projection.trajectory("ices", name)[1988] for name in ("stock", "b_over_b_msy")
-    )
-    catches = (
-        posterior["u_msy"].ravel()
-        * np.minimum(1, status / 0.5)
-        * (status >= 0.3)
-        * stock
-    )
+    stock = projection.trajectory("ices", "stock")[1988]
+    status = projection.trajectory("ices", "b_over_b_msy")[1988]
+    rates = posterior["u_msy"].ravel() * np.minimum(1, status / 0.5)
+    catches = np.where(status >= 0.3, rates * stock, 0)
     assert_allclose(
         projection.risk().loc["ices", "first_quota"],
         np.percentile(catches, 35),
@@ -232,11 +218,13 @@ def test_the_highest_safe_catch_is_on_the_line(posterior):
 def test_rebuilding_kobe_money_and_loss_by_hand(hake):
     fit = sb.Production(hake[:13], errors="observation", initial_depletion=1).fit()
     projection = sb.project(fit, {0: ConstantCatch(50)}, 12, draws=1, **CERTAIN)
-    biomass, path = fit.trajectory("biomass").iloc[-1], []
+    biomass = fit.trajectory("biomass").iloc[-1]
+    path = []
     for catch in [277] + [50] * 11:
         biomass += fit["r"] * biomass * (1 - biomass / fit["K"]) - catch
         path.append(biomass)
-    path, discounts = np.array(path), 1.1 ** -np.arange(12)
+    path = np.array(path)
+    discounts = 1.1 ** -np.arange(12)
     assert (
         projection.rebuilding().loc[0, "year"]
         == 1978 + np.argmax(path >= fit["b_msy"])
@@ -300,19 +288,17 @@ def test_averages_and_bootstraps_project(sardine):
     )
 
 
-def test_a_recruitment_assessor_sees_the_true_curve_when_there_is_no_noise(sardine):
+def test_a_recruitment_assessment_sees_the_true_curve_when_there_is_no_noise(sardine):
     fit = sardine.replace(adult_survival=0.3, lag=2).fit()
     stock = fit.model.population(
         fit.values, fit.states, 8, None, np.random.default_rng(1)
     )
-    before, catch = np.zeros((8, 1)), np.full((8, 1), 2.0)
+    available = np.zeros((8, 1))
+    catch = np.full((8, 1), 2.0)
     for t in range(8):
-        before[t] = stock.available(t, before, catch)
-    pairs = (
-        fit.model.replace(data=stock.simulate_data(0, before[:, 0], catch[:, 0]))
-        .pairs()
-        .iloc[-8:]
-    )
+        available[t] = stock.available(t, available, catch)
+    data = stock.simulate_data(0, available[:, 0], catch[:, 0])
+    pairs = fit.model.replace(data=data).pairs().iloc[-8:]
     assert_allclose(
         pairs["recruits"],
         fit["alpha"] * pairs["spawners"] * np.exp(-fit["beta"] * pairs["spawners"]),
@@ -321,11 +307,16 @@ def test_a_recruitment_assessor_sees_the_true_curve_when_there_is_no_noise(sardi
 
 def test_management_errors_are_counted_and_failures_roll_over(posterior, monkeypatch):
     def assess(u_msy):
-        monkeypatch.setattr(
-            loop_module,
-            "reassess",
-            lambda *_: np.array([1500, 1400, u_msy, 2800, 1500, 1400, 0]),
+        output = AssessmentOutput(
+            stock=1500,
+            b_msy=1400,
+            u_msy=u_msy,
+            unfished=2800,
+            last_stock=1500,
+            last_b_msy=1400,
+            on_bound=0,
         )
+        monkeypatch.setattr(loop_module, "reassess", lambda *_: output)
         return sb.closed_loop(
             posterior, {0: ConstantRate(0.16)}, 7, replicates=40, seed=1, workers=1
         )
@@ -343,8 +334,8 @@ def test_management_errors_are_counted_and_failures_roll_over(posterior, monkeyp
     ("rules", "options", "message"),
     [
         ({"a": 200}, {}, "ConstantCatch"),
-        (lambda seen: -1, {}, "not negative"),
-        (lambda seen: 1 if seen.stock > 5 else 0, {}, "numpy.where"),
+        (lambda estimate: -1, {}, "not negative"),
+        (lambda estimate: 1 if estimate.stock > 5 else 0, {}, "numpy.where"),
         (Ices(), {"years": 0}, "whole number"),
         (Ices(), {"process": "normal"}, "lognormal"),
         (Ices(), {"measurement": True}, "log-sd"),

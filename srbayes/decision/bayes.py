@@ -5,8 +5,9 @@
 # %% ../../nbs/api/decision/bayes.ipynb #4dfa88dc
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,54 +19,129 @@ from ..inference.average import Average
 from ..inference.compiling import FloatArray
 from ..inference.results import Displayable, Result, flag_table
 from ..stock.draws import stock_draws
+from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['relative_yields', 'least_risk', 'BayesRate', 'bayes_rate']
+__all__ = ['LEAST_PRODUCTIVE_SHARE', 'PRODUCTIVE_SHARE_WITHOUT_CAUTION', 'CURVE_POINTS', 'CURVE_SPACING_POWER', 'RATE_TOLERANCE',
+           'SEARCH_QUANTILE', 'SEARCH_MULTIPLE', 'ProductiveDraws', 'productive_draws', 'relative_yields',
+           'minimise_risk', 'BayesRate', 'bayes_rate']
 
 # %% ../../nbs/api/decision/bayes.ipynb #ca3a3b90
-def relative_yields(
-    result: Result | Average,
-) -> tuple[Callable[[float], FloatArray], FloatArray]:
-    """Each usable draw's yield over its MSY, as a function of the rate; and its u_MSY."""
-    usable, rates = [], []
+class ProductiveDraws(NamedTuple):
+    """Those of one model's draws that have a finite, positive MSY."""
+
+    model: StockModel
+    values: FloatArray
+    msy: FloatArray
+    u_msy: FloatArray
+
+
+def productive_draws(result: Result | Average) -> list[ProductiveDraws]:
+    """The draws that have an MSY to aim at, by model."""
+    by_model = []
     for model, values, states in stock_draws(result):
-        model.equilibrium(values[:1], np.zeros(1))  # says so if there is no life cycle
-        points = model.quantities(values, states)
-        rows = (points["msy"] > 0) & np.isfinite(points["msy"])
-        usable.append((model, np.asfortranarray(values[rows]), points["msy"][rows]))
-        rates.append(points["u_msy"][rows])
-
-    def shares(rate: float) -> FloatArray:
-        at = np.array([rate])
-        return np.concatenate(
-            [
-                model.sustainable_yield(values, at)[:, 0] / msy
-                for model, values, msy in usable
-            ]
+        # A model that has no equilibria, for want of a life cycle, says so here.
+        model.equilibrium(values[:1], np.zeros(1))
+        quantities = model.quantities(values, states)
+        has_msy = (quantities["msy"] > 0) & np.isfinite(quantities["msy"])
+        draws = ProductiveDraws(
+            model=model,
+            values=np.asfortranarray(values[has_msy]),  # read a column at a time
+            msy=quantities["msy"][has_msy],
+            u_msy=quantities["u_msy"][has_msy],
         )
+        by_model.append(draws)
+    return by_model
 
-    return shares, np.concatenate(rates)
+# %% ../../nbs/api/decision/bayes.ipynb #13281226
+def relative_yields(by_model: Sequence[ProductiveDraws], rate: float) -> FloatArray:
+    """Each draw's equilibrium yield at `rate`, over its own MSY."""
+    shares = []
+    for draws in by_model:
+        yields = draws.model.sustainable_yield(draws.values, np.array([rate]))
+        shares.append(yields[:, 0] / draws.msy)
+    return np.concatenate(shares)
 
-# %% ../../nbs/api/decision/bayes.ipynb #83798fbe
-def least_risk(
-    risk: Callable[[float], float], highest: float
-) -> tuple[float, FloatArray, FloatArray]:
-    """The best rate up to `highest`, and the curve of rates and risks."""
-    rates = highest * np.linspace(0, 1, 61) ** 1.5
+# %% ../../nbs/api/decision/bayes.ipynb #1e980dba
+# If fewer draws than this have an MSY, they no longer stand for the result.
+LEAST_PRODUCTIVE_SHARE = 0.5
+# Leaving out up to 1% of the draws is taken to be too little to warn of.
+PRODUCTIVE_SHARE_WITHOUT_CAUTION = 0.99
+
+
+def _check_draws(result: Result | Average, productive_count: int) -> list[str]:
+    """Refuse a result with too few productive draws, or give the cautions about it."""
+    parts = stock_draws(result)
+    total = sum(len(part.values) for part in parts)
+    if productive_count < LEAST_PRODUCTIVE_SHARE * total:
+        raise InputError(
+            "There is no best harvest rate: most of this result has no surplus or no "
+            f"density dependence, and so no MSY. {' '.join(result.cautions)}"
+        )
+    cautions = []
+    if productive_count < PRODUCTIVE_SHARE_WITHOUT_CAUTION * total:
+        cautions.append(
+            f"The {1 - productive_count / total:.0%} of draws with no finite, positive "
+            "MSY are left out."
+        )
+    first_parameter = parts[0].values[:, 0]
+    if len(parts) == 1 and len(np.unique(first_parameter)) == 1:
+        cautions.append(
+            "A single estimate holds no uncertainty to be averse to. "
+            "Use the result of sample()."
+        )
+    return cautions
+
+# %% ../../nbs/api/decision/bayes.ipynb #d21ff823
+# These were chosen to draw a smooth curve, with its points closer at low rates.
+CURVE_POINTS = 61
+CURVE_SPACING_POWER = 1.5
+RATE_TOLERANCE = 1e-6  # of the highest rate; far finer than Monte Carlo error
+
+
+def minimise_risk(
+    risk: Callable[[float], float], highest_rate: float
+) -> tuple[float, pd.DataFrame]:
+    """The rate of least risk up to `highest_rate`, and the curve of risk by rate."""
+    rates = highest_rate * np.linspace(0, 1, CURVE_POINTS) ** CURVE_SPACING_POWER
     risks = np.array([risk(rate) for rate in rates])
-    best = int(risks.argmin())
-    around = rates[max(best - 1, 0)], rates[min(best + 1, len(rates) - 1)]
-    found = optimize.minimize_scalar(
-        risk, bounds=around, method="bounded", options={"xatol": 1e-6 * highest}
+    lowest = int(risks.argmin())
+    left = rates[max(lowest - 1, 0)]
+    right = rates[min(lowest + 1, CURVE_POINTS - 1)]
+    refined = optimize.minimize_scalar(
+        risk,
+        bounds=(left, right),
+        method="bounded",
+        options={"xatol": RATE_TOLERANCE * highest_rate},
     )
-    return float(found.x if found.fun < risks[best] else rates[best]), rates, risks
+    best_rate = refined.x if refined.fun < risks[lowest] else rates[lowest]
+    curve = pd.DataFrame({"risk": risks}, index=pd.Index(rates, name="rate"))
+    return float(best_rate), curve
 
 # %% ../../nbs/api/decision/bayes.ipynb #265d6ad4
 @dataclass(frozen=True, eq=False, repr=False)
 class BayesRate(Displayable):
-    """The harvest `rate` of least expected loss, beside the median `u_msy`, which ignores uncertainty.
+    """The harvest rate of least expected loss, beside the one that ignores uncertainty.
 
-    `evpi` is the expected value of perfect information: the loss that knowing the stock exactly would save.
+    Attributes
+    ----------
+    rate : float
+        The harvest rate of least expected loss, as a share of the stock per year.
+    u_msy : float
+        The median harvest rate at MSY, which ignores uncertainty.
+    evpi : float
+        The expected value of perfect information: the loss that knowing the stock
+        exactly would save.
+    loss : str
+        The name of the loss function; "custom" for one that the user wrote.
+    floor : float
+        The share of MSY that any lower yield counts as.
+    converged : bool
+        Whether the result behind it met its test of convergence.
+    cautions : tuple of str
+        The reasons to distrust the rate, those of that result among them.
+    caption : str
+        Any convention that the numbers depend on, such as "median recruitment".
     """
 
     rate: float
@@ -85,42 +161,50 @@ class BayesRate(Displayable):
         return 1 - self.rate / self.u_msy
 
     def __float__(self) -> float:
+        """The rate of least expected loss."""
         return self.rate
 
     def summary(self) -> pd.DataFrame:
-        """For each of the two rates: its risk, its mean share of MSY, and its chance of a yield at the floor."""
+        """Compare the rate of least expected loss with the median u_MSY.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each of the two: the `rate`, its `risk` (the expected loss), its
+            `mean_share_of_msy`, and `p_collapse`, its chance of a yield at the floor.
+        """
         return flag_table(self._outcomes, self)
 
     def to_frame(self) -> pd.DataFrame:
-        """The risk curve: the expected loss of each rate."""
+        """Give the risk curve.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a harvest rate, with its `risk`, which is the expected loss.
+        """
         return flag_table(self._curve, self)
 
     def _display(self) -> tuple[list[str], tuple[str, ...], pd.DataFrame]:
-        lines = [
-            f"Harvest rate of least expected {self.loss} loss: {self.rate:.3g} (floor {self.floor:g} of MSY)",
-            f"Buffer below the median u_msy: {self.buffer:.0%}. Expected value of perfect information: {self.evpi:.3g}",
-        ]
-        return lines, self.cautions, self.summary()
+        """The rate and its buffer, the cautions, and the summary."""
+        rate = (
+            f"Harvest rate of least expected {self.loss} loss: {self.rate:.3g} "
+            f"(floor {self.floor:g} of MSY)"
+        )
+        buffer = (
+            f"Buffer below the median u_msy: {self.buffer:.0%}. "
+            f"Expected value of perfect information: {self.evpi:.3g}"
+        )
+        return [rate, buffer], self.cautions, self.summary()
 
 # %% ../../nbs/api/decision/bayes.ipynb #0fc76503
-def _cautions(result: Result | Average, usable: int) -> list[str]:
-    parts = stock_draws(result)
-    total = sum(len(values) for _, values, _ in parts)
-    if usable < total / 2:
-        raise InputError(
-            "There is no best harvest rate: most of this result has no surplus or no density dependence, "
-            "and so no MSY. " + " ".join(result.cautions)
-        )
-    cautions = []
-    if usable < 0.99 * total:
-        cautions.append(
-            f"The {1 - usable / total:.0%} of draws with no finite, positive MSY are left out."
-        )
-    if len(np.unique(parts[0][1][:, 0])) == 1 and len(parts) == 1:
-        cautions.append(
-            "A single estimate holds no uncertainty to be averse to. Use the result of sample()."
-        )
-    return cautions
+SEARCH_QUANTILE = 0.9
+SEARCH_MULTIPLE = 2
+
+
+def _highest_rate_to_try(u_msy: FloatArray) -> float:
+    """The end of the search, from the draws of u_MSY. No rate is above 1."""
+    return min(SEARCH_MULTIPLE * float(np.quantile(u_msy, SEARCH_QUANTILE)), 1.0)
 
 # %% ../../nbs/api/decision/bayes.ipynb #5877342d
 def bayes_rate(
@@ -130,45 +214,72 @@ def bayes_rate(
     floor: float = 0.01,
     aversion: float | None = None,
 ) -> BayesRate:
-    """The constant harvest rate of least expected loss, at equilibrium.
+    """Find the constant harvest rate of least expected loss, at equilibrium.
 
-    `loss` is "log", "linear", "quadratic", "isoelastic" (with `aversion`), or your own function of an array of yields
-    over MSY. A yield below `floor` times MSY counts as that much.
+    Parameters
+    ----------
+    result : Posterior, Bootstrap, Fit or Average
+        The estimates. A recruitment model needs its life cycle.
+    loss : {"log", "linear", "quadratic", "isoelastic"} or callable, default "log"
+        The loss of a yield, as a share of that draw's MSY. A function of your own takes
+        an array of such shares, and returns the loss of each.
+    floor : float, default 0.01
+        A yield below this share of MSY counts as that much; between 0 and 1.
+    aversion : float, optional
+        The relative risk aversion, from 0 (as linear) through 1 (as log) to 20. Give it
+        with the isoelastic loss, and with no other.
+
+    Returns
+    -------
+    BayesRate
+        The `rate`, its `buffer` below the median u_MSY, and the value of information.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> hake = sb.Production(sb.datasets.load("namibian_hake"), initial_depletion=1.0)
+    >>> advice = sb.bayes_rate(hake.sample(seed=1))
+    >>> advice.rate < advice.u_msy
+    True
     """
-    function, floor = loss_function(loss, aversion), check_number("floor", floor, 0, 1)
-    shares, optima = relative_yields(result)
-    warn(cautions := _cautions(result, len(optima)))
+    function = loss_function(loss, aversion)
+    floor = check_number("floor", floor, 0, 1)
+    by_model = productive_draws(result)
+    u_msy = np.concatenate([draws.u_msy for draws in by_model])
+    cautions = _check_draws(result, productive_count=len(u_msy))
+    warn(cautions)
 
     def risk(rate: float) -> float:
-        return float(function(np.maximum(shares(rate), floor)).mean())
+        """The expected loss of a harvest rate."""
+        shares = relative_yields(by_model, rate)
+        return float(function(np.maximum(shares, floor)).mean())
 
-    rate, rates, risks = least_risk(risk, min(2 * float(np.quantile(optima, 0.9)), 1.0))
-    usual = float(np.median(optima))
+    def outcome(rate: float) -> dict[str, float]:
+        """A harvest rate's row in the summary."""
+        shares = relative_yields(by_model, rate)
+        return {
+            "rate": rate,
+            "risk": risk(rate),
+            "mean_share_of_msy": shares.mean(),
+            "p_collapse": (shares <= floor).mean(),
+        }
+
+    best_rate, curve = minimise_risk(risk, _highest_rate_to_try(u_msy))
+    median_u_msy = float(np.median(u_msy))
     outcomes = pd.DataFrame(
-        [
-            (u, risk(u), shares(u).mean(), (shares(u) <= floor).mean())
-            for u in (rate, usual)
-        ],
-        ["least expected loss", "median u_msy"],
-        ["rate", "risk", "mean_share_of_msy", "p_collapse"],
+        [outcome(best_rate), outcome(median_u_msy)],
+        index=["least expected loss", "median u_msy"],
     )
-    curve, evpi = (
-        pd.DataFrame({"risk": risks}, pd.Index(rates, name="rate")),
-        risk(rate) - function(np.ones(1))[0],
-    )
-    name, cautions = (
-        loss if isinstance(loss, str) else "custom",
-        [*cautions, *result.cautions],
-    )
+    loss_at_msy = function(np.ones(1))[0]  # a user's loss need not be 0 there
     return BayesRate(
-        rate,
-        usual,
-        float(evpi),
-        name,
-        floor,
-        outcomes,
-        curve,
-        result.converged,
-        (*cautions,),
-        result.caption,
+        rate=best_rate,
+        u_msy=median_u_msy,
+        evpi=float(risk(best_rate) - loss_at_msy),
+        loss=loss if isinstance(loss, str) else "custom",
+        floor=floor,
+        _outcomes=outcomes,
+        _curve=curve,
+        converged=result.converged,
+        cautions=(*cautions, *result.cautions),
+        caption=result.caption,
     )

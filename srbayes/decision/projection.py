@@ -5,7 +5,7 @@
 # %% ../../nbs/api/decision/projection.ipynb #d578a9cb
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,225 +13,109 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from srbayes.decision.engine import (
-    Outcome,
-    Setup,
-    World,
-    first_estimate,
-    follow,
-    quota,
-    run,
-)
+from .economics import Market, economic_statistics, loss_statistics
+from .engine import apply_rule, initial_estimate, simulate_rule
+from .futures import Futures, Level, projected_trajectory
 from .loss import Loss, loss_function
-from .risk import below, estimate, present_value, surpluses, variation
-from ..errors import InputError, Seed, check_choice, check_number, generator, warn
+from .operating_model import OperatingModel, build_operating_model
+from srbayes.decision.risk import (
+    rebuilding_statistics,
+    risk_statistics,
+    yearly_probabilities,
+)
+from .settings import ProjectionSettings
+from ..errors import InputError, Seed, generator, warn
 from ..inference.average import Average
-from ..inference.compiling import FloatArray
 from ..inference.results import Displayable, Result, flag_table
 from ..rules import Rule
 from ..stock.draws import stock_draws
 
-Rules = Mapping[Any, Rule] | Sequence[Rule] | Rule
-Level = float | str
-
 # %% auto #0
-__all__ = ['Rules', 'Level', 'COLLAPSE', 'Futures', 'risk_row', 'rebuilding_row', 'money_row', 'loss_row', 'Projection',
-           'projected_years', 'named_rules', 'collect', 'new_cautions', 'run_rules', 'project']
+__all__ = ['DISPLAYED_COLUMNS', 'Rules', 'MOST_SIMULATED_YEARS', 'Projection', 'projection_settings', 'futures_under',
+           'first_futures', 'projected_years', 'table_by_rule', 'describe_horizon', 'named_rules',
+           'projection_cautions', 'run_projection', 'repeatable_seed', 'project']
 
 # %% ../../nbs/api/decision/projection.ipynb #f9a42dd3
-@dataclass(frozen=True, eq=False)
-class Futures:
-    """The outcomes of some rules in one world, and what is needed to judge them."""
-
-    outcomes: Mapping[Any, Outcome]
-    first_quotas: Mapping[Any, float]
-    points: Mapping[str, FloatArray]
-    scale: FloatArray
-    sizes: Sequence[int]
-    years: pd.Index
-    counted_after_catch: bool
-
-    def after(self, rule: Any) -> FloatArray:
-        before, catch, _ = self.outcomes[rule]
-        return before[:-1] - catch if self.counted_after_catch else before[1:]
-
-    def level(self, name: str, level: Level) -> FloatArray:
-        """A reference point of each draw: a share of unfished, or the name of a stock size."""
-        if not isinstance(level, str):
-            return (
-                check_number(
-                    f"{name}, as a share of the unfished stock,", level, 0, 1, "(]"
-                )
-                * self.points["unfished"]
-            )
-        return self.points[
-            check_choice(
-                name,
-                level,
-                [n for n in ("b_msy", "s_msy", "s_gen") if n in self.points],
-            )
-        ]
-
-    def path(self, rule: Any, name: str) -> FloatArray:
-        before, catch, _ = self.outcomes[rule]
-        stock = self.after(rule) if self.counted_after_catch else before[:-1]
-        ratios: dict[str, tuple[FloatArray, Any]] = {
-            "stock": (stock, 1),
-            "catch": (catch, 1),
-            "u": (catch, before[:-1]),
-            "depletion": (stock, self.points["unfished"]),
-            "b_over_b_msy": (stock, self.points["b_msy"]),
-            "u_over_u_msy": (catch, before[:-1] * self.points["u_msy"]),
-        }
-        top, bottom = ratios[check_choice("The trajectory", name, ratios)]
-        no_level = (
-            np.where(top > 0, np.inf, 0.0)
-            if name == "u_over_u_msy"
-            else np.zeros_like(top)
-        )
-        return np.asarray(
-            np.divide(top, bottom, out=no_level, where=np.greater(bottom, 0))
-        )
-
-    def green(self, rule: Any) -> Any:
-        return (self.path(rule, "b_over_b_msy") >= 1) & (
-            self.path(rule, "u_over_u_msy") <= 1
-        )
-
-# %% ../../nbs/api/decision/projection.ipynb #150635c8
-COLLAPSE = 0.01
+DISPLAYED_COLUMNS = [
+    "first_quota",
+    "mean_catch",
+    "p_below_limit",
+    "p_ever_below_limit",
+    "p_above_target",
+    "safe",
+]
 
 
-def risk_row(
-    futures: Futures, rule: Any, limit: Level, target: Level, safety: float
-) -> dict[str, Any]:
-    """One rule's risks, each followed later by its Monte Carlo standard error."""
-    after, (_, catch, short) = futures.after(rule), futures.outcomes[rule]
-    under = below(after, futures.level("limit", limit))
-    chances = {
-        "p_below_limit": under.mean(axis=0),
-        "p_ever_below_limit": under.any(axis=0),
-        "p_above_target": ~below(after[-1], futures.level("target", target)),
-        "p_collapse": below(after, futures.level("collapse", COLLAPSE)).any(axis=0),
-        "p_shortfall": short,
-    }
-    found = {
-        name: estimate(by_draw, futures.sizes) for name, by_draw in chances.items()
-    }
-    return (
-        {
-            "first_quota": futures.first_quotas[rule],
-            "mean_catch": catch.mean(),
-            "catch_variation": variation(catch),
-        }
-        | {name: mean for name, (mean, _) in found.items()}
-        | {
-            "safe": found["p_below_limit"][0]
-            <= 1 - check_number("safety", safety, 0, 1) + 1e-12
-        }
-        | {f"se{name[1:]}": error for name, (_, error) in found.items()}
-    )
-
-# %% ../../nbs/api/decision/projection.ipynb #9285d4b7
-def rebuilding_row(
-    futures: Futures, rule: Any, target: Level, probability: float
-) -> dict[str, float]:
-    """When a rule rebuilds the stock; infinite if not within the projection."""
-    above = ~below(futures.path(rule, "stock"), futures.level("target", target))
-    reached = above.mean(axis=1) >= check_number("probability", probability, 0, 1)
-    wait, (chance, error) = (
-        float(reached.argmax()) if reached.any() else np.inf,
-        estimate(above.any(axis=0), futures.sizes),
-    )
-    return {
-        "year": futures.years[0] + wait,
-        "years_to_rebuild": wait,
-        "p_ever_rebuilt": chance,
-        "se_ever_rebuilt": error,
-    }
-
-
-def money_row(
-    futures: Futures,
-    rule: Any,
-    price: float,
-    cost: float,
-    discount: float,
-    slope: float,
-) -> dict[str, float]:
-    """A rule's expected present values."""
-    flows = surpluses(
-        futures.outcomes[rule].catch,
-        futures.path(rule, "u") * futures.scale,
-        price,
-        cost,
-        slope,
-    )
-    values = {name: present_value(flow, discount) for name, flow in flows.items()}
-    chance, error = estimate(values["profit"] < 0, futures.sizes)
-    means = {name: float(value.mean()) for name, value in values.items()}
-    return means | {
-        "total_surplus": means["profit"] + means["consumer_surplus"],
-        "p_loss": chance,
-        "se_loss": error,
-    }
-
-# %% ../../nbs/api/decision/projection.ipynb #8d1829c0
-def loss_row(
-    futures: Futures,
-    rule: Any,
-    loss: Loss,
-    floor: float,
-    penalty: float,
-    limit: Level,
-    discount: float,
-) -> dict[str, float]:
-    """A rule's discounted mean loss a year, and its two parts."""
-    catch, msy = futures.outcomes[rule].catch, futures.points["msy"]
-    shares = np.maximum(
-        np.divide(catch, msy, out=np.zeros_like(catch), where=msy > 0),
-        check_number("floor", floor, 0, 1),
-    )
-    under: Any = check_number("penalty", penalty, 0, np.inf, "[)") * below(
-        futures.after(rule), futures.level("limit", limit)
-    )
-    years = present_value(np.ones((len(catch), 1)), discount)
-    lost, feared = (
-        present_value(loss(shares), discount) / years,
-        present_value(under, discount) / years,
-    )
-    total, error = estimate(lost + feared, futures.sizes)
-    return {
-        "yield_loss": lost.mean(),
-        "limit_loss": feared.mean(),
-        "expected_loss": total,
-        "se_expected_loss": error,
-    }
-
-# %% ../../nbs/api/decision/projection.ipynb #a490abaf
 @dataclass(frozen=True, eq=False, repr=False)
 class Projection(Displayable):
-    """Futures under some rules. A `limit` or `target` is a share of unfished, "b_msy", "s_msy" or "s_gen"."""
+    """The simulated futures of a stock under some harvest control rules.
+
+    Each future is judged against its own true reference points. A `limit` or a `target`
+    is a share of the unfished stock, or "b_msy"; for a recruitment model it can also be
+    "s_msy" or "s_gen".
+
+    Attributes
+    ----------
+    result : Posterior, Bootstrap, Fit or Average
+        The estimates that were projected.
+    rules : dict
+        The rules, by name.
+    converged : bool
+        Whether `result` met its test of convergence.
+    cautions : tuple of str
+        The reasons to distrust the projection, those of `result` among them.
+    caption : str
+        Any convention that the numbers depend on, such as "median recruitment".
+    """
 
     result: Result | Average
     rules: Mapping[Any, Rule]
-    _setup: Setup
-    _futures: Futures
+    _settings: ProjectionSettings
+    _futures: Mapping[Any, Futures]
+    _first_quotas: Mapping[Any, float]
     converged: bool
     cautions: tuple[str, ...]
     caption: str
 
-    def _table(self, row: Any, *arguments: Any) -> pd.DataFrame:
-        rows = [row(self._futures, rule, *arguments) for rule in self.rules]
-        return flag_table(
-            pd.DataFrame(rows, pd.Index(list(self.rules), name="rule")), self
-        )
-
     def risk(
         self, limit: Level = 0.2, target: Level = "b_msy", safety: float = 0.9
     ) -> pd.DataFrame:
-        """A row a rule. It is `safe` if the stock is above `limit` in at least the share `safety` of years."""
-        return self._table(risk_row, limit, target, safety)
+        """Tabulate the catch and the risks of each rule.
+
+        Risks are taken on the stock that each year's fishing leads to: next year's
+        biomass, or this year's spawners.
+
+        Parameters
+        ----------
+        limit : float or {"b_msy", "s_msy", "s_gen"}, default 0.2
+            The limit reference point: a share of the unfished stock, or a stock size.
+        target : float or {"b_msy", "s_msy", "s_gen"}, default "b_msy"
+            The target reference point, in the same form.
+        safety : float, default 0.9
+            The share of years, between 0 and 1, in which a safe rule keeps the stock
+            above the limit.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a rule, with these columns. Each `p_` column has its Monte Carlo
+            standard error in an `se_` column.
+
+            - `first_quota`: the first year's quota, from today's estimate.
+            - `mean_catch`: the mean yearly catch that is taken.
+            - `catch_variation`: the mean yearly change in catch, over the mean catch.
+            - `p_below_limit`: the share of years below the limit.
+            - `p_ever_below_limit`: the chance of at least one such year.
+            - `p_above_target`: the chance of ending at or above the target.
+            - `p_collapse`: the chance of ever being below 1% of unfished.
+            - `p_shortfall`: the share of years in which the quota cannot be caught.
+            - `safe`: whether `p_below_limit` is at most 1 - `safety`.
+        """
+        rows = []
+        for name, futures in self._futures.items():
+            statistics = risk_statistics(futures, limit, target, safety)
+            rows.append({"first_quota": self._first_quotas[name], **statistics})
+        return table_by_rule(self, rows)
 
     def by_year(
         self,
@@ -241,14 +125,58 @@ class Projection(Displayable):
         target: Level = "b_msy",
         error: bool = False,
     ) -> pd.DataFrame:
-        """The chance of "green" (Kobe), "below_limit" or "above_target" by rule and year, or its standard `error`."""
-        return self._table(_yearly_row, event, limit, target, error)
+        """Tabulate the probability of an event in each year, under each rule.
+
+        Parameters
+        ----------
+        event : {"green", "below_limit", "above_target"}, default "green"
+            Green is the Kobe quadrant with neither an overfished stock nor overfishing.
+        limit : float or {"b_msy", "s_msy", "s_gen"}, default 0.2
+            The limit reference point: a share of the unfished stock, or a stock size.
+        target : float or {"b_msy", "s_msy", "s_gen"}, default "b_msy"
+            The target reference point, in the same form.
+        error : bool, default False
+            Whether to give the Monte Carlo standard errors instead.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a rule, and a column a year.
+        """
+        rows = []
+        for futures in self._futures.values():
+            yearly = yearly_probabilities(futures, event, limit, target)
+            row = {}
+            for year, probability in yearly.items():
+                row[year] = probability.standard_error if error else probability.mean
+            rows.append(row)
+        return table_by_rule(self, rows)
 
     def rebuilding(
         self, target: Level = "b_msy", probability: float = 0.5
     ) -> pd.DataFrame:
-        """When each rule first has the stock above `target` with that probability."""
-        return self._table(rebuilding_row, target, probability)
+        """Tabulate when each rule first has the stock above a target.
+
+        Parameters
+        ----------
+        target : float or {"b_msy", "s_msy", "s_gen"}, default "b_msy"
+            The target reference point: a share of the unfished stock, or a stock size.
+        probability : float, default 0.5
+            The share of futures, between 0 and 1, that must be at or above the target.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a rule. `year` is the first such year, and `years_to_rebuild` counts
+            from the first projected year; both are infinite if the projection has no
+            such year. `p_ever_rebuilt` is the chance of reaching the target in any
+            year, and `se_ever_rebuilt` its Monte Carlo standard error.
+        """
+        rows = [
+            rebuilding_statistics(futures, target, probability)
+            for futures in self._futures.values()
+        ]
+        return table_by_rule(self, rows)
 
     def economics(
         self,
@@ -257,11 +185,35 @@ class Projection(Displayable):
         discount: float = 0.05,
         demand_slope: float = 0,
     ) -> pd.DataFrame:
-        """Expected present values. A catch C sells at `price - demand_slope * C`; profit is the producers' surplus.
+        """Tabulate the expected present value of each rule.
 
-        `cost` is per unit of effort: catch over index for production, the harvest rate for recruitment.
+        Parameters
+        ----------
+        price : float
+            Money per unit of catch. A catch C sells at `price - demand_slope * C`.
+        cost : float, default 0
+            Money per unit of effort. Effort is the catch over the index for a
+            production model, and the harvest rate for a recruitment model.
+        discount : float, default 0.05
+            The discount rate per year, from 0 to below 1. The first year is not
+            discounted.
+        demand_slope : float, default 0
+            How far the price falls for each unit of catch. At 0 the price is fixed.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a rule, with the present values of `revenue`, `cost`, `profit` (the
+            producers' surplus), `consumer_surplus` and `total_surplus`. `p_loss` is
+            the chance that the present value of profit is negative, and `se_loss` its
+            Monte Carlo standard error.
         """
-        return self._table(money_row, price, cost, discount, demand_slope)
+        market = Market(price=price, cost=cost, demand_slope=demand_slope)
+        rows = [
+            economic_statistics(futures, market, discount)
+            for futures in self._futures.values()
+        ]
+        return table_by_rule(self, rows)
 
     def expected_loss(
         self,
@@ -273,141 +225,211 @@ class Projection(Displayable):
         limit: Level = 0.2,
         discount: float = 0,
     ) -> pd.DataFrame:
-        """The mean yearly loss of catch over MSY, as in `bayes_rate`, plus `penalty` for each year below `limit`."""
-        return self._table(
-            loss_row, loss_function(loss, aversion), floor, penalty, limit, discount
-        )
+        """Tabulate the mean yearly loss of each rule, from its yield and its risk.
 
-    def trajectory(self, rule: Any, name: str = "stock") -> pd.DataFrame:
-        """A row a draw and a column a year: stock, catch, u, depletion, b_over_b_msy or u_over_u_msy."""
-        if rule not in self.rules:
-            raise InputError(
-                f"There is no rule {rule!r}. Use one of: {', '.join(map(repr, self.rules))}."
+        Parameters
+        ----------
+        loss : {"log", "linear", "quadratic", "isoelastic"} or callable, default "log"
+            The loss of a year's catch over MSY, as in `sb.bayes_rate`.
+        floor : float, default 0.01
+            A catch below this share of MSY counts as that much; between 0 and 1.
+        aversion : float, optional
+            The relative risk aversion, from 0 to 20. Give it with the isoelastic loss,
+            and with no other.
+        penalty : float, default 0
+            The further loss of each year below the limit.
+        limit : float or {"b_msy", "s_msy", "s_gen"}, default 0.2
+            The limit reference point: a share of the unfished stock, or a stock size.
+        discount : float, default 0
+            The discount rate per year that weights the years, from 0 to below 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a rule: `yield_loss`, `limit_loss`, their sum `expected_loss`, and its
+            Monte Carlo standard error `se_expected_loss`.
+        """
+        function = loss_function(loss, aversion)
+        rows = [
+            loss_statistics(
+                futures,
+                function,
+                floor=floor,
+                penalty=penalty,
+                limit=limit,
+                discount=discount,
             )
-        return flag_table(
-            pd.DataFrame(self._futures.path(rule, name).T, columns=self._futures.years),
-            self,
-        )
+            for futures in self._futures.values()
+        ]
+        return table_by_rule(self, rows)
+
+    def trajectory(self, rule: Hashable, name: str = "stock") -> pd.DataFrame:
+        """Give every future of one quantity under one rule.
+
+        Parameters
+        ----------
+        rule : hashable
+            The rule's name, a key of `rules`.
+        name : str, default "stock"
+            One of "stock", "catch", "u" (the harvest rate), "depletion", "b_over_b_msy"
+            and "u_over_u_msy". The stock is the biomass at the start of the year, or
+            the spawners left after the fishery.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a draw, and a column a year.
+        """
+        futures = futures_under(self, rule)
+        by_draw = projected_trajectory(futures, name).T
+        return flag_table(pd.DataFrame(by_draw, columns=futures.years), self)
 
     def _display(self) -> tuple[list[str], tuple[str, ...], pd.DataFrame]:
-        shown = [
-            "first_quota",
-            "mean_catch",
-            "p_below_limit",
-            "p_ever_below_limit",
-            "p_above_target",
-            "safe",
-        ]
-        return _describe(self), self.cautions, self.risk()[shown]
+        """What was projected, the cautions, and the main risks."""
+        lines = [describe_horizon(self), _describe_uncertainty(self)]
+        return lines, self.cautions, self.risk()[DISPLAYED_COLUMNS]
 
-# %% ../../nbs/api/decision/projection.ipynb #9b27910b
-def _yearly_row(
-    futures: Futures, rule: Any, event: str, limit: Level, target: Level, error: bool
-) -> dict[int, float]:
-    if (
-        check_choice("event", event, ["green", "below_limit", "above_target"])
-        == "green"
-    ):
-        happens = futures.green(rule)
-    elif event == "below_limit":
-        happens = below(futures.path(rule, "stock"), futures.level("limit", limit))
-    else:
-        happens = ~below(futures.path(rule, "stock"), futures.level("target", target))
-    return {
-        year: estimate(row, futures.sizes)[bool(error)]
-        for year, row in zip(futures.years, happens, strict=True)
-    }
+# %% ../../nbs/api/decision/projection.ipynb #150635c8
+def projection_settings(projection: Projection) -> ProjectionSettings:
+    """The settings with which the same futures can be simulated again."""
+    return projection._settings
+
+
+def futures_under(projection: Projection, rule: Hashable) -> Futures:
+    """The futures under the rule of that name."""
+    if rule not in projection.rules:
+        names = ", ".join(map(repr, projection.rules))
+        raise InputError(f"There is no rule {rule!r}. Use one of: {names}.")
+    return projection._futures[rule]
+
+
+def first_futures(projection: Projection) -> Futures:
+    """The first rule's futures. Their years and true stocks are those of every rule."""
+    return next(iter(projection._futures.values()))
 
 
 def projected_years(projection: Projection) -> NDArray[np.int64]:
     """The years that `projection` covers."""
-    return projection._futures.years.to_numpy()
+    return first_futures(projection).years.to_numpy()
+
+# %% ../../nbs/api/decision/projection.ipynb #9285d4b7
+def table_by_rule(
+    projection: Projection, rows: Sequence[Mapping[Any, float]]
+) -> pd.DataFrame:
+    """A flagged table of `rows`, which are in the order of the projection's rules."""
+    index = pd.Index(list(projection.rules), name="rule")
+    return flag_table(pd.DataFrame(rows, index=index), projection)
 
 
-def _describe(projection: Projection) -> list[str]:
-    setup, years = projection._setup, projection._futures.years
-    sources = {
-        f"measurement (log-sd {setup.measurement})": setup.measurement,
-        f"process ({setup.noise})": setup.noise,
-        "model": len(projection._futures.sizes) > 1,
-        "estimation": np.ptp(projection._futures.points["msy"]) > 0
-        and setup.estimation,
-        f"implementation (log-sd {setup.implementation})": setup.implementation,
-    }
-    return [
-        f"{setup.draws:,} futures, {years[0]} to {years[-1]}; the limit is 20% of unfished and the target "
-        "the MSY level",
-        f"Uncertainty: {', '.join(name for name, is_on in sources.items() if is_on) or 'none'}",
-    ]
+def describe_horizon(projection: Projection) -> str:
+    """The futures and years, and the reference points of the displayed risks."""
+    years = projected_years(projection)
+    return (
+        f"{projection._settings.draws:,} futures, {years[0]} to {years[-1]}; "
+        "the limit is 20% of unfished and the target the MSY level"
+    )
 
-# %% ../../nbs/api/decision/projection.ipynb #0d35c559
-def named_rules(rules: Rules, setup: Setup) -> dict[Any, Rule]:
-    """The rules by name. Those given without one are named after themselves."""
-    if not isinstance(rules, Mapping):
-        listed = list(rules) if isinstance(rules, Sequence) else [rules]
-        rules = {getattr(rule, "__name__", repr(rule)): rule for rule in listed}
-        if len(rules) < len(listed):
-            raise InputError(
-                "Two rules have the same name. Give a dict from name to rule."
-            )
-    if not rules or any(
-        not callable(rule) or isinstance(rule, type) for rule in rules.values()
-    ):
+# %% ../../nbs/api/decision/projection.ipynb #63aaa4ed
+def _describe_uncertainty(projection: Projection) -> str:
+    """The sources of uncertainty that make the futures differ."""
+    settings = projection._settings
+    futures = first_futures(projection)
+    sources = []
+    if settings.observation_sd:
+        sources.append(f"measurement (log-sd {settings.observation_sd})")
+    if settings.process_error:
+        sources.append(f"process ({settings.process_error})")
+    if len(futures.draw_counts) > 1:
+        sources.append("model")
+    if settings.estimation and np.ptp(futures.quantities["msy"]) > 0:
+        sources.append("estimation")
+    if settings.implementation_sd:
+        sources.append(f"implementation (log-sd {settings.implementation_sd})")
+    return f"Uncertainty: {', '.join(sources) or 'none'}"
+
+# %% ../../nbs/api/decision/projection.ipynb #8d1829c0
+Rules = Mapping[Any, Rule] | Sequence[Rule] | Rule
+# Each year of each future keeps two 8-byte numbers a rule, so this is about 5 GB.
+MOST_SIMULATED_YEARS = 3e8
+
+
+def _name_after_themselves(rules: Sequence[Rule]) -> dict[str, Rule]:
+    """Each rule under its function's name, or else under its repr."""
+    by_name = {getattr(rule, "__name__", repr(rule)): rule for rule in rules}
+    if len(by_name) < len(rules):
+        raise InputError("Two rules have the same name. Give a dict from name to rule.")
+    return by_name
+
+
+def _is_rule(candidate: object) -> bool:
+    """Whether it can be called and is not a class, such as `Ices` for `Ices()`."""
+    return callable(candidate) and not isinstance(candidate, type)
+
+# %% ../../nbs/api/decision/projection.ipynb #3beb6c8c
+def named_rules(rules: Rules, settings: ProjectionSettings) -> dict[Any, Rule]:
+    """The rules by name, if they are rules and their futures would fit in memory."""
+    if isinstance(rules, Mapping):
+        by_name = dict(rules)
+    elif isinstance(rules, Sequence):
+        by_name = _name_after_themselves(rules)
+    else:
+        by_name = _name_after_themselves([rules])
+    if not by_name or not all(map(_is_rule, by_name.values())):
         raise InputError(
             "Give rules by name, as in {'200 kt': sb.rules.ConstantCatch(200)}."
         )
-    if len(rules) * setup.years * setup.draws > 3e8:
+    if len(by_name) * settings.years * settings.draws > MOST_SIMULATED_YEARS:
         raise InputError(
-            "That many rules, years and draws would take over 5 GB of memory. Use fewer of one of them."
+            "That many rules, years and draws would take over 5 GB of memory. "
+            "Use fewer of one of them."
         )
-    return dict(rules)
+    return by_name
 
-
-def collect(
-    world: World, outcomes: Mapping[Any, Outcome], first_quotas: Mapping[Any, float]
-) -> Futures:
-    """What a projection keeps of its world."""
-    first = world.stocks[0]
-    years = pd.RangeIndex(
-        first.first_year, first.first_year + world.setup.years, name="year"
-    )
-    return Futures(
-        outcomes,
-        first_quotas,
-        world.points,
-        world.scale,
-        world.sizes,
-        years,
-        first.counted_after_catch,
-    )
-
-
-def new_cautions(result: Result | Average, world: World) -> list[str]:
+# %% ../../nbs/api/decision/projection.ipynb #a490abaf
+def projection_cautions(
+    result: Result | Average, operating_model: OperatingModel
+) -> list[str]:
     """What projecting `result` adds to its own cautions."""
-    single = all(
-        (values[:, 0] == values[0, 0]).all() for _, values, _ in stock_draws(result)
-    )
-    caution = "A single estimate has no estimation error, so these risks are too low. Project a posterior."
-    return world.cautions + [caution] * (single and world.setup.estimation)
+    cautions = list(operating_model.cautions)
+    first_parameters = [draws.values[:, 0] for draws in stock_draws(result)]
+    is_one_estimate = all((values == values[0]).all() for values in first_parameters)
+    if is_one_estimate and operating_model.settings.estimation:
+        cautions.append(
+            "A single estimate has no estimation error, so these risks are too low. "
+            "Project a posterior."
+        )
+    return cautions
 
-# %% ../../nbs/api/decision/projection.ipynb #b94e54c7
-def run_rules(result: Result | Average, rules: Rules, setup: Setup) -> Projection:
-    """Project `result` under each rule."""
-    by_name, world = named_rules(rules, setup), World(result, setup)
-    today = first_estimate(world)
-    outcomes = {
-        name: run(world, follow(world, name, rule, today))
+# %% ../../nbs/api/decision/projection.ipynb #9b27910b
+def run_projection(
+    result: Result | Average, rules: Rules, settings: ProjectionSettings
+) -> Projection:
+    """Project `result` under each rule, without warning of the cautions."""
+    by_name = named_rules(rules, settings)
+    operating_model = build_operating_model(result, settings)
+    today = initial_estimate(operating_model)
+    futures = {
+        name: simulate_rule(operating_model, name, rule, today)
         for name, rule in by_name.items()
     }
-    futures = collect(
-        world,
-        outcomes,
-        {name: float(quota(name, rule, today)[0]) for name, rule in by_name.items()},
-    )
-    cautions = (*new_cautions(result, world), *result.cautions)
+    first_quotas = {
+        name: float(apply_rule(name, rule, today)[0]) for name, rule in by_name.items()
+    }
     return Projection(
-        result, by_name, setup, futures, result.converged, cautions, result.caption
+        result=result,
+        rules=by_name,
+        _settings=settings,
+        _futures=futures,
+        _first_quotas=first_quotas,
+        converged=result.converged,
+        cautions=(*projection_cautions(result, operating_model), *result.cautions),
+        caption=result.caption,
     )
+
+# %% ../../nbs/api/decision/projection.ipynb #0d35c559
+def repeatable_seed(seed: Seed) -> int:
+    """A whole number, drawn with `seed`, from which to make an operating model."""
+    return int(generator(seed).integers(2**63))
 
 
 def project(
@@ -424,26 +446,74 @@ def project(
     implementation: float = 0.0,
     max_rate: float = 0.95,
 ) -> Projection:
-    """Carry a posterior, a bootstrap or an average of models forward under each rule, all with the same luck.
+    """Simulate the future of a stock under each of some harvest control rules.
 
-    `measurement` and `implementation` are log-sds, and `process` is "lognormal" or "resampled". False switches
-    any of the five sources off. No catch exceeds `max_rate` of the stock.
+    The rules are compared with common random numbers, so all face the same futures.
+    False switches off any of the five sources of uncertainty: `measurement`, `process`,
+    `model`, `estimation` and `implementation`.
+
+    Parameters
+    ----------
+    result : Posterior, Bootstrap, Fit or Average
+        The estimates to project. A recruitment model needs its life cycle.
+    rules : dict, list or callable
+        A dict from name to rule, a list of rules, or one rule. A rule is one of
+        `sb.rules`, or any function of an `sb.rules.Estimate` that returns a quota.
+    years : int, default 20
+        How many years to project, from 1 to 1,000.
+    draws : int, default 4000
+        How many futures to simulate, from 1 to 1,000,000.
+    seed : int or numpy.random.Generator, optional
+        Makes the futures repeatable. By default they differ each time.
+    measurement : float, default 0.2
+        Observation error: the log-sd, from 0 to 2, of the stock that a rule is given
+        about the true one. Unless it is 0, a rule also misjudges the scale of a
+        production stock, as far as the assessment does.
+    process : {"lognormal", "resampled"} or bool, default "lognormal"
+        Process error: lognormal, or resampled from each draw's own residuals. True
+        means lognormal.
+    model : bool, default True
+        Whether to use every model of an average, or only the one with the most weight.
+    estimation : bool, default True
+        Whether each future has its own draw of the parameters and the stock, or all
+        have the most central draw.
+    implementation : float, default 0.0
+        Implementation error: the log-sd, from 0 to 2, of the catch about the quota.
+        The catch is right on average.
+    max_rate : float, default 0.95
+        The greatest share of the stock that can be caught in a year; above 0 and at
+        most 1.
+
+    Returns
+    -------
+    Projection
+        The futures, with tables such as `risk()` and `rebuilding()`.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> hake = sb.Production(sb.datasets.load("namibian_hake"), initial_depletion=1.0)
+    >>> rules = {
+    ...     "100 kt": sb.rules.ConstantCatch(100),
+    ...     "400 kt": sb.rules.ConstantCatch(400),
+    ... }
+    >>> projection = sb.project(hake.sample(seed=1), rules, years=20, seed=1)
+    >>> projection.risk()["safe"].to_dict()
+    {'100 kt': True, '400 kt': False}
+    >>> projection.trajectory("100 kt", "depletion").shape
+    (4000, 20)
     """
-    stream = int(generator(seed).integers(2**63))
-    projection = run_rules(
-        result,
-        rules,
-        Setup(
-            years,
-            draws,
-            stream,
-            measurement,
-            process,
-            model,
-            estimation,
-            implementation,
-            max_rate,
-        ),
+    settings = ProjectionSettings(
+        years=years,
+        draws=draws,
+        seed=repeatable_seed(seed),
+        measurement=measurement,
+        process=process,
+        model=model,
+        estimation=estimation,
+        implementation=implementation,
+        max_rate=max_rate,
     )
+    projection = run_projection(result, rules, settings)
     warn(caution for caution in projection.cautions if caution not in result.cautions)
     return projection

@@ -6,8 +6,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from types import SimpleNamespace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,145 +16,206 @@ from ..errors import InputError, check_choice, check_count, check_number, warn
 from ..formatting import format_number
 from ..inference.average import Average
 from ..inference.compiling import FloatArray
-from ..inference.results import Draws, Result, flag_table
-from ..stock.draws import stock_draws
+from ..inference.results import Draws, Result, flag_table, quantity_values
+from ..stock.draws import stock_draws, stock_model
 from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['States', 'BEST_STOCK', 'quantity', 'numbers', 'outcomes', 'states_of_nature', 'certainty_cautions', 'decision_table']
+__all__ = ['MOST_STATES', 'check_numbers', 'Actions', 'equilibrium_outcomes', 'pooled_quantity', 'StateOfNature',
+           'states_of_nature', 'point_estimate_cautions', 'decision_table']
 
 # %% ../../nbs/api/decision/table.ipynb #11e74251
-def quantity(result: Result | Average, name: str) -> FloatArray:
-    """The quantity `name` in every draw."""
-    if isinstance(result, Average):
-        check_choice("The averaged quantity", name, result.keys())
-    return np.concatenate(
-        [Result(*part, True, ())._column(name) for part in stock_draws(result)]
-    )
-
-
-def numbers(name: str, given: Any, lower: float, upper: float, ends: str) -> FloatArray:
-    """`given` as a row of distinct numbers, each between `lower` and `upper`."""
+def check_numbers(
+    name: str, given: object, lower: float, upper: float, ends: str
+) -> FloatArray:
+    """`given` as a row of distinct numbers, each checked as by `check_number`."""
     items = np.atleast_1d(np.asarray(given, dtype=object)).tolist()
-    row = np.array(
-        [check_number(f"One of the {name}", item, lower, upper, ends) for item in items]
-    )
-    if not len(row) or len(np.unique(row)) < len(row):
+    numbers = [
+        check_number(f"One of the {name}", item, lower, upper, ends) for item in items
+    ]
+    if not numbers or len(set(numbers)) < len(numbers):
         raise InputError(
             f"{name} is {given!r}. Give at least one number, and each only once."
         )
-    return row
+    return np.array(numbers)
+
+# %% ../../nbs/api/decision/table.ipynb #3a8942f9
+class Actions(NamedTuple):
+    """The columns of a decision table."""
+
+    kind: str  # "harvest rate" or "escapement"
+    amounts: FloatArray
+
+
+def _check_actions(rates: ArrayLike | None, escapements: ArrayLike | None) -> Actions:
+    """The actions, from whichever of the two arguments was given."""
+    if (rates is None) == (escapements is None):
+        raise InputError(
+            "Give the actions as either rates=[0.1, 0.2, ...] or escapements=[...], "
+            "and not both."
+        )
+    if rates is not None:
+        return Actions("harvest rate", check_numbers("rates", rates, 0, 1, "[]"))
+    amounts = check_numbers("escapements", escapements, 0, np.inf, "[)")
+    return Actions("escapement", amounts)
 
 # %% ../../nbs/api/decision/table.ipynb #11614ed4
-def outcomes(
-    model: StockModel, values: FloatArray, kind: str, actions: FloatArray
+def equilibrium_outcomes(
+    model: StockModel, values: FloatArray, actions: Actions
 ) -> dict[str, FloatArray]:
-    """Equilibrium yield, stock and depletion by (draw, action). `kind` is "rates" or "escapements"."""
+    """The equilibrium "yield", "stock" and "depletion", by (draw, action)."""
+    amounts = actions.amounts
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         unfished = model.equilibrium(values, np.zeros(1))
-        if kind == "rates":
-            stock = model.equilibrium(values, actions)
-            catch = np.where(actions > 0, model.sustainable_yield(values, actions), 0)
+        if actions.kind == "harvest rate":
+            stock = model.equilibrium(values, amounts)
+            catch = np.where(amounts > 0, model.sustainable_yield(values, amounts), 0)
         else:
-            stock = np.minimum(actions, unfished)
-            catch = np.where(
-                (actions > 0) & (actions < unfished),
-                np.maximum(model.surplus(values, actions), 0),
-                0,
-            )
-        depletion = np.where(
-            np.isinf(unfished), np.nan, np.where(unfished == 0, 0, stock / unfished)
-        )
+            stock = np.minimum(amounts, unfished)
+            surplus = np.maximum(model.surplus(values, amounts), 0)
+            catch = np.where((amounts > 0) & (amounts < unfished), surplus, 0)
+        depletion = np.where(unfished == 0, 0, stock / unfished)
+    depletion = np.where(np.isinf(unfished), np.nan, depletion)
     return {"yield": catch, "stock": stock, "depletion": depletion}
 
-# %% ../../nbs/api/decision/table.ipynb #3834d040
-States = list[tuple[str, NDArray[np.bool_]]]
+# %% ../../nbs/api/decision/table.ipynb #3271e889
+def pooled_quantity(result: Result | Average, name: str) -> FloatArray:
+    """The quantity `name` in every draw, in the order of `stock_draws`."""
+    if isinstance(result, Average):
+        check_choice("The averaged quantity", name, result.keys())
+    by_model = []
+    for model, values, states in stock_draws(result):
+        one_model = Result(model, values, states, converged=True, cautions=())
+        by_model.append(quantity_values(one_model, name))
+    return np.concatenate(by_model)
+
+# %% ../../nbs/api/decision/table.ipynb #8785dbe1
+class StateOfNature(NamedTuple):
+    """A row of a decision table."""
+
+    label: str
+    members: NDArray[np.bool_]  # whether each draw belongs to it
 
 
-def _by_count(x: FloatArray, count: int) -> States:
-    finite = np.isfinite(x)
-    if not finite.any():
+def _range_label(draws: FloatArray) -> str:
+    """The range of `draws`; one number if both ends are written alike."""
+    lowest = format_number(draws.min())
+    highest = format_number(draws.max())
+    return lowest if lowest == highest else f"{lowest} to {highest}"
+
+
+def _states_by_count(draws: FloatArray, count: int) -> list[StateOfNature]:
+    """Up to `count` ranges of the finite draws, divided at their quantiles."""
+    is_finite = np.isfinite(draws)
+    if not is_finite.any():
         return []
-    bins = np.searchsorted(
-        np.quantile(x[finite], np.arange(1, count) / count, method="inverted_cdf"), x
-    )
-    members = [finite & (bins == number) for number in np.unique(bins[finite])]
-    return [
-        (
-            " to ".join(
-                dict.fromkeys(
-                    [format_number(x[rows].min()), format_number(x[rows].max())]
-                )
-            ),
-            rows,
-        )
-        for rows in members
-    ]
+    shares = np.arange(1, count) / count
+    inner_edges = np.quantile(draws[is_finite], shares, method="inverted_cdf")
+    bins = np.searchsorted(inner_edges, draws)
+    states = []
+    for number in np.unique(bins[is_finite]):
+        members = is_finite & (bins == number)
+        states.append(StateOfNature(_range_label(draws[members]), members))
+    return states
 
-
-def _by_edges(x: FloatArray, edges: FloatArray, name: str) -> States:
+# %% ../../nbs/api/decision/table.ipynb #db5b270c
+def _check_edges(draws: FloatArray, edges: FloatArray, name: str) -> None:
+    """Refuse edges that are out of order, or that leave out a finite draw."""
     if len(edges) < 2 or (np.diff(edges) < 0).any():
         raise InputError(
             "states must be a count, or at least two edges in rising order."
         )
-    finite = np.isfinite(x)
-    if lost := int((finite & ((x < edges[0]) | (x > edges[-1]))).sum()):
+    finite = draws[np.isfinite(draws)]
+    left_out = np.count_nonzero((finite < edges[0]) | (finite > edges[-1]))
+    if left_out:
         raise InputError(
-            f"The edges in states leave out {lost:,} of {len(x):,} draws: {name} runs from {format_number(x[finite].min())} "
-            f"to {format_number(x[finite].max())}. Widen them; the ends may be -np.inf and np.inf."
+            f"The edges in states leave out {left_out:,} of {len(draws):,} draws: "
+            f"{name} runs from {format_number(finite.min())} to "
+            f"{format_number(finite.max())}. Widen them; the ends may be -np.inf and "
+            "np.inf."
         )
-    bins = np.searchsorted(edges[1:-1], x, side="right")
-    return [
-        (f"{format_number(a)} to {format_number(b)}", finite & (bins == i))
-        for i, (a, b) in enumerate(pairwise(edges))
-    ]
 
-# %% ../../nbs/api/decision/table.ipynb #6d568750
-def states_of_nature(x: FloatArray, states: ArrayLike, name: str) -> States:
-    """Each state's label, and which draws of `x` belong to it."""
-    if np.iterable(states) and not isinstance(states, str):
-        ranges = _by_edges(x, numbers("states", states, -np.inf, np.inf, "[]"), name)
+
+def _states_by_edges(draws: FloatArray, edges: FloatArray) -> list[StateOfNature]:
+    """The ranges between `edges`, whether or not they hold any draws."""
+    bins = np.searchsorted(edges[1:-1], draws, side="right")
+    states = []
+    for number, (lower, upper) in enumerate(pairwise(edges)):
+        label = f"{format_number(lower)} to {format_number(upper)}"
+        states.append(StateOfNature(label, np.isfinite(draws) & (bins == number)))
+    return states
+
+# %% ../../nbs/api/decision/table.ipynb #3834d040
+MOST_STATES = 1000  # far more rows than anyone could read
+
+
+def states_of_nature(
+    draws: FloatArray, count_or_edges: ArrayLike, name: str
+) -> list[StateOfNature]:
+    """The draws of the quantity `name`, divided into states."""
+    if np.iterable(count_or_edges) and not isinstance(count_or_edges, str):
+        edges = check_numbers("states", count_or_edges, -np.inf, np.inf, "[]")
+        _check_edges(draws, edges, name)
+        states = _states_by_edges(draws, edges)
     else:
-        ranges = _by_count(x, check_count("states", states, 1, 1000))
-    others = [("infinite", np.isinf(x)), ("undefined", np.isnan(x))]
-    return ranges + [(text, rows) for text, rows in others if rows.any()]
+        count = check_count("states", count_or_edges, 1, MOST_STATES)
+        states = _states_by_count(draws, count)
+    if np.isinf(draws).any():
+        states.append(StateOfNature("infinite", np.isinf(draws)))
+    if np.isnan(draws).any():
+        states.append(StateOfNature("undefined", np.isnan(draws)))
+    return states
 
 # %% ../../nbs/api/decision/table.ipynb #30328fb9
-def certainty_cautions(result: Result | Average) -> list[str]:
-    """A warning if advice rests on best estimates alone."""
-    if result.has_draws if isinstance(result, Average) else isinstance(result, Draws):
+def point_estimate_cautions(result: Result | Average) -> list[str]:
+    """A caution if advice rests on best estimates alone."""
+    if isinstance(result, Draws) or (isinstance(result, Average) and result.has_draws):
         return []
     return [
-        "This rests on best estimates, and shows no uncertainty about them. Use sample() or bootstrap()."
+        "This rests on best estimates, and shows no uncertainty about them. "
+        "Use sample() or bootstrap()."
     ]
 
 
-def _cautions(result: Result | Average, cells: FloatArray, outcome: str) -> list[str]:
-    cautions = certainty_cautions(result)
-    if unbounded := int((~np.isfinite(cells)).any(axis=1).sum()):
-        cautions.append(
-            f"In {unbounded:,} of {len(cells):,} draws nothing limits the stock (no density dependence), so its "
-            f"equilibrium {outcome} has no finite value, and nor has any mean over those draws. Compare the yields "
-            "of escapements instead, or use sample() with a prior that rules this out."
-        )
-    return cautions
+def _unbounded_cautions(by_draw: FloatArray, outcome: str) -> list[str]:
+    """A caution if the outcome, by (draw, action), is not finite in every draw."""
+    unbounded = np.count_nonzero(~np.isfinite(by_draw).all(axis=1))
+    if not unbounded:
+        return []
+    return [
+        f"In {unbounded:,} of {len(by_draw):,} draws nothing limits the stock (no "
+        f"density dependence), so its equilibrium {outcome} has no finite value, and "
+        "nor has any mean over those draws. Compare the yields of escapements "
+        "instead, or use sample() with a prior that rules this out."
+    ]
+
+# %% ../../nbs/api/decision/table.ipynb #8a8b5b95
+def _mean_outcomes(
+    by_draw: FloatArray, states: list[StateOfNature], actions: Actions, by: str
+) -> pd.DataFrame:
+    """The table, from the outcome by (draw, action) and the states of quantity `by`."""
+    rows = []
+    for state in states:
+        if state.members.any():
+            rows.append(by_draw[state.members].mean(axis=0))
+        else:
+            rows.append(np.full(len(actions.amounts), np.nan))
+    rows.append(by_draw.mean(axis=0))
+    index = pd.Index([*(state.label for state in states), "expected"], name=by)
+    table = pd.DataFrame(rows, index=index, columns=actions.amounts)
+    probabilities = [state.members.mean() for state in states]
+    table.insert(loc=0, column="probability", value=[*probabilities, np.nan])
+    return table
 
 
-def _actions(
-    rates: ArrayLike | None, escapements: ArrayLike | None
-) -> tuple[str, FloatArray]:
-    if (rates is None) == (escapements is None):
-        raise InputError(
-            "Give the actions as either rates=[0.1, 0.2, ...] or escapements=[...], and not both."
-        )
-    if rates is None:
-        return "escapements", numbers("escapements", escapements, 0, np.inf, "[)")
-    return "rates", numbers("rates", rates, 0, 1, "[]")
+class _TableFlags(NamedTuple):
+    """What the reader of a decision table must know about it."""
+
+    converged: bool
+    cautions: tuple[str, ...]
+    caption: str
 
 # %% ../../nbs/api/decision/table.ipynb #0d348e68
-BEST_STOCK = {"biomass": "b_msy", "spawners": "s_msy"}
-
-
 def decision_table(
     result: Result | Average,
     *,
@@ -165,44 +225,61 @@ def decision_table(
     states: ArrayLike = 5,
     outcome: str = "yield",
 ) -> pd.DataFrame:
-    """The mean equilibrium `outcome` ("yield", "stock" or "depletion") of each action, in each state of nature.
+    """Tabulate the equilibrium outcome of each action in each state of nature.
 
-    The actions are harvest `rates` or `escapements`, and each heads a column. The rows are ranges of the quantity
-    `by`, each with its "probability"; `states` is their number or their edges. The last row, "expected", is each
-    action's probability-weighted mean.
+    Parameters
+    ----------
+    result : Posterior, Bootstrap, Fit or Average
+        The estimates. A recruitment model needs its life cycle.
+    rates : array_like, optional
+        The actions, as constant harvest rates from 0 to 1. Give these or `escapements`.
+    escapements : array_like, optional
+        The actions, as stock sizes to hold, in the unit of the data: spawners, or the
+        biomass at the start of the year.
+    by : str, optional
+        The quantity whose ranges are the states of nature. By default it is "u_msy"
+        for rates, and the stock at MSY for escapements.
+    states : int or array_like, default 5
+        The number of states, which are then about equally probable; or their edges, in
+        rising order and taking in every finite draw.
+    outcome : {"yield", "stock", "depletion"}, default "yield"
+        What the cells show.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row a state, with its `probability` and the mean outcome of each action. The
+        last row, "expected", is each action's probability-weighted mean.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> hake = sb.Production(sb.datasets.load("namibian_hake"), initial_depletion=1.0)
+    >>> table = sb.decision_table(hake.sample(seed=1), rates=[0.05, 0.15], states=4)
+    >>> table.columns.tolist()
+    ['probability', 0.05, 0.15]
+    >>> print(table.loc["expected"].idxmax())
+    0.15
     """
-    models, (kind, actions) = stock_draws(result), _actions(rates, escapements)
+    parts = stock_draws(result)
+    actions = _check_actions(rates, escapements)
     check_choice("outcome", outcome, ["yield", "stock", "depletion"])
-    cells = np.concatenate(
-        [outcomes(model, values, kind, actions)[outcome] for model, values, _ in models]
-    )
-    if by is None:
-        by = "u_msy" if kind == "rates" else BEST_STOCK[models[0][0].stock_name]
-    labels, members = zip(
-        *states_of_nature(quantity(result, by), states, by), strict=True
-    )
-    means = [
-        cells[rows].mean(axis=0) if rows.any() else actions * np.nan for rows in members
+    by_model = [
+        equilibrium_outcomes(part.model, part.values, actions)[outcome]
+        for part in parts
     ]
-    table = pd.DataFrame(
-        [*means, cells.mean(axis=0)], pd.Index([*labels, "expected"], name=by), actions
-    )
-    table.insert(0, "probability", [*(rows.mean() for rows in members), np.nan])
-    warn(cautions := _cautions(result, cells, outcome))
-    caption = "; ".join(
-        filter(
-            None,
-            [
-                f"{outcome} by {'harvest rate' if kind == 'rates' else 'escapement'}",
-                result.caption,
-            ],
-        )
-    )
-    return flag_table(
-        table,
-        SimpleNamespace(
-            converged=result.converged,
-            cautions=(*cautions, *result.cautions),
-            caption=caption,
-        ),
-    )
+    by_draw = np.concatenate(by_model)
+
+    if by is None:
+        stock_at_msy = stock_model(result).presentation.stock_at_msy
+        by = "u_msy" if actions.kind == "harvest rate" else stock_at_msy
+    rows = states_of_nature(pooled_quantity(result, by), states, by)
+    table = _mean_outcomes(by_draw, rows, actions, by)
+
+    cautions = point_estimate_cautions(result) + _unbounded_cautions(by_draw, outcome)
+    warn(cautions)
+    caption = f"{outcome} by {actions.kind}"
+    if result.caption:
+        caption += f"; {result.caption}"
+    flags = _TableFlags(result.converged, (*cautions, *result.cautions), caption)
+    return flag_table(table, flags)

@@ -5,93 +5,132 @@
 # %% ../../nbs/api/decision/yields.ipynb #e7ee8dd2
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .table import BEST_STOCK, certainty_cautions, numbers, quantity
+from srbayes.decision.table import (
+    check_numbers,
+    point_estimate_cautions,
+    pooled_quantity,
+)
 from ..errors import check_number, warn
 from ..inference.average import Average
 from ..inference.compiling import FloatArray
 from ..inference.results import Displayable, Result, flag_table
-from ..stock.draws import stock_draws
+from ..stock.draws import stock_draws, stock_model
 from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['good_stocks', 'coverage', 'YieldProfile', 'yield_profile']
+__all__ = ['BISECTIONS', 'NEGLIGIBLE_DIP', 'MOST_ROWS_DISPLAYED', 'DEFAULT_STOCK_COUNT', 'SHARE_OF_RANGES_SHOWN', 'MARGIN',
+           'MOST_TIMES_THE_MEDIAN', 'optimal_yield_ranges', 'coverage', 'YieldProfile', 'profiled_model',
+           'yield_profile']
 
 # %% ../../nbs/api/decision/yields.ipynb #b45f38e2
-def good_stocks(
+BISECTIONS = 45  # leaves an error of about 3e-14 of the unfished size
+
+
+def optimal_yield_ranges(
     model: StockModel, values: FloatArray, states: FloatArray, fraction: float
 ) -> FloatArray:
-    """The least and greatest stock that yield `fraction` of MSY, a row a draw; NaN without a finite, positive MSY."""
-    points = model.quantities(values, states)
-    usable, ends = (
-        np.isfinite(points["msy"]) & (points["msy"] > 0),
-        np.full((len(values), 2), np.nan),
-    )
-    if usable.any():
-        values, target = values[usable], fraction * points["msy"][usable, None]
-        inside = points[BEST_STOCK[model.stock_name]][usable, None] * np.ones(2)
-        outside = model.equilibrium(values, np.zeros(1)) * np.array([0, 1])
-        for _ in range(45):
-            middle = (inside + outside) / 2
-            good = model.surplus(values, middle) >= target
-            inside, outside = (
-                np.where(good, middle, inside),
-                np.where(good, outside, middle),
-            )
-        ends[usable] = inside
-    return ends
+    """The least and the greatest stock that yield `fraction` of MSY, a row a draw.
+
+    Both are NaN in a draw without a finite, positive MSY.
+    """
+    quantities = model.quantities(values, states)
+    has_msy = np.isfinite(quantities["msy"]) & (quantities["msy"] > 0)
+    ranges = np.full((len(values), 2), np.nan)
+    if not has_msy.any():
+        return ranges
+    values = values[has_msy]
+    target_yield = fraction * quantities["msy"][has_msy, None]
+    peak = quantities[model.presentation.stock_at_msy][has_msy]
+    unfished = model.equilibrium(values, np.zeros(1))[:, 0]
+
+    # Each end is bracketed by a stock inside the range and one outside it.
+    inside = np.column_stack([peak, peak])
+    outside = np.column_stack([np.zeros_like(unfished), unfished])
+    for _ in range(BISECTIONS):
+        middle = (inside + outside) / 2
+        yields_enough = model.surplus(values, middle) >= target_yield
+        inside = np.where(yields_enough, middle, inside)
+        outside = np.where(yields_enough, outside, middle)
+    ranges[has_msy] = inside
+    return ranges
 
 # %% ../../nbs/api/decision/yields.ipynb #74d427b6
-def _ranges(result: Result | Average, fraction: float) -> FloatArray:
-    return np.concatenate(
-        [good_stocks(*part, fraction) for part in stock_draws(result)]
-    )
+def _pooled_ranges(result: Result | Average, fraction: float) -> FloatArray:
+    """The range of every draw, each from its own model."""
+    by_model = [
+        optimal_yield_ranges(model, values, states, fraction)
+        for model, values, states in stock_draws(result)
+    ]
+    return np.concatenate(by_model)
 
 
 def coverage(ranges: FloatArray, stocks: FloatArray) -> FloatArray:
     """The share of `ranges` that hold each of `stocks`. A range of NaN holds none."""
-    lower, upper = np.sort(ranges, axis=0).T
-    return np.asarray(
-        (np.searchsorted(lower, stocks, "right") - np.searchsorted(upper, stocks))
-        / len(ranges)
-    )
+    lower_ends, upper_ends = np.sort(ranges, axis=0).T
+    begun = np.searchsorted(lower_ends, stocks, side="right")
+    ended = np.searchsorted(upper_ends, stocks, side="left")
+    return np.asarray((begun - ended) / len(ranges))
 
 # %% ../../nbs/api/decision/yields.ipynb #e44db368
-def _goal(
+# A profile from draws is jagged, so a dip in probability up to this deep is let pass.
+NEGLIGIBLE_DIP = 0.02
+
+
+def _goal_range(
     ranges: FloatArray, probability: float, fraction: float
 ) -> tuple[float, float] | None:
+    """The least and the greatest stock that `ranges` cover with that probability."""
     ends = ranges[np.isfinite(ranges)]
-    stocks = np.sort(
-        np.r_[ends, np.nextafter(ends, np.inf)]
-    )  # just past each end too, where a dip would be
-    shares = coverage(ranges, stocks)
-    passing, aim = np.flatnonzero(shares >= probability), f"{100 * fraction:g}% of MSY"
+    just_past_ends = np.nextafter(ends, np.inf)  # where a dip would be
+    stocks = np.sort(np.concatenate([ends, just_past_ends]))
+    profile = coverage(ranges, stocks)
+    passing = np.flatnonzero(profile >= probability)
+    aim = f"{100 * fraction:g}% of MSY"
+
     if not len(passing):
-        best = np.floor(1000 * shares.max(initial=0)) / 1000
-        warn(
-            [
-                f"There is no goal range: no stock size has a probability of {probability:g} of yielding {aim}. The "
-                f"best has {best:g}. Ask for a lower probability or fraction."
-            ]
+        best = np.floor(1000 * profile.max(initial=0)) / 1000  # never rounded up
+        caution = (
+            "There is no goal range: no stock size has a probability of "
+            f"{probability:g} of yielding {aim}. The best has {best:g}. "
+            "Ask for a lower probability or fraction."
         )
+        warn([caution])
         return None
-    if (least := shares[passing[0] : passing[-1] + 1].min()) < probability - 0.02:
-        warn(
-            [
-                f"The profile has several peaks: inside this range the probability of {aim} falls to {least:.2f}."
-            ]
+    first = passing[0]
+    last = passing[-1]
+    lowest_inside = profile[first : last + 1].min()
+    if lowest_inside < probability - NEGLIGIBLE_DIP:
+        caution = (
+            "The profile has several peaks: inside this range the probability of "
+            f"{aim} falls to {lowest_inside:.2f}."
         )
-    return float(stocks[passing[0]]), float(stocks[passing[-1]])
+        warn([caution])
+    return float(stocks[first]), float(stocks[last])
 
 # %% ../../nbs/api/decision/yields.ipynb #f647cc05
+MOST_ROWS_DISPLAYED = 11  # enough to show the shape, and short enough to read
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class YieldProfile(Displayable):
-    """For each stock size, the probability of a yield near MSY."""
+    """For each stock size, the probability of a yield near MSY.
+
+    Attributes
+    ----------
+    converged : bool
+        Whether the result behind it met its test of convergence.
+    cautions : tuple of str
+        The reasons to distrust the profile, those of that result among them.
+    caption : str
+        Any convention that the numbers depend on, such as "median recruitment".
+    """
 
     _result: Result | Average
     _table: pd.DataFrame
@@ -100,63 +139,138 @@ class YieldProfile(Displayable):
     caption: str
 
     def to_frame(self) -> pd.DataFrame:
-        """A row a stock size, and a column of probabilities for each fraction of MSY."""
+        """Give the whole profile.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a stock size, and a column of probabilities for each fraction of MSY.
+        """
         return flag_table(self._table.copy(), self)
 
     def goal_range(
         self, probability: float = 0.8, fraction: float = 0.9
     ) -> tuple[float, float] | None:
-        """The least and greatest stock with that `probability` of yielding `fraction` of MSY; None if none has."""
-        probability, fraction = (
-            check_number("probability", probability, 0, 1, "(]"),
-            check_number("fraction", fraction, 0, 1),
-        )
-        return _goal(_ranges(self._result, fraction), probability, fraction)
+        """Find the range of stock sizes that are likely to yield nearly MSY.
+
+        Parameters
+        ----------
+        probability : float, default 0.8
+            The least probability of such a yield; above 0 and at most 1.
+        fraction : float, default 0.9
+            The share of MSY to reach, between 0 and 1. It need not be one of the
+            profile's own.
+
+        Returns
+        -------
+        tuple of float or None
+            The least and the greatest such stock, in the unit of the data. None, with
+            a warning, if no stock size has that probability.
+        """
+        probability = check_number("probability", probability, 0, 1, "(]")
+        fraction = check_number("fraction", fraction, 0, 1)
+        ranges = _pooled_ranges(self._result, fraction)
+        return _goal_range(ranges, probability, fraction)
 
     def _display(self) -> tuple[list[str], tuple[str, ...], pd.DataFrame]:
+        """A heading, the cautions, and evenly spaced rows of the profile."""
         heading = "The probability of a yield of at least each fraction of MSY"
-        return (
-            [heading],
-            self.cautions,
-            self.to_frame().iloc[:: -(-len(self._table) // 11)],
-        )
+        step = math.ceil(len(self._table) / MOST_ROWS_DISPLAYED)
+        return [heading], self.cautions, self.to_frame().iloc[::step]
+
+
+def profiled_model(profile: YieldProfile) -> StockModel:
+    """The model behind `profile`, which knows the name and the unit of its stock."""
+    return stock_model(profile._result)
 
 # %% ../../nbs/api/decision/yields.ipynb #7fba82f5
+# These were chosen to make a good figure.
+DEFAULT_STOCK_COUNT = 401
+SHARE_OF_RANGES_SHOWN = 0.98
+MARGIN = 1.1
+MOST_TIMES_THE_MEDIAN = 3  # so that a long tail does not squeeze the peak
+
+
+def _default_stocks(ranges: FloatArray) -> FloatArray:
+    """Evenly spaced stock sizes that take in most of `ranges`."""
+    upper_ends = ranges[:, 1]
+    upper_ends = upper_ends[np.isfinite(upper_ends)]
+    if not len(upper_ends):
+        return np.zeros(1)
+    past_most_ranges = MARGIN * np.quantile(upper_ends, SHARE_OF_RANGES_SHOWN)
+    largest = min(past_most_ranges, MOST_TIMES_THE_MEDIAN * np.median(upper_ends))
+    return np.asarray(np.linspace(0, largest, DEFAULT_STOCK_COUNT))
+
+# %% ../../nbs/api/decision/yields.ipynb #2d0e9800
+def _no_msy_cautions(msy: FloatArray) -> list[str]:
+    """A caution for each reason that some draws have no MSY."""
+    counts = {
+        "no surplus": np.count_nonzero(msy <= 0),
+        "no density dependence": np.count_nonzero(~np.isfinite(msy)),
+    }
+    return [
+        f"{count:,} of {len(msy):,} draws have {reason}, and so no MSY to aim at. "
+        "They count as misses at every stock size."
+        for reason, count in counts.items()
+        if count
+    ]
+
+# %% ../../nbs/api/decision/yields.ipynb #88a755df
 def yield_profile(
     result: Result | Average,
     *,
     escapements: ArrayLike | None = None,
     fractions: ArrayLike = (0.9, 0.8, 0.7),
 ) -> YieldProfile:
-    """Optimal yield profiles: the probability that each stock size yields each of `fractions` of MSY."""
-    msy = quantity(result, "msy")
-    ranges = {
-        float(f): _ranges(result, f)
-        for f in numbers("fractions", fractions, 0, 1, "()")
+    """Compute optimal yield profiles: the chance of nearly MSY at each stock size.
+
+    Parameters
+    ----------
+    result : Posterior, Bootstrap, Fit or Average
+        The estimates. A recruitment model needs its life cycle.
+    escapements : array_like, optional
+        The stock sizes to try, in the unit of the data: spawners, or biomass for a
+        production model. By default, 401 from 0 to past the end of the profiles.
+    fractions : array_like, default (0.9, 0.8, 0.7)
+        The shares of each draw's own MSY to reach, each between 0 and 1.
+
+    Returns
+    -------
+    YieldProfile
+        The profiles, with `to_frame()` and `goal_range()`.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> sockeye = sb.datasets.load("skeena_sockeye").query("year != 1951")
+    >>> model = sb.Recruitment(sockeye, spawners_per_recruit=1, adult_survival=0)
+    >>> profile = sb.yield_profile(model.sample(seed=1))
+    >>> lower, upper = profile.goal_range(probability=0.6, fraction=0.8)
+    >>> lower < 550 < upper
+    True
+    """
+    msy = pooled_quantity(result, "msy")
+    ranges_by_fraction = {
+        float(fraction): _pooled_ranges(result, fraction)
+        for fraction in check_numbers("fractions", fractions, 0, 1, "()")
     }
-    cautions, upper = certainty_cautions(result), ranges[min(ranges)][:, 1]
-    for lacking, reason in (
-        (msy <= 0, "no surplus"),
-        (~np.isfinite(msy), "no density dependence"),
-    ):
-        if lacking.any():
-            cautions.append(
-                f"{lacking.sum():,} of {len(msy):,} draws have {reason}, and so no MSY to aim at. They count as "
-                "misses at every stock size."
-            )
-    if escapements is not None:
-        stocks = np.sort(numbers("escapements", escapements, 0, np.inf, "[)"))
-    elif len(upper := upper[np.isfinite(upper)]):
-        stocks = np.linspace(
-            0, min(1.1 * np.quantile(upper, 0.98), 3 * np.median(upper)), 401
-        )
+    if escapements is None:
+        widest_ranges = ranges_by_fraction[min(ranges_by_fraction)]
+        stocks = _default_stocks(widest_ranges)
     else:
-        stocks = np.zeros(1)
-    index = pd.Index(stocks, name=stock_draws(result)[0][0].stock_name)
-    table = pd.DataFrame(
-        {fraction: coverage(ends, stocks) for fraction, ends in ranges.items()}, index
-    )
+        stocks = np.sort(check_numbers("escapements", escapements, 0, np.inf, "[)"))
+    profiles = {
+        fraction: coverage(ranges, stocks)
+        for fraction, ranges in ranges_by_fraction.items()
+    }
+    index = pd.Index(stocks, name=stock_model(result).presentation.stock)
+
+    cautions = point_estimate_cautions(result) + _no_msy_cautions(msy)
     warn(cautions)
     return YieldProfile(
-        result, table, result.converged, (*cautions, *result.cautions), result.caption
+        _result=result,
+        _table=pd.DataFrame(profiles, index=index),
+        converged=result.converged,
+        cautions=(*cautions, *result.cautions),
+        caption=result.caption,
     )

@@ -5,15 +5,17 @@
 # %% ../../nbs/api/plot/projections.ipynb #b0994c53
 from __future__ import annotations
 
+from collections.abc import Hashable
 from itertools import cycle
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..decision.engine import choose_draws
-from ..decision.projection import Level, Projection
+from ..decision.futures import Level, reference_point
+from ..decision.operating_model import choose_draws
+from ..decision.projection import Projection, first_futures, projection_settings
 from ..errors import check_choice
 from srbayes.plot.style import (
     BLUE,
@@ -29,134 +31,201 @@ from srbayes.plot.style import (
     thinned,
 )
 from ..rules import ConstantCatch, ConstantRate
-from ..stock.draws import stock_draws
+from ..stock.draws import stock_model
 from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['SPAWNER_LABELS', 'RISKS', 'fan', 'risk', 'tradeoff']
+__all__ = ['DIVISORS', 'ESCAPEMENT_LABELS', 'TINY', 'LEGEND_HEADROOM', 'RISK_WORDS', 'RULE_MARKERS', 'RULES_PER_LEGEND_COLUMN',
+           'fan', 'HarvestAxis', 'risk', 'tradeoff']
 
-# %% ../../nbs/api/plot/projections.ipynb #1fd2d4fc
-def _model(projection: Projection) -> StockModel:
-    return stock_draws(
-        require(
-            projection, Projection, "the result of sb.project or sb.closed_loop"
-        ).result
-    )[0][0]
-
-
-def _history(projection: Projection, name: str) -> pd.DataFrame:
-    """A row for each projected draw, and a column for each earlier year."""
-    model, futures = _model(projection), projection._futures
-    if model.stock_name == "biomass" and name != "catch":
-        parts, key = (
-            choose_draws(projection.result, projection._setup)[0],
-            "biomass" if name == "stock" else name,
-        )
-        paths = [
-            pd.DataFrame(own.trajectories(values, states)[key], columns=own.years)
-            for own, values, states in parts
-        ]
-        return pd.concat(paths, ignore_index=True)
-    ones = np.ones(projection._setup.draws)
-    units = {
-        "stock": ones,
-        "depletion": futures.points["unfished"],
-        "b_over_b_msy": futures.points["b_msy"],
-    }
-    column, unit = (
-        ("catch", ones)
-        if model.stock_name == "biomass"
-        else ("spawners", units.get(name))
-    )
-    if unit is None:
-        return pd.DataFrame(index=range(len(ones)))
-    recorded = model.data.set_index("year")[column].reindex(
-        range(model.data["year"].min(), futures.years[0])
-    )
-    with np.errstate(divide="ignore"):
-        return pd.DataFrame(
-            np.where(unit > 0, 1 / unit, 0)[:, None] * recorded.to_numpy(),
-            columns=recorded.index,
-        )
+# %% ../../nbs/api/plot/projections.ipynb #fe497c41
+def _check_projection(projection: Projection) -> None:
+    """Refuse anything that is neither a projection nor a closed loop."""
+    require(projection, Projection, "the result of sb.project or sb.closed_loop")
 
 # %% ../../nbs/api/plot/projections.ipynb #542b03cc
-SPAWNER_LABELS = {
-    "depletion": "Spawners over unfished",
-    "b_over_b_msy": "Spawners over their MSY level",
+def _no_history(projection: Projection) -> pd.DataFrame:
+    """A row a draw, and no years."""
+    return pd.DataFrame(index=range(projection_settings(projection).draws))
+
+
+def _estimated_history(projection: Projection, name: str) -> pd.DataFrame:
+    """The model's own trajectory `name`, in the draws that were projected."""
+    chosen, _ = choose_draws(projection.result, projection_settings(projection))
+    by_model = []
+    for model, values, states in chosen:
+        trajectories = model.trajectories(values, states)
+        if name not in trajectories:
+            return _no_history(projection)
+        by_model.append(pd.DataFrame(trajectories[name], columns=model.years))
+    return pd.concat(by_model, ignore_index=True)
+
+# %% ../../nbs/api/plot/projections.ipynb #f34a3230
+DIVISORS = {"depletion": "unfished", "b_over_b_msy": "b_msy"}
+
+
+def _recorded_history(
+    projection: Projection, recorded: pd.Series[float], name: str
+) -> pd.DataFrame:
+    """A recorded series by year, in the terms of the trajectory `name`."""
+    futures = first_futures(projection)
+    past_years = pd.RangeIndex(recorded.index.min(), futures.years[0], name="year")
+    if name in DIVISORS:
+        divisor = futures.quantities[DIVISORS[name]]
+        with np.errstate(divide="ignore"):
+            scale = np.where(divisor > 0, 1 / divisor, 0)
+    else:
+        scale = np.ones(projection_settings(projection).draws)
+    by_draw = np.outer(scale, recorded.reindex(past_years))
+    return pd.DataFrame(by_draw, columns=past_years)
+
+# %% ../../nbs/api/plot/projections.ipynb #d2e25b3c
+def _history(projection: Projection, name: str) -> pd.DataFrame:
+    """The past of a projected trajectory, by (draw, year)."""
+    model = stock_model(projection.result)
+    if name == "catch":
+        catches = model.catches()
+        if catches is None:
+            return _no_history(projection)
+        return _recorded_history(projection, pd.Series(catches, model.years), name)
+
+    stock = model.presentation.stock
+    data = model.data.set_index("year")
+    if stock not in data.columns:
+        return _estimated_history(projection, stock if name == "stock" else name)
+    if name == "stock" or name in DIVISORS:
+        return _recorded_history(projection, data[stock], name)
+    return _no_history(projection)
+
+# %% ../../nbs/api/plot/projections.ipynb #8f72a26d
+ESCAPEMENT_LABELS = {
+    "depletion": "{stock} over unfished",
+    "b_over_b_msy": "{stock} over their MSY level",
 }
+
+
+def _trajectory_label(projection: Projection, name: str) -> str:
+    """The axis label of a projected trajectory."""
+    model = stock_model(projection.result)
+    stock = model.presentation.stock
+    if name == "stock":
+        return axis_label(stock, model)
+    if name in ESCAPEMENT_LABELS and first_futures(projection).counted_after_catch:
+        return ESCAPEMENT_LABELS[name].format(stock=stock.capitalize())
+    return axis_label(name, model)
+
+# %% ../../nbs/api/plot/projections.ipynb #6b3bdb5f
+TINY = 1e-300  # keeps a draw with an unfished size of 0 from giving NaN
+
+
+def _draw_limit(ax: Axes, projection: Projection, limit: Level) -> None:
+    """A line at the limit, as a share of the unfished stock."""
+    futures = first_futures(projection)
+    unfished = np.maximum(futures.quantities["unfished"], TINY)
+    share = np.median(reference_point(futures, limit, "limit") / unfished)
+    label = "Median limit" if isinstance(limit, str) else "Limit"
+    ax.axhline(share, color=RED, linestyle="--", linewidth=1, label=label)
+
+# %% ../../nbs/api/plot/projections.ipynb #fa40ac6f
+LEGEND_HEADROOM = 1.2  # stretches the axis, so that the legend clears the fan
 
 
 def fan(
     projection: Projection,
-    rule: Any = None,
+    rule: Hashable = None,
     name: str = "stock",
     *,
     limit: Level = 0.2,
     ax: Axes | None = None,
 ) -> Axes:
-    """The past and future of a trajectory, named as in `Projection.trajectory`, by default under the first rule."""
-    model = _model(projection)
-    rule = next(iter(projection.rules)) if rule is None else rule
-    future, past = projection.trajectory(rule, name), _history(projection, name)
-    words = SPAWNER_LABELS.get(name) if model.stock_name == "spawners" else None
-    ax = labelled_axes(
-        ax,
-        projection,
-        "Year",
-        words or axis_label(model.stock_name if name == "stock" else name, model),
-    )
-    shown, start = thinned(len(future)), past.iloc[:, -1:]
-    draw_band(ax, [*start.columns, *future.columns], np.hstack([start, future])[shown])
+    """Plot the past and the future of a trajectory, with 50% and 95% intervals.
+
+    Parameters
+    ----------
+    projection : Projection or ClosedLoop
+        The result of `sb.project` or `sb.closed_loop`.
+    rule : hashable, optional
+        The name of one of its rules. By default, the first.
+    name : str, default "stock"
+        One of "stock", "catch", "u", "depletion", "b_over_b_msy" and "u_over_u_msy",
+        as in `Projection.trajectory`.
+    limit : float or {"b_msy", "s_msy", "s_gen"}, default 0.2
+        The limit reference point, which a fan of depletion shows: a share of the
+        unfished stock, or a stock size.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> hake = sb.Production(sb.datasets.load("namibian_hake"), initial_depletion=1.0)
+    >>> projection = sb.project(hake.sample(seed=1), {"ICES": sb.rules.Ices()}, seed=1)
+    >>> ax = sb.plot.fan(projection, "ICES", "depletion")
+    >>> [line.get_label() for line in ax.lines]
+    ['Median under rule ICES', 'History', 'Limit']
+    """
+    _check_projection(projection)
+    if rule is None:
+        rule = next(iter(projection.rules))
+    future = projection.trajectory(rule, name)
+    past = _history(projection, name)
+    ax = labelled_axes(ax, projection, "Year", _trajectory_label(projection, name))
+
+    shown = thinned(len(future))
+    last_past_year = past.iloc[:, -1:]  # the fan opens from here, if there is a past
+    fan_years = [*last_past_year.columns, *future.columns]
+    draw_band(ax, fan_years, np.hstack([last_past_year, future])[shown])
     ax.lines[-1].set_label(f"Median under rule {rule}")
-    if len(past.columns):
+    if not past.empty:
         draw_band(ax, past.columns, past.to_numpy()[shown], GREY, "History")
+
     if name == "depletion":
-        level = np.median(
-            projection._futures.level("limit", limit)
-            / np.maximum(projection._futures.points["unfished"], 1e-300)
-        )
-        ax.axhline(
-            level,
-            color=RED,
-            linestyle="--",
-            linewidth=1,
-            label="Median limit" if isinstance(limit, str) else "Limit",
-        )
-    elif name.endswith("_msy"):
+        _draw_limit(ax, projection, limit)
+    elif name in ("b_over_b_msy", "u_over_u_msy"):
         ax.axhline(1, color="black", linestyle=":", linewidth=1)
-    ax.set_ylim(0, 1.2 * ax.get_ylim()[1])  # room for the legend
+    _, top = ax.get_ylim()
+    ax.set_ylim(0, LEGEND_HEADROOM * top)
     return add_legend(ax, loc="upper left", ncols=2)
 
 # %% ../../nbs/api/plot/projections.ipynb #16503487
-RISKS = {
-    "p_below_limit": "Share of years",
-    "p_ever_below_limit": "Chance of ever being",
-}
+def _catch_label(adjective: str, model: StockModel) -> str:
+    """The label of the catch with a word before it, as in "Mean catch (t)"."""
+    label = axis_label("catch", model)
+    return f"{adjective} {label[0].lower()}{label[1:]}"
 
 
-def _limit_words(limit: Level) -> str:
+def _limit_in_words(limit: Level) -> str:
+    """A limit reference point, as it is written in a label."""
     return limit if isinstance(limit, str) else f"{100 * limit:g}% of unfished"
 
-
-def _amounts(
-    projection: Projection, table: pd.DataFrame
-) -> tuple[list[float], str, bool]:
-    """Each rule's place on the axis, the axis's label, and whether the rules are of one kind."""
-    rules, catch = (
-        list(projection.rules.values()),
-        axis_label("catch", _model(projection)),
-    )
-    if len(
-        quotas := [rule.catch for rule in rules if isinstance(rule, ConstantCatch)]
-    ) == len(rules):
-        return quotas, f"Constant c{catch[1:]}", True
-    if len(
-        rates := [rule.rate for rule in rules if isinstance(rule, ConstantRate)]
-    ) == len(rules):
-        return rates, axis_label("u"), True
-    return list(table["mean_catch"]), f"Mean c{catch[1:]}", False
-
 # %% ../../nbs/api/plot/projections.ipynb #dcb54afc
+class HarvestAxis(NamedTuple):
+    """Where each rule goes on an axis of harvest."""
+
+    positions: list[float]
+    label: str
+    is_one_scale: bool  # whether the rules differ only by their positions
+
+
+def _harvest_axis(projection: Projection, risks: pd.DataFrame) -> HarvestAxis:
+    """The axis that suits the projection's rules."""
+    model = stock_model(projection.result)
+    rules = projection.rules.values()
+    catches = [rule.catch for rule in rules if isinstance(rule, ConstantCatch)]
+    if len(catches) == len(rules):
+        return HarvestAxis(catches, _catch_label("Constant", model), is_one_scale=True)
+    rates = [rule.rate for rule in rules if isinstance(rule, ConstantRate)]
+    if len(rates) == len(rules):
+        return HarvestAxis(rates, axis_label("u"), is_one_scale=True)
+    mean_catches = list(risks["mean_catch"])
+    return HarvestAxis(mean_catches, _catch_label("Mean", model), is_one_scale=False)
+
+# %% ../../nbs/api/plot/projections.ipynb #805c4948
 def risk(
     projection: Projection,
     limit: Level = 0.2,
@@ -164,38 +233,75 @@ def risk(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Both meanings of the risk of falling below `limit`, against the harvest."""
-    table = require(
-        projection, Projection, "the result of sb.project or sb.closed_loop"
-    ).risk(limit, safety=safety)
-    amounts, words, joined = _amounts(projection, table)
-    ax, order = (
-        labelled_axes(
-            ax, projection, words, f"Risk of being below {_limit_words(limit)}"
-        ),
-        np.argsort(amounts),
-    )
-    names = "Share of years", f"At least once in {projection._setup.years} years"
-    for column, name, colour, marker, dash in zip(
-        RISKS, names, (BLUE, ORANGE), "os", ("-", "--"), strict=True
-    ):
+    """Plot the risk of falling below a limit against the harvest.
+
+    Both meanings of risk are drawn: the share of years below the limit, and the chance
+    of ever being below it.
+
+    Parameters
+    ----------
+    projection : Projection or ClosedLoop
+        The result of `sb.project` or `sb.closed_loop`. Its rules are joined by lines
+        if they are all constant catches, or all constant rates.
+    limit : float or {"b_msy", "s_msy", "s_gen"}, default 0.2
+        The limit reference point: a share of the unfished stock, or a stock size.
+    safety : float, default 0.9
+        The share of years, between 0 and 1, in which a safe rule keeps the stock above
+        the limit. A line marks the risk that this allows.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> hake = sb.Production(sb.datasets.load("namibian_hake"), initial_depletion=1.0)
+    >>> rules = [sb.rules.ConstantCatch(catch) for catch in (100, 200, 300)]
+    >>> ax = sb.plot.risk(sb.project(hake.sample(seed=1), rules, seed=1))
+    >>> ax.get_xlabel()
+    'Constant catch (thousand t)'
+    """
+    _check_projection(projection)
+    risks = projection.risk(limit, safety=safety)
+    harvest = _harvest_axis(projection, risks)
+    risk_label = f"Risk of being below {_limit_in_words(limit)}"
+    ax = labelled_axes(ax, projection, harvest.label, risk_label)
+
+    order = np.argsort(harvest.positions)
+    years = projection_settings(projection).years
+    curves = [
+        ("p_below_limit", "Share of years", BLUE, "o", "-"),
+        ("p_ever_below_limit", f"At least once in {years} years", ORANGE, "s", "--"),
+    ]
+    for column, label, colour, marker, dash in curves:
         ax.plot(
-            np.sort(amounts),
-            table[column].to_numpy()[order],
-            marker + dash * joined,
+            np.sort(harvest.positions),
+            risks[column].to_numpy()[order],
+            marker=marker,
+            linestyle=dash if harvest.is_one_scale else "none",
             color=colour,
             markersize=4,
-            label=name,
+            label=label,
         )
-    ax.axhline(
-        1 - safety,
-        color=RED,
-        linestyle=":",
-        label=f"Safety level: {100 * (1 - safety):g}% of years",
-    )
+    allowed_risk = 1 - safety
+    safety_label = f"Safety level: {100 * allowed_risk:g}% of years"
+    ax.axhline(allowed_risk, color=RED, linestyle=":", label=safety_label)
     return add_legend(ax, loc="best")
 
 # %% ../../nbs/api/plot/projections.ipynb #8b9ed447
+RISK_WORDS = {
+    "p_below_limit": "Share of years",
+    "p_ever_below_limit": "Chance of ever being",
+}
+# Six markers and seven colours, each in turn, give 42 rules a look of their own.
+RULE_MARKERS = ("o", "s", "^", "D", "v", "P")
+RULES_PER_LEGEND_COLUMN = 16  # about as many as fit beside the axes
+
+
 def tradeoff(
     projection: Projection,
     limit: Level = 0.2,
@@ -204,22 +310,46 @@ def tradeoff(
     risk: str = "p_below_limit",
     ax: Axes | None = None,
 ) -> Axes:
-    """Each rule's mean catch against its `risk`: "p_below_limit" or "p_ever_below_limit"."""
-    catch, table = (
-        axis_label("catch", _model(projection)),
-        projection.risk(limit, safety=safety),
-    )
-    ax = labelled_axes(
-        ax,
-        projection,
-        f"{RISKS[check_choice('risk', risk, RISKS)]} below {_limit_words(limit)}",
-        f"Mean c{catch[1:]}",
-    )
-    for (name, row), colour, marker in zip(
-        table.sort_values("mean_catch", ascending=False).iterrows(),
-        cycle(SERIES),
-        cycle("os^DvP"),
-    ):
+    """Plot each rule's mean catch against its risk.
+
+    Parameters
+    ----------
+    projection : Projection or ClosedLoop
+        The result of `sb.project` or `sb.closed_loop`.
+    limit : float or {"b_msy", "s_msy", "s_gen"}, default 0.2
+        The limit reference point: a share of the unfished stock, or a stock size.
+    safety : float, default 0.9
+        The share of years, between 0 and 1, in which a safe rule keeps the stock above
+        the limit. A line marks it when the risk is "p_below_limit".
+    risk : {"p_below_limit", "p_ever_below_limit"}, default "p_below_limit"
+        The share of years below the limit, or the chance of ever being below it.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes, with a point a rule.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> hake = sb.Production(sb.datasets.load("namibian_hake"), initial_depletion=1.0)
+    >>> rules = {"100 kt": sb.rules.ConstantCatch(100), "ICES": sb.rules.Ices()}
+    >>> ax = sb.plot.tradeoff(sb.project(hake.sample(seed=1), rules, seed=1))
+    >>> [line.get_label() for line in ax.lines]
+    ['ICES', '100 kt', 'Safety level']
+    """
+    _check_projection(projection)
+    catch_label = _catch_label("Mean", stock_model(projection.result))
+    risks = projection.risk(limit, safety=safety)
+    check_choice("risk", risk, RISK_WORDS)
+    risk_label = f"{RISK_WORDS[risk]} below {_limit_in_words(limit)}"
+    ax = labelled_axes(ax, projection, risk_label, catch_label)
+
+    by_yield = risks.sort_values("mean_catch", ascending=False)
+    points = zip(by_yield.iterrows(), cycle(SERIES), cycle(RULE_MARKERS))
+    for (name, row), colour, marker in points:
         ax.plot(
             row[risk],
             row["mean_catch"],
@@ -231,6 +361,5 @@ def tradeoff(
         )
     if risk == "p_below_limit":
         ax.axvline(1 - safety, color=RED, linestyle=":", label="Safety level")
-    return add_legend(
-        ax, loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + len(table) // 16
-    )
+    columns = 1 + len(risks) // RULES_PER_LEGEND_COLUMN
+    return add_legend(ax, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)

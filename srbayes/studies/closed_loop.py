@@ -6,244 +6,146 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from srbayes.decision.engine import (
-    Manager,
-    Setup,
-    World,
-    first_estimate,
-    fishable_b_msy,
-    quota,
-    run,
-)
+from ..decision.engine import initial_estimate, simulate
+from ..decision.operating_model import OperatingModel, build_operating_model
 from srbayes.decision.projection import (
     Projection,
     Rules,
-    collect,
+    describe_horizon,
     named_rules,
-    new_cautions,
+    projection_cautions,
+    repeatable_seed,
+    table_by_rule,
 )
-from ..errors import InputError, Seed, check_count, generator, warn
+from ..decision.settings import ProjectionSettings
+from ..errors import InputError, Seed, check_count, warn
 from ..inference.average import Average
 from ..inference.compiling import FloatArray
-from ..inference.fit import maximise_likelihood, parameters_on_bounds
-from ..inference.optimiser import pick_starts, refit_from
-from ..inference.problem import to_coordinates, to_values
+from ..inference.fit import maximise_likelihood
 from ..inference.results import Result, flag_table
 from ..parallel import progress_bar, run_jobs
-from ..rules import Rule
 from ..stock.draws import stock_draws
 from ..stock.protocol import StockModel
+from .management_errors import error_statistics
+from srbayes.studies.reassessment import (
+    AssessmentOutput,
+    FullFeedbackProcedure,
+    assessment_output,
+    reassess,
+)
 
 # %% auto #0
-__all__ = ['VIEW', 'view', 'reassess', 'assessor', 'error_row', 'ClosedLoop', 'closed_loop']
+__all__ = ['USUAL_INTERVAL', 'FirstAssessment', 'ClosedLoop', 'closed_loop']
 
 # %% ../../nbs/api/studies/closed_loop.ipynb #59771c37
-VIEW = ["stock", "b_msy", "u_msy", "unfished", "last_stock", "last_b_msy", "on_bound"]
-
-
-def view(model: StockModel, values: FloatArray, on_bound: bool) -> FloatArray:
-    """What an assessment with these estimates tells the manager, in the order of VIEW."""
-    stock, nothing = (
-        model.population(
-            values,
-            model.negative_log_likelihood(values)[1],
-            0,
-            None,
-            np.random.default_rng(0),
-        ),
-        np.empty((0, 1)),
-    )
-    points, b_msy = (
-        stock.quantities,
-        fishable_b_msy(stock.quantities, stock.counted_after_catch),
-    )
-    with np.errstate(all="ignore"):
-        told = (
-            stock.available(0, nothing, nothing),
-            b_msy,
-            points["u_msy"],
-            points["unfished"],
-            stock.last_stock,
-            points["b_msy"],
+def _assessment_model(
+    result: Result | Average, assessment: StockModel | None
+) -> StockModel:
+    """The model to refit, on those columns of the true model's data that it uses."""
+    truth = max(stock_draws(result), key=lambda draws: len(draws.values)).model
+    model = truth if assessment is None else assessment
+    is_same_family = isinstance(model, StockModel) and model.family == truth.family
+    if not (is_same_family and set(model.data.columns) <= set(truth.data.columns)):
+        raise InputError(
+            f"assessment must be a {type(truth).__name__} model (not a fit) that needs "
+            "only the truth's own columns."
         )
-    return np.append(np.concatenate(told), on_bound)
-
-
-def reassess(model: StockModel, start: FloatArray, data: pd.DataFrame) -> FloatArray:
-    """The view from refitting `model` to `data`; NaN if that fails."""
-    try:
-        data.attrs = model._data.attrs
-        model = model.replace(data=data[list(model._data)], nonpositive="missing")
-    except InputError:
-        return np.full(len(VIEW), np.nan)
-    if (solved := model.closed_form_estimates(model.table[None])) is not None:
-        return view(model, solved, False)
-    best = refit_from(
-        model, [to_coordinates(model, start)[0], *pick_starts(model, 1, among=64)]
-    )
-    if not best.settled:
-        return np.full(len(VIEW), np.nan)
-    return view(
-        model,
-        to_values(model, best.point[None]),
-        bool(set(parameters_on_bounds(model, best)) - set(model.zero_at_lower_bound)),
-    )
+    return model.replace(data=truth.data[list(model.data.columns)])
 
 # %% ../../nbs/api/studies/closed_loop.ipynb #effb9c5f
-def assessor(
-    world: World,
-    name: Any,
-    rule: Rule,
-    first: FloatArray,
-    every: int,
-    refit_all: Any,
-    log: list[FloatArray],
-) -> Manager:
-    """A manager who starts from the view `first`, and reassesses `every` few years, keeping a `log`."""
-    today = first_estimate(world)
-    quotas = np.full(world.setup.draws, today.last_catch)
+class FirstAssessment(NamedTuple):
+    """The assessment model's fit to the real data."""
 
-    def manager(t: int, before: FloatArray, catch: FloatArray) -> FloatArray:
-        if t % every:
-            return quotas
-        views = np.tile(first, (len(quotas), 1))
-        if t:
-            views = np.array(
-                list(
-                    refit_all(
-                        [
-                            stock.simulate_data(
-                                draw,
-                                before[:t, own.start + draw],
-                                catch[:t, own.start + draw],
-                            )
-                            for stock, own, size in zip(
-                                world.stocks, world.columns, world.sizes, strict=True
-                            )
-                            for draw in range(size)
-                        ]
-                    )
-                )
-            )
-            log.append(views)
-        if (fitted := np.isfinite(views).all(axis=1)).any():
-            stock, b_msy, u_msy, unfished = np.maximum(views[fitted, :4].T, 1e-200)
-            seen = replace(
-                today,
-                year=today.year + t,
-                stock=stock,
-                b_msy=b_msy,
-                u_msy=u_msy,
-                unfished=unfished,
-                last_catch=quotas[fitted],
-            )
-            quotas[fitted] = quota(name, rule, seen)
-        return quotas
+    values: FloatArray
+    output: AssessmentOutput[float]
 
-    return manager
+
+def _first_assessment(model: StockModel) -> FirstAssessment:
+    """Fit `model`, and refuse it if it could not set even the first quota."""
+    fit = maximise_likelihood(model)
+    output = assessment_output(model, fit.values)
+    if not np.isfinite(output).all():
+        raise InputError(
+            "The assessment model gives no advice even on the real data. "
+            f"{' '.join(fit.cautions)}"
+        )
+    return FirstAssessment(fit.values, output)
 
 # %% ../../nbs/api/studies/closed_loop.ipynb #828ae36a
-def _rate(wrong: Any, possible: Any) -> tuple[float, float]:
-    """A ratio of counts by (assessment, replicate), and its standard error."""
-    if not possible.any():
-        return np.nan, np.nan
-    rate = (wrong & possible).sum() / possible.sum()
-    scatter = (wrong & possible).sum(axis=0) - rate * possible.sum(axis=0)
-    return rate, max(np.sqrt((scatter**2).sum()), 1) / possible.sum()
+USUAL_INTERVAL = 3  # years between assessments; a convention
 
 
-def error_row(
-    world: World, before: FloatArray, catch: FloatArray, views: FloatArray
-) -> dict[str, float]:
-    """The rates of mistakes, from the year before each assessment and its views, by (assessment, replicate)."""
-    told, after_catch = (
-        dict(zip(VIEW, np.moveaxis(views, 2, 0), strict=True)),
-        world.stocks[0].counted_after_catch,
-    )
-    fitted, row = np.isfinite(views).all(axis=2), {}
-    with np.errstate(invalid="ignore"):
-        verdicts = {
-            "": (
-                catch > told["u_msy"] * (told["last_stock"] + after_catch * catch),
-                catch > world.points["u_msy"] * before,
-            ),
-            "_overfished": (
-                told["last_stock"] < told["last_b_msy"],
-                before - after_catch * catch < world.points["b_msy"],
-            ),
-        }
-    for suffix, (said, true) in verdicts.items():
-        for kind, (wrong, possible) in {
-            "type_i": (said, ~true),
-            "type_ii": (~said, true),
-        }.items():
-            row[kind + suffix], row[f"se_{kind}{suffix}"] = _rate(
-                wrong, possible & fitted
-            )
-    counts = {
-        "assessments": fitted.size,
-        "failed": int((~fitted).sum()),
-        "on_bound": int((told["on_bound"] == 1).sum()),
-    }
-    return counts | dict(
-        sorted(row.items(), key=lambda item: item[0].startswith("se_"))
-    )
+def _assessment_interval(every: int | None, operating_model: OperatingModel) -> int:
+    """The years between assessments, as stated or by default."""
+    years = operating_model.settings.years
+    if every is not None:
+        return check_count("every", every, 1, max(years - 1, 1))
+    if operating_model.counted_after_catch or years <= USUAL_INTERVAL:
+        return 1
+    return USUAL_INTERVAL
 
 # %% ../../nbs/api/studies/closed_loop.ipynb #3b6f4b8f
 @dataclass(frozen=True, eq=False, repr=False)
 class ClosedLoop(Projection):
-    """A projection in which every quota came from a simulated assessment. `every` is the years between them."""
+    """A projection in which every quota came from a simulated assessment.
+
+    Attributes
+    ----------
+    every : int
+        The years between assessments.
+    """
 
     every: int
     _errors: Mapping[Any, Mapping[str, float]]
 
     def errors(self) -> pd.DataFrame:
-        """A row a rule: failed refits, and the rates of false alarms (type I) and missed overfishing (type II)."""
-        return flag_table(
-            pd.DataFrame(
-                list(self._errors.values()), pd.Index(list(self._errors), name="rule")
-            ),
-            self,
-        )
+        """Tabulate how often the assessments failed, or misjudged the stock's status.
+
+        Each rate is a share of the assessments in which that error was possible, and is
+        NaN if it never was.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a rule, with these columns. Each rate has its Monte Carlo standard
+            error in an `se_` column.
+
+            - `assessments`: the number of refits, over all the replicates.
+            - `failed`: how many did not converge, or gave no finite reference points.
+            - `on_bound`: how many ended with a parameter on a bound.
+            - `type_i`: the rate of warning of overfishing when there is none.
+            - `type_ii`: the rate of missing overfishing when there is some.
+            - `type_i_overfished`, `type_ii_overfished`: the same for the verdict that
+              the stock is below B_MSY.
+        """
+        return table_by_rule(self, list(self._errors.values()))
 
     def _display(self) -> tuple[list[str], tuple[str, ...], pd.DataFrame]:
-        lines, cautions, risks = super()._display()
+        """The policy, the cautions, and the main risks and errors."""
+        _, cautions, risks = super()._display()
         period = "year" if self.every == 1 else f"{self.every} years"
-        policy = f"Closed loop: reassessed every {period}; after a failed refit the last quota stands"
-        return (
-            [policy, lines[0]],
-            cautions,
-            flag_table(
-                risks.join(self.errors()[["type_i", "type_ii", "failed"]]), self
-            ),
+        policy = (
+            f"Closed loop: reassessed every {period}; "
+            "after a failed refit the last quota stands"
         )
+        table = risks.join(self.errors()[["type_i", "type_ii", "failed"]])
+        return [policy, describe_horizon(self)], cautions, flag_table(table, self)
 
 # %% ../../nbs/api/studies/closed_loop.ipynb #c40b6e33
-def _first_assessment(
-    truth: StockModel, assessment: StockModel | None
-) -> tuple[StockModel, FloatArray, FloatArray]:
-    model = truth if assessment is None else assessment
-    if type(model) is not type(truth) or not set(model._data) <= set(truth._data):
-        raise InputError(
-            f"assessment must be a {type(truth).__name__} model (not a fit) that needs only the truth's own columns."
-        )
-    model = model.replace(
-        data=truth.data[list(model._data)]
-    )  # an assessment may leave an index out
-    fit = maximise_likelihood(model)
-    first = view(model, fit.values, False)
-    if not np.isfinite(first).all():
-        raise InputError(
-            f"The assessment model gives no advice even on the real data. {' '.join(fit.cautions)}"
-        )
-    return model, fit.values, first
+def _failure_cautions(errors: Mapping[Any, Mapping[str, float]]) -> list[str]:
+    """A caution if any refit failed, from each rule's row of errors."""
+    failed = sum(row["failed"] for row in errors.values())
+    refits = sum(row["assessments"] for row in errors.values())
+    if not failed:
+        return []
+    return [f"{failed} of {refits} refits failed; each time the last quota stood."]
 
 # %% ../../nbs/api/studies/closed_loop.ipynb #311587bb
 def closed_loop(
@@ -261,75 +163,116 @@ def closed_loop(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> ClosedLoop:
-    """Test rules on futures from `result`, refitting `assessment` (by default its model) `every` few years.
+    """Test harvest control rules together with the assessment that will feed them.
 
-    Each refit is by maximum likelihood, so priors play no part in it, and its quota stands until the next one.
-    `every` is 3 by default for a production model, and 1 for a recruitment model.
+    In each future, simulated data are added to the real series, the assessment model is
+    refitted, and the rule sets a quota that stands until the next refit. Refits are by
+    maximum likelihood, so priors play no part in them. After one that fails, the last
+    quota stands.
+
+    Parameters
+    ----------
+    result : Posterior, Bootstrap, Fit or Average
+        The estimates whose draws are the true stocks of the operating model.
+    rules : dict, list or callable
+        A dict from name to rule, a list of rules, or one rule, as in `sb.project`.
+    years : int, default 30
+        How many years to simulate, from 1 to 1,000.
+    every : int, optional
+        The years between assessments, fewer than `years`. By default it is 3 for a
+        production model, and 1 for a recruitment model or a test of under 4 years.
+    replicates : int, default 200
+        How many futures to simulate.
+    assessment : Production or Recruitment, optional
+        The model to refit. It must be of the same family as the model of `result`, and
+        use only columns that that has. By default it is that model.
+    process : {"lognormal", "resampled"} or bool, default "lognormal"
+        Process error: lognormal, or resampled from each draw's own residuals. True
+        means lognormal, and False switches it off.
+    implementation : float, default 0.0
+        Implementation error: the log-sd, from 0 to 2, of the catch about the quota.
+    max_rate : float, default 0.95
+        The greatest share of the stock that can be caught in a year; above 0 and at
+        most 1.
+    seed : int or numpy.random.Generator, optional
+        Makes the test repeatable, on any number of workers. By default it differs each
+        time.
+    workers : int, optional
+        How many processes share the refits. By default, every core if the work is long
+        enough to repay starting them.
+    progress : bool, optional
+        Whether to show a progress bar. By default, in a terminal or a notebook.
+
+    Returns
+    -------
+    ClosedLoop
+        A projection that also has `errors()`, the rates of management errors.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> hake = sb.datasets.load("namibian_hake")
+    >>> model = sb.Production(hake, errors="observation", initial_depletion=1.0)
+    >>> rules = {"40-10": sb.rules.HockeyStick()}
+    >>> loop = sb.closed_loop(
+    ...     model.sample(seed=1), rules, years=7, replicates=10, process=False, seed=1
+    ... )
+    >>> loop.every
+    3
+    >>> loop.errors()["assessments"].to_dict()
+    {'40-10': 20}
     """
-    setup = Setup(
-        years,
-        replicates,
-        int(generator(seed).integers(2**63)),
-        0,
-        process,
-        True,
-        True,
-        implementation,
-        max_rate,
+    settings = ProjectionSettings(
+        years=years,
+        draws=replicates,
+        seed=repeatable_seed(seed),
+        measurement=0,  # the observation error is in the simulated data
+        process=process,
+        model=True,
+        estimation=True,
+        implementation=implementation,
+        max_rate=max_rate,
     )
-    by_name, world = named_rules(rules, setup), World(result, setup)
-    every = (
-        (1 if world.stocks[0].counted_after_catch or years < 4 else 3)
-        if every is None
-        else every
-    )
-    rounds = (years - 1) // check_count("every", every, 1, max(years - 1, 1))
-    model, start, first = _first_assessment(
-        max(stock_draws(result), key=lambda part: len(part[1]))[0], assessment
-    )
-    outcomes, errors, first_quotas, jobs = {}, {}, {}, rounds * len(by_name)
-    with progress_bar(jobs * replicates, "Reassessing", progress) as bar:
-        refit_all = partial(
-            run_jobs,
-            partial(reassess, model, start),
-            workers=workers,
-            bar=bar,
-            rounds=jobs,
-        )
+    by_name = named_rules(rules, settings)
+    operating_model = build_operating_model(result, settings)
+    every = _assessment_interval(every, operating_model)
+    model = _assessment_model(result, assessment)
+    first = _first_assessment(model)
+    today = initial_estimate(operating_model)
+
+    first_quotas = {}
+    futures = {}
+    errors = {}
+    rounds_per_rule = (years - 1) // every
+    rounds = rounds_per_rule * len(by_name)
+    refit = partial(reassess, model, first.values)
+    with progress_bar(rounds * replicates, "Reassessing", progress) as bar:
+        refit_each = partial(run_jobs, refit, workers=workers, bar=bar, rounds=rounds)
         for name, rule in by_name.items():
-            log: list[FloatArray] = []
-            first_quotas[name] = float(
-                assessor(world, name, rule, first, every, refit_all, log)(
-                    0, start, start
-                )[0]
+            procedure = FullFeedbackProcedure(
+                name=name,
+                rule=rule,
+                operating_model=operating_model,
+                every=every,
+                initial_estimate=today,
+                first_assessment=first.output,
+                refit_each=refit_each,
             )
-            outcomes[name] = outcome = run(
-                world, assessor(world, name, rule, first, every, refit_all, log)
-            )
-            judged = slice(every - 1, years - 1, every)
-            errors[name] = error_row(
-                world,
-                outcome.before[judged],
-                outcome.catch[judged],
-                np.reshape(log, (rounds, replicates, len(VIEW))),
-            )
-    failed, cautions = (
-        sum(row["failed"] for row in errors.values()),
-        new_cautions(result, world),
-    )
-    cautions += [
-        f"{failed} of {jobs * replicates} refits failed; each time the last quota stood."
-    ] * bool(failed)
+            first_quotas[name] = float(procedure.first_quota()[0])
+            futures[name] = simulate(operating_model, procedure)
+            errors[name] = error_statistics(futures[name], procedure.refits, every)
+
+    cautions = projection_cautions(result, operating_model) + _failure_cautions(errors)
     warn(cautions)
-    futures = collect(world, outcomes, first_quotas)
     return ClosedLoop(
-        result,
-        by_name,
-        setup,
-        futures,
-        result.converged,
-        (*cautions, *result.cautions),
-        result.caption,
-        every,
-        errors,
+        result=result,
+        rules=by_name,
+        _settings=settings,
+        _futures=futures,
+        _first_quotas=first_quotas,
+        converged=result.converged,
+        cautions=(*cautions, *result.cautions),
+        caption=result.caption,
+        every=every,
+        _errors=errors,
     )
