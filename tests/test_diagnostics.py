@@ -1,4 +1,7 @@
-"""Each check passes data from the model and fails data with its fault; refits lose no option and never peek."""
+"""Each check passes data from the model, and fails data that have its fault.
+
+Refits lose no option, and see nothing of the data that they leave out.
+"""
 
 import pickle
 
@@ -10,7 +13,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import srbayes as sb
-from srbayes.diagnostics.refits import Job, peel, run_refit
+from srbayes.diagnostics.refits import RefitJob, run_refit
 
 pytestmark = pytest.mark.filterwarnings("ignore::srbayes.errors.AssessmentWarning")
 YEARS = np.arange(1980, 2020)
@@ -19,45 +22,47 @@ RATES = np.interp(YEARS, [1980, 1995, 2002, 2008, 2019], [0.02, 0.35, 0.3, 0.05,
 
 def fishery(seed=1, shocks=0.0, sigma=0.05, tau=0.05):
     """A Schaefer stock with r = 0.4 and K = 1000 that is fished down and rebuilds."""
-    rng, biomass = np.random.default_rng(seed), [1000.0]
-    for rate, error in zip(
-        RATES[:-1], (shocks + rng.normal(0, sigma, 40))[1:], strict=True
-    ):
-        biomass.append(
-            biomass[-1] * (1 + 0.4 * (1 - biomass[-1] / 1000) - rate) * np.exp(error)
-        )
-    return pd.DataFrame(
-        {
-            "year": YEARS,
-            "catch": RATES * biomass,
-            "index": rng.lognormal(0, tau, 40) * biomass / 100,
-        }
-    )
+    rng = np.random.default_rng(seed)
+    deviations = shocks + rng.normal(0, sigma, 40)
+    biomass = [1000.0]
+    for rate, deviation in zip(RATES[:-1], deviations[1:], strict=True):
+        growth = 0.4 * (1 - biomass[-1] / 1000)
+        biomass.append(biomass[-1] * (1 + growth - rate) * np.exp(deviation))
+    index = rng.lognormal(0, tau, 40) * biomass / 100
+    return pd.DataFrame({"year": YEARS, "catch": RATES * biomass, "index": index})
 
 
 def two_indices(factor=1.0):
-    data, errors = fishery(tau=0), np.random.default_rng(2).lognormal(0, 0.05, (2, 40))
+    """The fishery with two indices, the second of them distorted by `factor`."""
+    data = fishery(tau=0)
+    errors = np.random.default_rng(2).lognormal(0, 0.05, (2, 40))
     true = data.pop("index")
     return data.assign(index_a=true * errors[0], index_b=7 * true * errors[1] * factor)
 
 
 def broods(seed=1, shift=0.0, rho=0.0):
+    """A Ricker stock with AR(1) errors, whose log recruits are moved by `shift`."""
     rng = np.random.default_rng(seed)
-    spawners, errors = rng.uniform(100, 2500, 40), rng.normal(0, 0.25, 40)
+    spawners = rng.uniform(100, 2500, 40)
+    errors = rng.normal(0, 0.25, 40)
     for t in range(1, 40):
         errors[t] += rho * errors[t - 1]
     recruits = spawners * np.exp(1.5 - spawners / 1000 + errors + shift)
     return pd.DataFrame({"year": YEARS, "spawners": spawners, "recruits": recruits})
 
 
+def in_one_year(year, value):
+    """A series that is `value` in one year, and zero in the others."""
+    return np.where(year == YEARS, value, 0.0)
+
+
 def production(data, **options):
     return sb.Production(data, initial_depletion=1.0, **options)
 
 
-def summary(model, **options):
-    return sb.diagnose(
-        model.sample(1000, seed=1), seed=1, **{"refit": False} | options
-    ).summary()
+def summary(model, refit=False, **options):
+    posterior = model.sample(1000, seed=1)
+    return sb.diagnose(posterior, refit=refit, seed=1, **options).summary()
 
 
 @pytest.mark.parametrize(
@@ -68,12 +73,10 @@ def summary(model, **options):
 def test_data_from_the_model_pass(model):
     table = summary(model, refit=True)
     assert set(table["verdict"]) <= {"pass", "not run"}, table.to_string()
-    assert (
-        table.loc[table["verdict"] == "not run", "finding"]
-        .str.startswith("Not applicable")
-        .all()
-    )
-    assert (table.loc[table["verdict"] == "pass", "advice"] == "").all()
+    not_run = table[table["verdict"] == "not run"]
+    assert not_run["finding"].str.startswith("Not applicable").all()
+    passed = table[table["verdict"] == "pass"]
+    assert (passed["advice"] == "").all()
 
 
 def test_false_alarms_are_rare():
@@ -87,65 +90,54 @@ def test_false_alarms_are_rare():
 def test_runs_fail_until_autocorrelation_is_modelled():
     model = sb.Recruitment(broods(rho=0.9))
     assert summary(model)["verdict"]["residuals"] == "fail"
-    assert (
-        summary(model.replace(autocorrelation=True))["verdict"]["residuals"] == "pass"
-    )
+    autocorrelated = model.replace(autocorrelation=True)
+    assert summary(autocorrelated)["verdict"]["residuals"] == "pass"
 
 
 @pytest.mark.parametrize("options", [{}, {"errors": "both", "tau": 0.1}])
 def test_an_outlier_fails_and_is_named(options):
-    row = summary(sb.Recruitment(broods(shift=-3.0 * (YEARS == 1991)), **options)).loc[
-        "predictive"
-    ]
-    assert row["verdict"] == "fail" and "1991" in row["advice"]
+    model = sb.Recruitment(broods(shift=in_one_year(1991, -3.0)), **options)
+    row = summary(model).loc["predictive"]
+    assert row["verdict"] == "fail"
+    assert "1991" in row["advice"]
 
 
 @pytest.mark.parametrize(("shock", "verdict"), [(-0.9, "caution"), (-1.6, "fail")])
 def test_a_die_off_shows_in_the_process_deviations(shock, verdict):
-    row = summary(production(fishery(shocks=shock * (YEARS == 1988)))).loc[
-        "process_deviations"
-    ]
-    assert row["verdict"] == verdict and "1988" in row["advice"]
+    model = production(fishery(shocks=in_one_year(1988, shock)))
+    row = summary(model).loc["process_deviations"]
+    assert row["verdict"] == verdict
+    assert "1988" in row["advice"]
 
 
 def test_a_wrong_prior_fails_both_checks_on_priors():
-    table = summary(
-        sb.Recruitment(broods(), priors={"alpha": stats.lognorm(0.1, scale=2.2)})
-    )
-    assert table["verdict"][["prior_posterior", "prior_sensitivity"]].tolist() == [
-        "fail",
-        "fail",
-    ]
+    model = sb.Recruitment(broods(), priors={"alpha": stats.lognorm(0.1, scale=2.2)})
+    verdicts = summary(model)["verdict"]
+    assert verdicts["prior_posterior"] == "fail"
+    assert verdicts["prior_sensitivity"] == "fail"
 
 
 def test_a_prior_that_the_data_cannot_move_is_a_caution():
-    row = summary(
-        sb.Recruitment(broods(), priors={"alpha": stats.lognorm(0.001, scale=4.5)})
-    ).loc["prior_posterior"]
-    assert row["verdict"] == "caution" and "little about alpha" in row["finding"]
+    model = sb.Recruitment(broods(), priors={"alpha": stats.lognorm(0.001, scale=4.5)})
+    row = summary(model).loc["prior_posterior"]
+    assert row["verdict"] == "caution"
+    assert "little about alpha" in row["finding"]
 
 
 def test_a_late_decline_fails_the_retrospective_and_the_hindcast():
     data = fishery()
     data["index"] *= np.exp(-0.25 * np.maximum(YEARS - 2011, 0))
-    checked = sb.diagnose(
-        production(data, errors="observation").sample(1000, seed=1), seed=1
-    )
-    assert checked.summary()["verdict"][["retrospective", "hindcast"]].tolist() == [
-        "fail",
-        "fail",
-    ]
-    assert "revised the estimates down" in checked.summary()["finding"]["retrospective"]
+    table = summary(production(data, errors="observation"), refit=True)
+    assert table["verdict"]["retrospective"] == "fail"
+    assert table["verdict"]["hindcast"] == "fail"
+    assert "revised the estimates down" in table["finding"]["retrospective"]
 
 
 def test_a_drifting_index_fails_when_left_out():
-    table = summary(
-        production(two_indices(np.exp(-0.04 * (YEARS - 1980)))), refit=True, peels=1
-    )
-    assert table["verdict"][["leave_one_out", "predictive"]].tolist() == [
-        "fail",
-        "fail",
-    ]
+    drift = np.exp(-0.04 * (YEARS - 1980))
+    verdicts = summary(production(two_indices(drift)), refit=True, peels=1)["verdict"]
+    assert verdicts["leave_one_out"] == "fail"
+    assert verdicts["predictive"] == "fail"
 
 
 def test_rho_and_mase_agree_with_regressions_by_hand():
@@ -158,21 +150,19 @@ def test_rho_and_mase_agree_with_regressions_by_hand():
     rho = np.mean(
         [np.exp(fitted[n][n - 1] - fitted[40][n - 1]) - 1 for n in range(35, 40)]
     )
-    error = np.mean([abs(fitted[n][n] - logs[n]) for n in range(35, 40)])
-    checked = sb.diagnose(sb.Recruitment(data, covariates="sst").fit())
-    assert_allclose(
-        checked.table("retrospective").loc["rho", "recruits"], rho, atol=1e-5
-    )
-    assert_allclose(
-        checked.table("hindcast")["mase"],
-        error / np.log(data["recruits"]).diff()[35:].abs().mean(),
-        1e-4,
-    )
+    model_error = np.mean([abs(fitted[n][n] - logs[n]) for n in range(35, 40)])
+    naive_error = np.log(data["recruits"]).diff()[35:].abs().mean()
+
+    diagnostics = sb.diagnose(sb.Recruitment(data, covariates="sst").fit())
+    retrospective = diagnostics.table("retrospective")
+    assert_allclose(retrospective.loc["rho", "recruits"], rho, atol=1e-5)
+    mase = diagnostics.table("hindcast")["mase"]
+    assert_allclose(mase, model_error / naive_error, rtol=1e-4)
 
 
 def test_an_almost_exact_stock_is_predicted():
     data = fishery(sigma=0, tau=0.001)
-    refit = run_refit(Job(production(data, errors="observation"), 2010, None))
+    refit = run_refit(RefitJob(production(data, errors="observation"), 2010, seed=None))
     assert_allclose(refit.predictions["index"], data["index"][30], rtol=0.005)
 
 
@@ -188,13 +178,13 @@ def test_an_almost_exact_stock_is_predicted():
     ],
 )
 def test_a_peel_sees_no_later_value(model, columns, first):
-    wild = model.data
-    wild.loc[wild["year"] >= first, columns] *= 1000
-    one, other = (
-        run_refit(Job(each, 2015, 1)) for each in (model, model.replace(data=wild))
-    )
-    assert one.medians.index[-1] == 2014
-    assert one.medians.equals(other.medians) and one.predictions == other.predictions
+    data = model.data
+    data.loc[data["year"] >= first, columns] *= 1000
+    original = run_refit(RefitJob(model, 2015, seed=1))
+    inflated = run_refit(RefitJob(model.replace(data=data), 2015, seed=1))
+    assert original.medians.index[-1] == 2014
+    assert original.medians.equals(inflated.medians)
+    assert original.predictions == inflated.predictions
 
 
 def test_a_peel_keeps_every_option():
@@ -205,46 +195,41 @@ def test_a_peel_keeps_every_option():
         "observation_share": 0.3,
     }
     model = production(fishery(), priors={"K": stats.lognorm(1, scale=900)}, **options)
-    assert peel(model, 2015)[0]._options | {"data": None} == model._options | {
-        "data": None
-    }
+    full = model.specification.arguments()
+    peeled = model.peel(2015).specification.arguments()
+    assert peeled | {"data": None} == full | {"data": None}
 
 
 def test_a_peel_that_loses_an_index_says_so():
     data = two_indices(np.where(YEARS >= 2016, 1, np.nan))
-    table = summary(
-        production(data, priors={"tau_b": stats.lognorm(0.5, scale=0.1)}),
-        refit=True,
-        peels=2,
-    )
+    model = production(data, priors={"tau_b": stats.lognorm(0.5, scale=0.1)})
+    table = summary(model, refit=True, peels=2)
     assert "too little of index_b" in table["finding"]["retrospective"]
 
 
 def test_peels_that_are_too_short_say_so():
     row = summary(sb.Recruitment(broods()[:7]), refit=True).loc["retrospective"]
-    assert (
-        row["verdict"] != "pass"
-        and "over 2 peels" in row["finding"]
-        and "Too few pairs" in row["finding"]
-    )
-    assert (
-        summary(sb.Recruitment(broods()[:5]), refit=True)["verdict"]["retrospective"]
-        == "not run"
-    )
+    assert row["verdict"] != "pass"
+    assert "over 2 peels" in row["finding"]
+    assert "Too few pairs" in row["finding"]
+
+    row = summary(sb.Recruitment(broods()[:5]), refit=True).loc["retrospective"]
+    assert row["verdict"] == "not run"
 
 
 def test_peels_that_do_not_converge_are_not_used(monkeypatch):
-    monkeypatch.setattr("srbayes.diagnostics.refits.DRAWS", 20)
-    monkeypatch.setattr("srbayes.diagnostics.refits.MAX_ITERATIONS", 20)
+    monkeypatch.setattr("srbayes.diagnostics.refits.REFIT_DRAWS", 20)
+    monkeypatch.setattr("srbayes.diagnostics.refits.REFIT_MAX_ITERATIONS", 20)
     row = summary(sb.Recruitment(broods()), refit=True, peels=1).loc["retrospective"]
-    assert row["verdict"] == "not run" and "did not converge" in row["finding"]
+    assert row["verdict"] == "not run"
+    assert "did not converge" in row["finding"]
 
 
 def test_an_unconverged_result_fails_first_and_is_flagged():
-    table = sb.diagnose(
-        sb.Recruitment(broods()).sample(20, max_iterations=20, seed=1)
-    ).summary()
-    assert table["verdict"].iloc[0] == "fail" and "NOT CONVERGED" in table.columns.name
+    posterior = sb.Recruitment(broods()).sample(20, max_iterations=20, seed=1)
+    table = sb.diagnose(posterior).summary()
+    assert table["verdict"].iloc[0] == "fail"
+    assert "NOT CONVERGED" in table.columns.name
 
 
 @pytest.mark.parametrize(
@@ -266,12 +251,11 @@ def test_an_unconverged_result_fails_first_and_is_flagged():
 )
 def test_every_kind_of_result_is_diagnosed_repeatably(make):
     result = make()
-    one, other = (sb.diagnose(result, peels=1, seed=1) for _ in range(2))
-    assert pickle.loads(pickle.dumps(one)).summary().equals(other.summary())
-    assert (
-        "nan" not in repr(one).split()
-        and one.summary()["verdict"]["residuals"] != "not run"
-    )
+    first = sb.diagnose(result, peels=1, seed=1)
+    second = sb.diagnose(result, peels=1, seed=1)
+    assert pickle.loads(pickle.dumps(first)).summary().equals(second.summary())
+    assert "nan" not in repr(first).split()
+    assert first.summary()["verdict"]["residuals"] != "not run"
 
 
 def test_bad_requests_are_refused():
@@ -282,7 +266,9 @@ def test_bad_requests_are_refused():
         (lambda: sb.diagnose(fit, peels=0), "peels is 0"),
         (lambda: skipped.table("retro"), "'retrospective'"),
         (lambda: sb.plot.retrospective(skipped), "refits were turned off"),
-        (lambda: sb.plot.fit(fit, index="a"), "needs a production model"),
+        (lambda: sb.plot.fit(fit, index="a"), "index is 'a'. Use one of: 'recruits'"),
+        (lambda: sb.plot.kobe(fit), "estimates b_over_b_msy and u_over_u_msy"),
+        (lambda: sb.plot.surplus(fit), "such as a production model"),
     ]:
         with pytest.raises(sb.InputError, match=words):
             call()
@@ -292,17 +278,17 @@ def test_plots_show_every_index_and_keep_units_as_text():
     data = two_indices().assign(se_b=0.02)
     data.attrs["units"] = {"catch": r"$\oops{$", "index_b": r"$\oops{$"}
     fit = production(data, errors="observation").fit()
-    checked = sb.diagnose(fit, peels=2)
+    diagnostics = sb.diagnose(fit, peels=2)
     for plot, source in (
         (sb.plot.fit, fit),
         (sb.plot.residuals, fit),
-        (sb.plot.hindcast, checked),
+        (sb.plot.hindcast, diagnostics),
     ):
-        assert {"a", "b"} <= {
-            text.get_text().split()[0] for text in plot(source).get_legend().get_texts()
-        }
+        legend = plot(source).get_legend()
+        first_words = {text.get_text().split()[0] for text in legend.get_texts()}
+        assert {"a", "b"} <= first_words
         alone = plot(source, index="b")
         assert ", b (" in alone.get_ylabel()
         alone.figure.canvas.draw()
-    sb.plot.retrospective(checked).figure.canvas.draw()
+    sb.plot.retrospective(diagnostics).figure.canvas.draw()
     plt.close("all")

@@ -1,4 +1,4 @@
-"""Fourteen kinds of fault that stock assessment software is prone to, with a test for each."""
+"""Fourteen faults that stock assessment software is prone to, with a test for each."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import srbayes as sb
-from srbayes.diagnostics.refits import Job, run_refit
+from srbayes.diagnostics.refits import RefitJob, run_refit
 from srbayes.inference.bootstrap import refit
 from srbayes.inference.posterior import convergence_cautions, convergence_diagnostics
 from srbayes.rules import ConstantCatch
@@ -43,29 +43,21 @@ def test_rescaling_misses_no_bound_or_prior(hake, hake_fit, unit):
     for name, power in {"r": 0, "K": 1, "q": -2, "tau": 0}.items():
         expected = hake_fit.model.priors[name].ppf([0.01, 0.99]) * unit**power
         assert_allclose(model.priors[name].ppf([0.01, 0.99]), expected)
-    capacity = (
-        model.replace(priors={"K": stats.uniform(2000 * unit, 600 * unit)}).sample(
-            500, seed=1
-        )["K"]
-        / unit
-    )
+    bounded = model.replace(priors={"K": stats.uniform(2000 * unit, 600 * unit)})
+    capacity = bounded.sample(500, seed=1)["K"] / unit
     assert 2000 <= capacity.min() < 2590 < capacity.max() <= 2600
 
 
 def test_stuck_chains_do_not_pass_by_being_merged(hake_fit):
-    rng, states = np.random.default_rng(1), np.empty((4000, 0))
+    rng = np.random.default_rng(1)
+    states = np.empty((4000, 0))
     values = np.repeat(hake_fit.values, 4000, axis=0)
     values[:, [0, 1, 6, 7]] *= rng.lognormal(0, 0.002, (4000, 4))
     values[:1000, 0] *= 1.01  # the first chain has an r of its own
-    assert (
-        "did not converge for r"
-        in convergence_cautions(
-            convergence_diagnostics(hake_fit.model, values, states, 4)
-        )[0]
-    )
-    assert not convergence_cautions(
-        convergence_diagnostics(hake_fit.model, rng.permutation(values), states, 4)
-    )
+    apart = convergence_diagnostics(hake_fit.model, values, states, 4)
+    assert "did not converge for r" in convergence_cautions(apart)[0]
+    merged = convergence_diagnostics(hake_fit.model, rng.permutation(values), states, 4)
+    assert not convergence_cautions(merged)
 
 
 def test_catch_and_index_tables_of_different_years_are_joined_by_year(hake, tmp_path):
@@ -85,7 +77,8 @@ def test_catch_and_index_tables_of_different_years_are_joined_by_year(hake, tmp_
 
 
 def test_a_lag_above_one_is_the_same_in_the_fit_and_the_projection(pink):
-    spawners, recruits = pink["spawners"].to_numpy(), pink["recruits"].to_numpy()
+    spawners = pink["spawners"].to_numpy()
+    recruits = pink["recruits"].to_numpy()
     fit = sb.Recruitment(
         pink.assign(recruits=pink["recruits"].shift(3)), lag=3, **SALMON
     ).fit()
@@ -101,12 +94,14 @@ def test_a_lag_above_one_is_the_same_in_the_fit_and_the_projection(pink):
 
 def test_a_peel_sees_no_later_index_value_even_through_a_prior(hake, hake_fit):
     wild = hake.assign(index=hake["index"] * np.where(hake["year"] >= 1984, 1000, 1))
-    peeled = run_refit(Job(hake_fit.model.replace(data=wild), 1984, seed=1))
-    assert peeled.medians.equals(run_refit(Job(hake_fit.model, 1984, seed=1)).medians)
+    peeled = run_refit(RefitJob(hake_fit.model.replace(data=wild), 1984, seed=1))
+    assert peeled.medians.equals(
+        run_refit(RefitJob(hake_fit.model, 1984, seed=1)).medians
+    )
     early = sb.Production(
         hake[hake["year"] < 1984], errors="observation", initial_depletion=1.0
     ).fit()
-    peeled = run_refit(Job(hake_fit.model.replace(data=wild), 1984, seed=None))
+    peeled = run_refit(RefitJob(hake_fit.model.replace(data=wild), 1984, seed=None))
     assert_allclose(peeled.medians["biomass"], early.trajectory("biomass"))
 
 
@@ -121,10 +116,11 @@ def test_a_refit_keeps_the_whole_specification(hake):
         "priors": {"K": stats.lognorm(0.3, scale=3000)},
     }
     data = hake.assign(index=hake["index"].mask(hake["year"] == 1970, 0))
-    model, alone = sb.Production(data, **options), sb.Production(data[:-3], **options)
+    model = sb.Production(data, **options)
+    alone = sb.Production(data[:-3], **options)
     assert repr(model.replace(data=data[:-3])) == repr(alone)
     assert_allclose(
-        run_refit(Job(model, 1985, seed=None)).medians["biomass"],
+        run_refit(RefitJob(model, 1985, seed=None)).medians["biomass"],
         alone.fit().trajectory("biomass"),
     )
     draws = model.fit().bootstrap(5, seed=1)
@@ -179,7 +175,8 @@ def test_autocorrelation_counts_years_and_not_rows_across_a_gap(pink):
 
 def test_the_bias_correction_is_applied_exactly_once(pink):
     alpha, beta = ricker_by_regression(pink["spawners"], pink["recruits"])
-    parents, rule = pink["spawners"].iloc[-1], {"none": ConstantCatch(0)}
+    parents = pink["spawners"].iloc[-1]
+    rule = {"none": ConstantCatch(0)}
     median = alpha * parents * np.exp(-beta * parents)
     for expectation in "median", "mean":
         fit = sb.Recruitment(
@@ -192,9 +189,8 @@ def test_the_bias_correction_is_applied_exactly_once(pink):
         unseen = pink.assign(recruits=pink["recruits"].where(pink["year"] < 1989))
         fit = fit.model.replace(data=unseen).fit()
         expected = fit["alpha"] * parents * np.exp(-fit["beta"] * parents)
-        returns = sb.project(fit, rule, 2, draws=40_000, seed=1).trajectory("none")[
-            1991
-        ]
+        projection = sb.project(fit, rule, 2, draws=40_000, seed=1)
+        returns = projection.trajectory("none")[1991]
         assert_allclose(
             [returns.median(), returns.mean()],
             expected * np.exp([0, fit["sigma"] ** 2 / 2]),
@@ -257,9 +253,5 @@ def test_no_convergence_comes_with_what_to_try(hake):
         posterior = sb.Production(hake).sample(50, max_iterations=50, seed=1)
     assert not posterior.converged
     assert "did not converge" in posterior.cautions[0]
-    assert (
-        "NOT CONVERGED"
-        in sb.project(posterior, ConstantCatch(100), 3, draws=20, seed=1)
-        .risk()
-        .to_string()
-    )
+    projection = sb.project(posterior, ConstantCatch(100), 3, draws=20, seed=1)
+    assert "NOT CONVERGED" in projection.risk().to_string()

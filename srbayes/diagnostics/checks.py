@@ -5,125 +5,183 @@
 # %% ../../nbs/api/diagnostics/checks.ipynb #1523706a
 from __future__ import annotations
 
+import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass
-from textwrap import fill
 
 import pandas as pd
 
-from . import influence, residuals, stability
-from .findings import Finding, convergence, not_applicable
-from .refits import Job, medians, observed, run_refit
+from .findings import Finding, check_convergence, not_applicable
+from .influence import check_prior_posterior, check_prior_sensitivity
+from .predictive import check_predictive, check_process_deviations
+from .refits import Refit, RefitJob, run_refit, yearly_medians
+from .residuals import check_residuals
+from srbayes.diagnostics.stability import (
+    check_hindcast,
+    check_leave_one_out,
+    check_retrospective,
+)
 from ..errors import InputError, Seed, check_choice, check_count, generator
 from ..inference.fit import Fit
 from ..inference.grid import Grid
 from ..inference.posterior import Posterior
 from ..inference.results import Displayable, Result, flag_table
 from ..parallel import progress_bar, run_jobs
-from ..production.model import Production
-from ..recruitment.model import Recruitment
+from ..stock.draws import stock_model
+from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['Diagnostics', 'diagnose']
+__all__ = ['TEXT_WIDTH', 'REFIT_CHECKS', 'MOST_PEELS', 'Diagnostics', 'finding_of', 'diagnose']
 
 # %% ../../nbs/api/diagnostics/checks.ipynb #32f84030
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnostics(Displayable):
-    """The checks on one result."""
+    """The checks on one result, as `sb.diagnose` returns them.
 
-    model: Production | Recruitment
+    Attributes
+    ----------
+    model : Production or Recruitment
+        The model that was checked.
+    converged : bool
+        Whether the result that was checked had converged.
+    cautions : tuple of str
+        That result's own reasons for distrust.
+    caption : str
+        Any convention that the numbers depend on, such as "median recruitment".
+    """
+
+    model: StockModel
     converged: bool
     cautions: tuple[str, ...]
     caption: str
     _findings: dict[str, Finding]
 
     def summary(self) -> pd.DataFrame:
-        """A row a check: its verdict ("pass", "caution", "fail" or "not run"), finding and advice."""
-        rows = {
-            name: (f.verdict, f.words, f.advice * (f.verdict != "pass"))
-            for name, f in self._findings.items()
-        }
-        table = pd.DataFrame.from_dict(
-            rows, orient="index", columns=["verdict", "finding", "advice"]
-        )
+        """Give the verdict of every check.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a check: its `verdict` ("pass", "caution", "fail" or "not run"), its
+            `finding` in words and, unless it passed, `advice` on what to try.
+        """
+        rows = {}
+        for name, finding in self._findings.items():
+            advice = "" if finding.verdict == "pass" else finding.advice
+            rows[name] = (finding.verdict, finding.text, advice)
+        columns = ["verdict", "finding", "advice"]
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
         return flag_table(table.rename_axis("check"), self)
 
     def table(self, name: str) -> pd.DataFrame:
-        """The numbers behind one check; empty if it was not run."""
-        return flag_table(
-            self._findings[
-                check_choice("The check", name, self._findings)
-            ].table.copy(),
-            self,
-        )
+        """Give the numbers behind one check.
+
+        Parameters
+        ----------
+        name : str
+            The check: "convergence", "residuals", "predictive", "process_deviations",
+            "prior_posterior", "prior_sensitivity", "retrospective", "hindcast" or
+            "leave_one_out".
+
+        Returns
+        -------
+        pandas.DataFrame
+            The check's own table, which is empty if the check was not run.
+        """
+        return flag_table(finding_of(self, name).table.copy(), self)
 
     def _display(self) -> tuple[list[str], tuple[str, ...], pd.DataFrame]:
+        """The description of the model, the cautions, and the verdicts."""
         return ["Diagnostics", *self.model.describe()], self.cautions, self.summary()
 
     def __repr__(self) -> str:
-        return _as_text(self)
+        return _as_paragraphs(self)
+
+
+def finding_of(diagnostics: Diagnostics, name: str) -> Finding:
+    """The whole finding of one check."""
+    check_choice("The check", name, diagnostics._findings)
+    return diagnostics._findings[name]
 
 # %% ../../nbs/api/diagnostics/checks.ipynb #789ca0de
-def _as_text(diagnostics: Diagnostics) -> str:
-    lines, cautions, table = diagnostics._display()
-    lines += [f"Caution: {caution}" for caution in cautions]
+TEXT_WIDTH = 100  # characters, chosen to fit a wide terminal
+
+
+def _as_paragraphs(diagnostics: Diagnostics) -> str:
+    """The diagnostics as plain text, with a heading and a paragraph for each check."""
+    description, cautions, table = diagnostics._display()
+    lines = description + [f"Caution: {caution}" for caution in cautions]
     for name, verdict, finding, advice in table.itertuples():
-        lines += [
-            "",
-            f"{name}: {verdict}",
-            fill(
-                f"{finding} {advice}", 100, initial_indent="  ", subsequent_indent="  "
-            ),
-        ]
+        paragraph = textwrap.fill(
+            f"{finding} {advice}",
+            width=TEXT_WIDTH,
+            initial_indent="  ",
+            subsequent_indent="  ",
+        )
+        lines += ["", f"{name}: {verdict}", paragraph]
     return "\n".join(lines)
 
 # %% ../../nbs/api/diagnostics/checks.ipynb #6092928c
-def _by_refitting(
-    result: Result,
-    model: Production | Recruitment,
-    peels: int,
-    seeds: list[int],
-    workers: int | None,
-    progress: bool | None,
-) -> list[Finding]:
-    seen = observed(model)
-    cases: list[int | str] = [int(year) for year in seen.index[::-1][:peels]]
-    count, series = len(cases), list(seen.columns)
-    cases += series if len(series) > 1 else []
-    jobs = [
-        Job(model, case, None if isinstance(result, Fit) else seed)
-        for case, seed in zip(cases, seeds, strict=False)
-    ]
-    with progress_bar(len(jobs), "Refitting", progress) as bar:
-        refits, full = list(run_jobs(run_refit, jobs, workers, bar)), medians(result)
+def _plan_refits(result: Result, peels: int, seeds: Sequence[int]) -> list[RefitJob]:
+    """The peels, longest first, and then the refits without a series."""
+    model = stock_model(result)
+    last_years = model.observed().tail(peels).index
+    left_out: list[int | str] = [int(year) for year in reversed(last_years)]
+    if len(model.series) > 1:
+        left_out += [series.name for series in model.series]
+    if isinstance(result, Fit):
+        return [RefitJob(model, part, seed=None) for part in left_out]
     return [
-        stability.retrospective(full, refits[:count], series),
-        stability.hindcast(seen, refits[:count]),
-        stability.leave_one_out(full, refits[count:])
-        if refits[count:]
-        else not_applicable("it needs two or more indices"),
+        RefitJob(model, part, seed) for part, seed in zip(left_out, seeds, strict=False)
     ]
 
 # %% ../../nbs/api/diagnostics/checks.ipynb #caa99b1b
-def _why_not_refit(result: Result, refit: bool) -> Finding | None:
+def _check_refits(result: Result, refits: Sequence[Refit]) -> dict[str, Finding]:
+    """The findings of the three checks that compare the refits with `result`."""
+    model = stock_model(result)
+    plan = model.diagnostic_plan
+    full = yearly_medians(result)
+    peels = [refit for refit in refits if isinstance(refit.left_out, int)]
+    without_a_series = [refit for refit in refits if isinstance(refit.left_out, str)]
+
+    names = [series.name for series in model.series]
+    retrospective = check_retrospective(
+        full, peels, judged=plan.retrospective_judged, series=names
+    )
+    if without_a_series:
+        leave_one_out = check_leave_one_out(
+            full, without_a_series, judged=plan.leave_one_out_judged
+        )
+    else:
+        leave_one_out = not_applicable("it needs two or more indices")
+    return {
+        "retrospective": retrospective,
+        "hindcast": check_hindcast(model.observed(), peels),
+        "leave_one_out": leave_one_out,
+    }
+
+# %% ../../nbs/api/diagnostics/checks.ipynb #1773aac6
+REFIT_CHECKS = ("retrospective", "hindcast", "leave_one_out")
+
+
+def _reason_to_skip_refits(result: Result, refit: bool) -> Finding | None:
+    """The finding that stands in for each of REFIT_CHECKS, if they are not to run."""
     if isinstance(result, Grid):
         return not_applicable(
             "a grid's axes were chosen for the whole series; use sample()"
         )
     if not result.converged:
-        return Finding(
-            "not run",
-            "Skipped, because the result itself did not converge.",
-            "Settle that first.",
-        )
-    return (
-        None
-        if refit
-        else Finding(
-            "not run", "Skipped, because refits were turned off.", "Run it with refits."
-        )
-    )
+        text = "Skipped, because the result itself did not converge."
+        return Finding("not run", text, advice="Settle that first.")
+    if not refit:
+        text = "Skipped, because refits were turned off."
+        return Finding("not run", text, advice="Run it with refits.")
+    return None
 
-# %% ../../nbs/api/diagnostics/checks.ipynb #1773aac6
+# %% ../../nbs/api/diagnostics/checks.ipynb #10f55e36
+MOST_PEELS = 50  # far more than is usual, so a larger number is taken as a slip
+
+
 def diagnose(
     result: Result,
     *,
@@ -135,32 +193,75 @@ def diagnose(
 ) -> Diagnostics:
     """Run every check that applies to a posterior or a fit.
 
-    The retrospective and the hindcasts refit the model `peels` times, and with several indices it is refitted
-    without each. `refit=False` skips those three checks.
+    The checks cover convergence, the residuals, the process deviations and the
+    influence of the priors. Three more need refits: the retrospective analysis, the
+    hindcasts and, with several indices, leaving out each in turn.
+
+    Parameters
+    ----------
+    result : Posterior, Grid or Fit
+        The result of one model's `sample()`, `grid()` or `fit()`.
+    peels : int, default 5
+        How many of the last years with an observation to remove, one more at a time,
+        for the retrospective analysis and the hindcasts. From 1 to 50.
+    refit : bool, default True
+        Whether to run the three checks that need refits, which take most of the time.
+    seed : int or numpy.random.Generator, optional
+        Makes the checks repeatable. By default they differ a little each time.
+    workers : int, optional
+        The number of processes for the refits. By default, every core if the work is
+        long enough to be worth sharing.
+    progress : bool, optional
+        Whether to show a progress bar. By default, in a terminal or a notebook.
+
+    Returns
+    -------
+    Diagnostics
+        A verdict, a finding and advice for each check, and the numbers behind them.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> hake = sb.datasets.load("namibian_hake")
+    >>> fit = sb.Production(hake, errors="observation", initial_depletion=1.0).fit()
+    >>> diagnostics = sb.diagnose(fit, peels=3, seed=1)
+    >>> diagnostics.summary().loc["retrospective", "verdict"]
+    'pass'
+    >>> list(diagnostics.table("retrospective").index)
+    ['1986', '1985', '1984', 'rho']
     """
-    if not isinstance(result, Posterior | Fit) or not isinstance(
-        model := result.model, Production | Recruitment
+    if not (
+        isinstance(result, Posterior | Fit) and isinstance(result.model, StockModel)
     ):
         raise InputError(
-            f"diagnose needs the result of one model's sample(), grid() or fit(), not a {type(result).__name__}."
+            "diagnose needs the result of one model's sample(), grid() or fit(), "
+            f"not a {type(result).__name__}."
         )
-    peels, rng = check_count("peels", peels, 1, 50), generator(seed)
-    seeds = rng.integers(2**63, size=peels + len(model.observed_rows)).tolist()
+    model = result.model
+    peels = check_count("peels", peels, 1, MOST_PEELS)
+    rng = generator(seed)
+    refit_seeds = rng.integers(2**63, size=peels + len(model.series)).tolist()
+
     findings = {
-        "convergence": convergence(result),
-        "residuals": residuals.residual_runs(result),
-        "predictive": residuals.predictive(result, rng),
-        "process_deviations": residuals.process_deviations(result, rng),
-        "prior_posterior": influence.prior_posterior(result),
-        "prior_sensitivity": influence.prior_sensitivity(result),
+        "convergence": check_convergence(result),
+        "residuals": check_residuals(result),
+        "predictive": check_predictive(result, rng),
+        "process_deviations": check_process_deviations(result, rng),
+        "prior_posterior": check_prior_posterior(result),
+        "prior_sensitivity": check_prior_sensitivity(result),
     }
-    skipped = _why_not_refit(result, refit)
-    rest = (
-        [skipped] * 3
-        if skipped
-        else _by_refitting(result, model, peels, seeds, workers, progress)
-    )
-    findings |= zip(["retrospective", "hindcast", "leave_one_out"], rest, strict=True)
+    skipped = _reason_to_skip_refits(result, refit)
+    if skipped is None:
+        jobs = _plan_refits(result, peels, refit_seeds)
+        with progress_bar(len(jobs), "Refitting", progress) as bar:
+            refits = list(run_jobs(run_refit, jobs, workers, bar))
+        findings |= _check_refits(result, refits)
+    else:
+        findings |= dict.fromkeys(REFIT_CHECKS, skipped)
     return Diagnostics(
-        model, result.converged, result.cautions, result.caption, findings
+        model=model,
+        converged=result.converged,
+        cautions=result.cautions,
+        caption=result.caption,
+        _findings=findings,
     )

@@ -5,6 +5,9 @@
 # %% ../../nbs/api/diagnostics/influence.ipynb #fa1eac6f
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -12,197 +15,268 @@ from .findings import Finding, grade, not_applicable
 from ..formatting import format_number
 from ..inference.compiling import FloatArray
 from ..inference.fit import Fit
+from srbayes.inference.posterior import (
+    PRIOR_CONFLICT_TAIL,
+    QUANTILE_LEVELS,
+    REPEATS_PRIOR_DISTANCE,
+    excluded_prior_mass,
+    prior_ranks,
+)
 from ..inference.problem import Parameter, named_columns
-from ..inference.results import Result
+from ..inference.results import Result, quantity_values
+from ..stock.draws import stock_model
 
 # %% auto #0
-__all__ = ['prior_posterior', 'power_weights', 'weighted_quantiles', 'pareto_k', 'key_quantities', 'prior_sensitivity']
+__all__ = ['NO_PRIORS', 'INTERVAL_LEVELS', 'SENSITIVITY_LEVELS', 'RELIABLE_PARETO_K', 'HARMLESS_WEIGHT_RATIO',
+           'NORMAL_80_PERCENT_WIDTH', 'POWERS', 'CAUTION_SHIFT', 'FAIL_SHIFT', 'check_prior_posterior', 'power_weights',
+           'weighted_quantiles', 'pareto_k', 'Sensitivity', 'check_prior_sensitivity']
 
 # %% ../../nbs/api/diagnostics/influence.ipynb #cb242200
-def _estimated(result: Result) -> list[tuple[Parameter, FloatArray]]:
-    """Each parameter that varies (a grid may hold some), with its draws."""
-    columns = named_columns(result.model, result.values)
+NO_PRIORS = "no prior plays a part in this result"
+
+
+def _draws_of(result: Result, parameter: Parameter) -> FloatArray:
+    """A parameter's value in each draw."""
+    return np.asarray(named_columns(result.model, result.values)[parameter.name])
+
+
+def _parameters_under_priors(result: Result) -> list[Parameter]:
+    """The parameters that vary in a posterior."""
+    if isinstance(result, Fit):
+        return []
     return [
-        (p, columns[p.name])
-        for p in result.model.parameters
-        if np.ptp(columns[p.name]) > 0
+        parameter
+        for parameter in result.model.parameters
+        if np.ptp(_draws_of(result, parameter)) > 0
     ]
-
-
-def _against_prior(
-    result: Result, parameter: Parameter, draws: FloatArray
-) -> dict[str, float]:
-    prior, levels = result.model.priors[parameter.name], np.linspace(0.01, 0.99, 99)
-    cut = float(prior.cdf(0)) if parameter.positive else 0.0
-    ranks, ends = (
-        (prior.cdf(np.quantile(draws, levels)) - cut) / max(1 - cut, 1e-300),
-        np.array([0.025, 0.5, 0.975]),
-    )
-    names = [
-        f"{kind}_{end}"
-        for kind in ("prior", "posterior")
-        for end in ("lower", "median", "upper")
-    ]
-    row = dict(
-        zip(
-            names,
-            [*prior.ppf(cut + (1 - cut) * ends), *np.quantile(draws, ends)],
-            strict=True,
-        )
-    )
-    return row | {"distance": np.abs(ranks - levels).max(), "prior_rank": ranks[49]}
 
 # %% ../../nbs/api/diagnostics/influence.ipynb #0e5425ce
-def prior_posterior(result: Result) -> Finding:
-    """Whether the data contradict a prior, or add nothing to it."""
-    if isinstance(result, Fit) or not _estimated(result):
-        return not_applicable("no prior plays a part in this result")
-    rows = {p.name: _against_prior(result, p, draws) for p, draws in _estimated(result)}
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
-    conflicts = [
-        name for name, row in rows.items() if not 0.01 < row["prior_rank"] < 0.99
-    ]
-    repeats, least = (
-        ", ".join(table.index[table["distance"] < 0.1]),
-        str(table["distance"].idxmin()),
-    )
-    words = [
-        f"The data pull {name} to {format_number(rows[name]['posterior_median'])}, at the edge of its prior "
-        f"(95% from {format_number(rows[name]['prior_lower'])} to {format_number(rows[name]['prior_upper'])})."
-        for name in conflicts
-    ]
-    gap = f"{least} moved {rows[least]['distance']:.2f} on a scale of 0 to 1"
-    words += [
-        f"The data say little about {repeats}: the posterior repeats the prior ({gap})."
-    ] * bool(repeats)
-    advice = [
-        f"Check the prior on {', '.join(conflicts)} and its units, then the data."
-    ] * bool(conflicts)
-    advice += [
-        f"Report {repeats} as assumed, and base the prior on outside knowledge."
-    ] * bool(repeats)
-    passed = (
-        f"The data inform every parameter and contradict no prior; at the least, {gap}."
-    )
-    return Finding(
-        grade(repeats, conflicts), " ".join(words) or passed, " ".join(advice), table
+# The median, and the ends of a central 95% interval.
+INTERVAL_LEVELS = {"lower": 0.025, "median": 0.5, "upper": 0.975}
+
+
+def _compare_with_prior(result: Result, parameter: Parameter) -> dict[str, float]:
+    """The intervals of one prior and its posterior, and how far the two are apart."""
+    prior = result.model.priors[parameter.name]
+    draws = _draws_of(result, parameter)
+    excluded = excluded_prior_mass(parameter, prior)
+    row = {}
+    for point, level in INTERVAL_LEVELS.items():
+        row[f"prior_{point}"] = prior.ppf(excluded + (1 - excluded) * level)
+    for point, level in INTERVAL_LEVELS.items():
+        row[f"posterior_{point}"] = np.quantile(draws, level)
+    ranks = prior_ranks(parameter, prior, draws)
+    row["distance"] = np.abs(ranks - QUANTILE_LEVELS).max()
+    row["prior_rank"] = ranks[len(ranks) // 2]
+    return row
+
+
+def _describe_conflict(name: str, row: dict[str, float]) -> str:
+    """A sentence on a parameter that the data pull into a tail of its prior."""
+    median = format_number(row["posterior_median"])
+    lower = format_number(row["prior_lower"])
+    upper = format_number(row["prior_upper"])
+    return (
+        f"The data pull {name} to {median}, at the edge of its prior "
+        f"(95% from {lower} to {upper})."
     )
 
-# %% ../../nbs/api/diagnostics/influence.ipynb #329c6e94
-def power_weights(result: Result, parameter: Parameter, power: float) -> FloatArray:
-    """The weight of each draw when one prior is raised to `power`."""
-    draws = named_columns(result.model, result.values)[parameter.name]
-    prior = result.model.priors[parameter.name]
-    density = prior.logpdf(draws) + (
-        np.log(draws) if parameter.positive or prior.support()[0] >= 0 else 0
+# %% ../../nbs/api/diagnostics/influence.ipynb #24d85582
+def check_prior_posterior(result: Result) -> Finding:
+    """Whether the data contradict a prior, or add nothing to it."""
+    parameters = _parameters_under_priors(result)
+    if not parameters:
+        return not_applicable(NO_PRIORS)
+    rows = {p.name: _compare_with_prior(result, p) for p in parameters}
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+
+    distances = table["distance"]
+    repeated = ", ".join(table.index[distances < REPEATS_PRIOR_DISTANCE])
+    least = f"{distances.idxmin()} moved {distances.min():.2f} on a scale of 0 to 1"
+    agrees = table["prior_rank"].between(
+        PRIOR_CONFLICT_TAIL, 1 - PRIOR_CONFLICT_TAIL, inclusive="neither"
     )
-    logs = np.where(np.isfinite(density), (power - 1) * density, -np.inf)
-    weights = np.exp(logs - logs.max())
+    conflicts = list(table.index[~agrees])
+
+    sentences = [_describe_conflict(name, rows[name]) for name in conflicts]
+    advice = []
+    if conflicts:
+        names = ", ".join(conflicts)
+        advice.append(f"Check the prior on {names} and its units, then the data.")
+    if repeated:
+        sentences.append(
+            f"The data say little about {repeated}: the posterior repeats the prior "
+            f"({least})."
+        )
+        advice.append(
+            f"Report {repeated} as assumed, and base the prior on outside knowledge."
+        )
+    if not sentences:
+        sentences.append(
+            "The data inform every parameter and contradict no prior; at the least, "
+            f"{least}."
+        )
+    verdict = grade(caution=bool(repeated), fail=bool(conflicts))
+    return Finding(verdict, " ".join(sentences), " ".join(advice), table)
+
+# %% ../../nbs/api/diagnostics/influence.ipynb #efb8f3a8
+def power_weights(result: Result, parameter: Parameter, power: float) -> FloatArray:
+    """The importance weight of each draw when one prior is raised to `power`."""
+    draws = _draws_of(result, parameter)
+    prior = result.model.priors[parameter.name]
+    log_density = prior.logpdf(draws)
+    lowest, _ = prior.support()
+    if parameter.positive or lowest >= 0:
+        log_density = log_density + np.log(draws)  # the Jacobian of the logarithm
+    log_weights = np.where(np.isfinite(log_density), (power - 1) * log_density, -np.inf)
+    weights = np.exp(log_weights - log_weights.max())
     return np.asarray(weights / weights.sum())
+
+# %% ../../nbs/api/diagnostics/influence.ipynb #c83f3f03
+SENSITIVITY_LEVELS = (0.1, 0.5, 0.9)
 
 
 def weighted_quantiles(draws: FloatArray, weights: FloatArray) -> FloatArray:
-    """The 10%, 50% and 90% points of the defined draws, by (point, row of weights)."""
-    order = np.argsort(draws)[: np.count_nonzero(~np.isnan(draws))]
-    totals = weights[:, order].cumsum(axis=1)
-    return np.array(
-        [
-            draws[order][(totals < level * totals[:, -1:]).sum(axis=1)]
-            for level in (0.1, 0.5, 0.9)
-        ]
-    )
+    """The SENSITIVITY_LEVELS of the defined draws, by (row of `weights`, level)."""
+    defined_count = np.count_nonzero(~np.isnan(draws))
+    order = np.argsort(draws)[:defined_count]  # NaN sorts last
+    sorted_draws = draws[order]
+    cumulative = weights[:, order].cumsum(axis=1)
+    totals = cumulative[:, [-1]]
+    quantiles = []
+    for level in SENSITIVITY_LEVELS:
+        positions = (cumulative < level * totals).sum(axis=1)
+        quantiles.append(sorted_draws[positions])
+    return np.column_stack(quantiles)
 
 # %% ../../nbs/api/diagnostics/influence.ipynb #e991c634
+# The usual limit for Pareto-smoothed importance sampling.
+RELIABLE_PARETO_K = 0.7
+# If no weight is this many times the mean weight, we take the weights to be safe.
+HARMLESS_WEIGHT_RATIO = 10
+
+
 def pareto_k(weights: FloatArray) -> float:
-    """The shape of the weights' upper tail; 0 if no draw has ten times its even share."""
+    """The shape of the upper tail of weights that sum to 1; 0 if they barely differ."""
     from arviz_stats.base import array_stats
 
-    if weights.max() * len(weights) < 10:
+    if weights.max() * len(weights) < HARMLESS_WEIGHT_RATIO:
         return 0.0
+    one_chain = weights[np.newaxis] / weights.max()
     with np.errstate(all="ignore"):
-        return float(
-            array_stats.pareto_khat(
-                weights[None] / weights.max(), r_eff=1.0, tail="right"
-            )
-        )
+        return float(array_stats.pareto_khat(one_chain, r_eff=1.0, tail="right"))
 
 # %% ../../nbs/api/diagnostics/influence.ipynb #72d44c18
-def key_quantities(result: Result) -> list[str]:
-    """The quantities that advice rests on."""
-    for names in (
-        ["msy", "b_over_b_msy", "u_over_u_msy"],
-        ["msy", "s_msy", "u_msy"],
-        ["alpha", "s_max"],
-    ):
-        if all(name in result for name in names):
-            return names
-    return [name for name in ("alpha", "beta", "exponent") if name in result]
+# The distance from the 10% to the 90% point of a standard normal.
+NORMAL_80_PERCENT_WIDTH = 2.563
 
 
-def _shifts(result: Result) -> pd.DataFrame:
-    cases = [
-        (parameter, power)
-        for parameter, _ in _estimated(result)
-        for power in (0.5, 2.0)
-    ]
-    weights = np.array(
-        [np.ones(len(result.values)), *(power_weights(result, *case) for case in cases)]
-    )
-    shared = {
-        "prior": [p.name for p, _ in cases],
-        "power": [power for _, power in cases],
-    }
-    shapes, parts = [pareto_k(row) for row in weights[1:]], []
-    for name in key_quantities(result):
-        points = weighted_quantiles(
-            np.nan_to_num(result._column(name), nan=np.inf, posinf=np.inf), weights
-        )
-        with np.errstate(all="ignore"):
-            logs = np.log(points) if (points > 0).all() else points
-            shift = np.abs(logs[:, 1:] - logs[:, :1]).max(axis=0) / (
-                (logs[2, 0] - logs[0, 0]) / 2.563
-            )
-            moved = {
-                "quantity": name,
-                "median_change": points[1, 1:] / points[1, 0] - 1,
-                "shift": shift,
-                "pareto_k": shapes,
-            }
-        parts.append(pd.DataFrame(shared | moved))
-    return pd.concat(parts, ignore_index=True)
+class Sensitivity(NamedTuple):
+    """How one quantity moves under each row of weights."""
+
+    median_change: FloatArray  # relative to the median before
+    shift: FloatArray
+
+
+def _measure_sensitivity(draws: FloatArray, weights: FloatArray) -> Sensitivity:
+    """How far each row of `weights` moves a quantity. Undefined counts as infinite."""
+    draws = np.nan_to_num(draws, nan=np.inf, posinf=np.inf)
+    (before,) = weighted_quantiles(draws, np.ones((1, len(draws))))
+    after = weighted_quantiles(draws, weights)
+    median = SENSITIVITY_LEVELS.index(0.5)
+    with np.errstate(all="ignore"):
+        median_change = after[:, median] / before[median] - 1
+        if (before > 0).all() and (after > 0).all():
+            before = np.log(before)
+            after = np.log(after)
+        lower, _, upper = before
+        sd = (upper - lower) / NORMAL_80_PERCENT_WIDTH
+        return Sensitivity(median_change, shift=np.abs(after - before).max(axis=1) / sd)
 
 # %% ../../nbs/api/diagnostics/influence.ipynb #5bf868a0
-def prior_sensitivity(result: Result) -> Finding:
-    """How far the key quantities move when the weight of each prior is halved or doubled."""
-    if isinstance(result, Fit) or not _estimated(result):
-        return not_applicable("no prior plays a part in this result")
-    table = _shifts(result)
-    if (known := table.dropna(subset="shift")).empty:
-        return Finding(
-            "not run",
-            "The key quantities are unbounded or fixed, so no shift can be measured.",
-            table=table,
+POWERS = (0.5, 2.0)
+
+
+def _sensitivity_table(
+    result: Result, parameters: Sequence[Parameter], quantities: Sequence[str]
+) -> pd.DataFrame:
+    """A row for each quantity, prior and power."""
+    cases = [(parameter, power) for parameter in parameters for power in POWERS]
+    weights = np.array(
+        [power_weights(result, parameter, power) for parameter, power in cases]
+    )
+    tail_shapes = [pareto_k(row) for row in weights]
+    tables = []
+    for name in quantities:
+        sensitivity = _measure_sensitivity(quantity_values(result, name), weights)
+        columns = {
+            "prior": [parameter.name for parameter, _ in cases],
+            "power": [power for _, power in cases],
+            "quantity": name,
+            "median_change": sensitivity.median_change,
+            "shift": sensitivity.shift,
+            "pareto_k": tail_shapes,
+        }
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
+
+# %% ../../nbs/api/diagnostics/influence.ipynb #dd9b09d2
+def _unreliable_priors(table: pd.DataFrame) -> str:
+    """The priors whose importance weights have too heavy a tail, in a list."""
+    is_unreliable = table["pareto_k"] > RELIABLE_PARETO_K
+    return ", ".join(table.loc[is_unreliable, "prior"].unique())
+
+
+def _describe_sensitivity(table: pd.DataFrame, largest: pd.Series) -> str:
+    """What was found, given the row of `table` that has the largest shift."""
+    change = "doubling" if largest["power"] > 1 else "halving"
+    text = (
+        f"The prior on {largest['prior']} matters most: {change} its weight moves "
+        f"{largest['quantity']} by up to {largest['shift']:.2f} posterior sds, and its "
+        f"median by {largest['median_change']:+.1%}."
+    )
+    unreliable = _unreliable_priors(table)
+    if unreliable:
+        text += (
+            f" The effect for {unreliable} may be larger than measured "
+            f"(Pareto k {table['pareto_k'].max():.2f})."
         )
-    worst = known.sort_values("shift").iloc[-1]
-    words = (
-        f"The prior on {worst['prior']} matters most: {'doubling' if worst['power'] > 1 else 'halving'} "
-        "its weight moves "
-        f"{worst['quantity']} by up to {worst['shift']:.2f} posterior sds, and its median by "
-        f"{worst['median_change']:+.1%}."
+    is_unmeasured = table["shift"].isna() & ~np.isfinite(table["median_change"])
+    unmeasured = ", ".join(table.loc[is_unmeasured, "quantity"].unique())
+    if unmeasured:
+        text += f" Not measured for {unmeasured}."
+    return text
+
+# %% ../../nbs/api/diagnostics/influence.ipynb #982112b5
+# About two thirds of the shift of a quantity that is known from its prior alone.
+CAUTION_SHIFT = 0.35
+# A shift this large takes a prior that is pulling against the data.
+FAIL_SHIFT = 1
+
+
+def check_prior_sensitivity(result: Result) -> Finding:
+    """How far the key quantities move when each prior's weight is halved or doubled."""
+    parameters = _parameters_under_priors(result)
+    if not parameters:
+        return not_applicable(NO_PRIORS)
+    plan = stock_model(result).diagnostic_plan
+    quantities = [name for name in plan.key_quantities if name in result]
+    if not quantities:
+        return not_applicable("the model has none of the key quantities")
+    table = _sensitivity_table(result, parameters, quantities)
+    measured = table.dropna(subset="shift")
+    if measured.empty:
+        text = "The key quantities are unbounded or fixed, so no shift can be measured."
+        return Finding("not run", text, table=table)
+
+    largest = measured.sort_values("shift").iloc[-1]
+    is_sensitive = largest["shift"] > CAUTION_SHIFT
+    to_justify = largest["prior"] if is_sensitive else _unreliable_priors(table)
+    verdict = grade(caution=bool(to_justify), fail=largest["shift"] > FAIL_SHIFT)
+    text = _describe_sensitivity(table, largest)
+    advice = (
+        f"Justify the prior on {to_justify} from outside knowledge, and show the "
+        "advice under another plausible one."
     )
-    if unsure := ", ".join(table.loc[table["pareto_k"] > 0.7, "prior"].unique()):
-        words += f" The effect for {unsure} may be larger than measured (Pareto k {table['pareto_k'].max():.2f})."
-    if unbounded := ", ".join(
-        table.loc[
-            table["shift"].isna() & ~np.isfinite(table["median_change"]), "quantity"
-        ].unique()
-    ):
-        words += f" Not measured for {unbounded}."
-    names = worst["prior"] if worst["shift"] > 0.35 else unsure
-    advice = f"Justify the prior on {names} from outside knowledge, and show the advice under another plausible one."
-    return Finding(
-        grade(worst["shift"] > 0.35 or unsure, worst["shift"] > 1),
-        words,
-        advice,
-        table.set_index(["prior", "power", "quantity"]),
-    )
+    indexed = table.set_index(["prior", "power", "quantity"])
+    return Finding(verdict, text, advice, indexed)

@@ -4,8 +4,8 @@ from .decision import bayes_rate, yield_profile
 from .diagnostics import hindcast, retrospective
 from .estimates import joint, prior_posterior, profile, trace, trajectory
 from .fits import fit, residuals
-from .production import kobe, surplus
 from .projections import fan, risk, tradeoff
+from .status import kobe, surplus
 
 __all__ = [
     "bayes_rate",

@@ -5,149 +5,213 @@
 # %% ../../nbs/api/plot/diagnostics.ipynb #ad0b3346
 from __future__ import annotations
 
+from dataclasses import asdict, replace
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..diagnostics.checks import Diagnostics
-from ..diagnostics.refits import observed
+from ..diagnostics.checks import Diagnostics, finding_of
 from ..errors import InputError, check_choice
-from .production import chosen_indices
+from .fits import choose_series, geometric_mean, legend_name
 from srbayes.plot.style import (
     BLUE,
     DASHES,
     SERIES,
+    PointStyle,
     add_legend_above,
-    axis_label,
     labelled_axes,
     plain_ticks,
     require,
+    series_offset,
     series_style,
 )
-from ..production.model import Production
+from ..stock.descriptions import ObservedSeries
 
 # %% auto #0
-__all__ = ['retrospective', 'hindcast']
+__all__ = ['PREDICTION_MARKER_SIZE', 'YEARS_OF_CONTEXT', 'HINDCAST_SPREAD', 'retrospective', 'hindcast']
+
+# %% ../../nbs/api/plot/diagnostics.ipynb #0199a427
+def _plot_data(diagnostics: Diagnostics, check: str) -> pd.DataFrame:
+    """What one check kept for its plot."""
+    require(diagnostics, Diagnostics, "the result of diagnose()")
+    finding = finding_of(diagnostics, check)
+    if finding.plot_data.empty:
+        message = f"There is no {check} to plot. {finding.text} {finding.advice}"
+        raise InputError(message.strip())
+    return finding.plot_data
 
 # %% ../../nbs/api/plot/diagnostics.ipynb #7dc08cbf
-def _detail(diagnostics: Diagnostics, check: str) -> pd.DataFrame:
-    finding = require(diagnostics, Diagnostics, "the result of diagnose()")._findings[
-        check
-    ]
-    if finding.detail.empty:
-        raise InputError(
-            f"There is no {check} to plot. {finding.words} {finding.advice}".strip()
+def _draw_peels(ax: Axes, medians: pd.Series[float]) -> None:
+    """Draw each peel as a line that ends in a dot, from medians by (peel, year)."""
+    colours = cycle(SERIES)
+    dashes = cycle(DASHES)
+    for last_year, peel in medians.groupby("peel", sort=False):
+        ax.plot(
+            peel.droplevel("peel"),
+            color=next(colours),
+            linestyle=next(dashes),
+            linewidth=1.2,
+            marker="o",
+            markevery=[-1],
+            markersize=5,
+            label=f"To {last_year}",
         )
-    return finding.detail
 
 
 def retrospective(
     diagnostics: Diagnostics, name: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A quantity's median through time, from all the data and from each peel. By default, biomass or recruits."""
-    paths, model = _detail(diagnostics, "retrospective"), diagnostics.model
-    name = check_choice(
-        "The quantity", paths.columns[0] if name is None else name, list(paths.columns)
-    )
-    ax = labelled_axes(
-        ax,
-        diagnostics,
-        "Year" if isinstance(model, Production) else "Brood year",
-        axis_label(name, model),
-    )
-    for number, (peel, part) in enumerate(paths[name].groupby("peel", sort=False)):
-        path = part.droplevel("peel")
-        if peel == "full":
-            ax.plot(path, color="black", linewidth=2, label="All data")
-        else:
-            colour, dash = (
-                SERIES[(number - 1) % len(SERIES)],
-                DASHES[(number - 1) % len(DASHES)],
-            )
-            ax.plot(
-                path,
-                color=colour,
-                linestyle=dash,
-                linewidth=1.2,
-                marker="o",
-                markevery=[-1],
-                markersize=5,
-                label=f"To {peel}",
-            )
-    rho = diagnostics.table("retrospective")[name].iloc[-1]
-    ax.text(
-        0.02,
-        0.03,
-        f"Mohn's rho {rho:+.2f}" if np.isfinite(rho) else "",
-        transform=ax.transAxes,
-    )
+    """Plot a quantity's median through time, from all the data and from each peel.
+
+    Parameters
+    ----------
+    diagnostics : Diagnostics
+        The result of `sb.diagnose`, with refits.
+    name : str, optional
+        Any column of `diagnostics.table("retrospective")`. By default the first, which
+        is "biomass" for a production model and "recruits" for a recruitment model.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> hake = sb.datasets.load("namibian_hake")
+    >>> fit = sb.Production(hake, errors="observation", initial_depletion=1.0).fit()
+    >>> ax = sb.plot.retrospective(sb.diagnose(fit, peels=2))
+    >>> [line.get_label() for line in ax.lines]
+    ['All data', 'To 1986', 'To 1985']
+    """
+    paths = _plot_data(diagnostics, "retrospective")
+    if name is None:
+        name = paths.columns[0]
+    medians = paths[check_choice("The quantity", name, list(paths.columns))]
+    model = diagnostics.model
+    year_label = model.presentation.year_label
+    ax = labelled_axes(ax, diagnostics, year_label, model.label(name))
+    ax.plot(medians["full"], color="black", linewidth=2, label="All data")
+    _draw_peels(ax, medians.drop("full", level="peel"))
+
+    rho = diagnostics.table("retrospective")[name]["rho"]
+    text = f"Mohn's rho {rho:+.2f}" if np.isfinite(rho) else ""
+    ax.text(0.02, 0.03, text, transform=ax.transAxes)
     ax.set_ylim(bottom=0)
     return add_legend_above(ax)
 
 # %% ../../nbs/api/plot/diagnostics.ipynb #41943628
+PREDICTION_MARKER_SIZE = 6  # larger than an observation, which it may surround
+
+
+def _draw_predictions(
+    ax: Axes,
+    hindcasts: pd.DataFrame,
+    style: PointStyle,
+    *,
+    divisor: float = 1,
+    offset: float = 0,
+) -> None:
+    """Draw one series' hindcasts over `divisor`, moved along by `offset` years."""
+    years = hindcasts["year"] + offset
+    observed = hindcasts["observed"] / divisor
+    predicted = hindcasts["predicted"] / divisor
+    ax.vlines(years, observed, predicted, colors=style.color, linestyles=":")
+    style = replace(style, markersize=PREDICTION_MARKER_SIZE)
+    ax.plot(years, predicted, linestyle="", markerfacecolor="white", **asdict(style))
+
+# %% ../../nbs/api/plot/diagnostics.ipynb #c9305a29
+# The observations start this many years before the first hindcast, to show the trend.
+YEARS_OF_CONTEXT = 5
+HINDCAST_SPREAD = 0.5  # the part of a year that several series are spread over
+
+
+def _draw_hindcasts(
+    ax: Axes, diagnostics: Diagnostics, chosen: list[ObservedSeries]
+) -> None:
+    """Draw the last observations of each chosen series, and its predictions."""
+    model = diagnostics.model
+    hindcasts = _plot_data(diagnostics, "hindcast")
+    mase = diagnostics.table("hindcast")["mase"]
+    first_year = hindcasts["year"].min() - YEARS_OF_CONTEXT
+    recent = model.observed().loc[first_year:]
+    for number, series in enumerate(chosen):
+        observed = recent[series.name].dropna()
+        predictions = hindcasts[hindcasts["series"] == series.name]
+        if len(chosen) > 1:
+            name = legend_name(series)
+            # A series keeps the style that it has in the plot of the fit.
+            style = series_style(model.series.index(series), len(chosen))
+            prediction_style = style
+            divisor = geometric_mean(observed)
+        else:
+            name = "Observed"
+            style = series_style(0, count=1)
+            prediction_style = replace(style, color=BLUE)
+            divisor = 1
+        offset = series_offset(number, len(chosen), HINDCAST_SPREAD)
+        label = f"{name} (MASE {mase[series.name]:.2f})"
+        years = observed.index + offset
+        ax.plot(years, observed / divisor, linewidth=0.6, label=label, **asdict(style))
+        _draw_predictions(
+            ax, predictions, prediction_style, divisor=divisor, offset=offset
+        )
+
+# %% ../../nbs/api/plot/diagnostics.ipynb #93949705
 def hindcast(
     diagnostics: Diagnostics, ax: Axes | None = None, *, index: str | None = None
 ) -> Axes:
-    """The last observations, each joined to the prediction made without it. `index` names one to show alone."""
-    ahead, model = _detail(diagnostics, "hindcast"), diagnostics.model
-    mase, seen = (
-        diagnostics.table("hindcast")["mase"],
-        observed(model).loc[ahead["year"].min() - 5 :],
-    )
-    names = [name for name in seen.columns if name in mase]
+    """Plot the last observations, each joined to the prediction made without it.
+
+    Parameters
+    ----------
+    diagnostics : Diagnostics
+        The result of `sb.diagnose`, with refits.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure.
+    index : str, optional
+        One of several indices to show alone, as "trawl" or "index_trawl". By default
+        they are all shown.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> hake = sb.datasets.load("namibian_hake")
+    >>> fit = sb.Production(hake, errors="observation", initial_depletion=1.0).fit()
+    >>> ax = sb.plot.hindcast(sb.diagnose(fit, peels=3))
+    >>> ax.get_yscale()
+    'log'
+    """
+    predicted = set(_plot_data(diagnostics, "hindcast")["series"])
+    model = diagnostics.model
+    chosen = [series for series in model.series if series.name in predicted]
     if index is not None:
-        (suffix,) = chosen_indices(
-            require(model, Production, "a production model"), index
-        )
-        names = [check_choice("The index with hindcasts", f"index{suffix}", names)]
-    several, year = (
-        len(names) > 1,
-        "Year" if isinstance(model, Production) else "Brood year",
-    )
-    ax = labelled_axes(
-        ax,
-        diagnostics,
-        year,
-        "Index over its mean in these years"
-        if several
-        else axis_label(names[0], model),
-    )
-    for number, name in enumerate(names):
-        own, values, style = (
-            ahead[ahead["series"] == name],
-            seen[name].dropna(),
-            series_style(list(seen).index(name) * several, len(names)),
-        )
-        scale, nudge = (
-            np.exp(np.log(values).mean()) if several else 1,
-            0.5 * ((number + 0.5) / len(names) - 0.5),
-        )
-        text = f"{name.removeprefix('index').strip('_') if several else 'Observed'} (MASE {mase[name]:.2f})"
-        ax.plot(
-            values.index + nudge, values / scale, linewidth=0.6, label=text, **style
-        )
-        style |= {"color": style["color"] if several else BLUE, "markersize": 6}
-        ax.vlines(
-            own["year"] + nudge,
-            own["observed"] / scale,
-            own["predicted"] / scale,
-            style["color"],
-            ":",
-        )
-        ax.plot(
-            own["year"] + nudge,
-            own["predicted"] / scale,
-            linestyle="",
-            markerfacecolor="white",
-            **style,
-        )
+        (named,) = choose_series(model, index)
+        names = [series.name for series in chosen]
+        check_choice("The index with hindcasts", named.name, names)
+        chosen = [named]
+
+    if len(chosen) > 1:
+        y_label = "Index over its mean in these years"
+        legend_colour = "black"
+    else:
+        y_label = model.label(chosen[0].name)
+        legend_colour = BLUE
+    ax = labelled_axes(ax, diagnostics, model.presentation.year_label, y_label)
+    _draw_hindcasts(ax, diagnostics, chosen)
+    # One empty line stands for all the predictions in the legend.
     ax.plot(
-        [],
-        [],
-        "o",
-        color="black" if several else BLUE,
-        markerfacecolor="white",
-        label="Predicted",
+        [], [], "o", color=legend_colour, markerfacecolor="white", label="Predicted"
     )
     ax.set_yscale("log")
     plain_ticks(ax.yaxis)
