@@ -1,15 +1,18 @@
-"""The ten European stocks that needed the most iterations, against an independent sampler.
+"""The ten European stocks that needed the most iterations, against another sampler.
 
-Chains can agree with each other and all miss a mode. peers/importance.py samples the same model and default
-priors by another method. It is tried first on the hake, which is easy.
+Chains can agree with each other and all miss a mode. peers/importance.py samples the
+same model and default priors by an independent method. It is tried first on the hake,
+which is easy.
 
     python benchmarks/real_stocks.py europe --out DIR
-    python benchmarks/hardest_stocks.py DIR/europe.csv [--stocks ID ...] [--repeats 4] [--workers N]
+    python benchmarks/hardest_stocks.py DIR/europe.csv [--stocks ID ...]
+        [--repeats 4] [--workers N]
 
-For each quantity, "share below" is the peer's probability below the lower end, median and upper end that
-srbayes gave, ideally 2.5, 50 and 97.5%. After it comes the peer's standard error: from its weights or from the
-spread of its repeats, whichever is larger. "z" is the largest of the three misses, in standard errors of both
-samplers together; that of srbayes is taken from its smallest effective sample size.
+For each quantity, "share below" is the peer's probability below the lower end, median
+and upper end that srbayes gave, ideally 2.5, 50 and 97.5%. After it comes the peer's
+standard error: from its weights or from the spread of its repeats, whichever is larger.
+"z" is the largest of the three misses, in standard errors of both samplers together;
+that of srbayes is taken from its smallest effective sample size.
 """
 
 import argparse
@@ -17,6 +20,7 @@ import os
 import warnings
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,10 +29,13 @@ from real_stocks import COLLECTIONS
 
 import srbayes as sb
 from srbayes.parallel import progress_bar, run_jobs
-from srbayes.studies.stocks import assess_one, split_stocks
+from srbayes.studies.stocks import RunSettings, assess_stock, split_stocks
 
+STOCK_COUNT = 10
+# The probability below each of a quantity's columns, by the suffix of its name.
 LEVELS = {"_lower": 0.025, "": 0.5, "_upper": 0.975}
 QUANTITIES = ["r", "msy", "b_over_b_msy", "sigma"]
+# Remote parts of the posterior, by the test of the peer's draws that finds them.
 REGIONS = {
     "on the floor in some year": f"lowest <= {importance.FLOOR}",
     "above 1.5 K in some year": "highest > 1.5",
@@ -36,69 +43,83 @@ REGIONS = {
 }
 
 
+class Case(NamedTuple):
+    """A stock's data, and the row of results that srbayes gave for it."""
+
+    data: pd.DataFrame
+    row: pd.Series
+
+
+class Probability(NamedTuple):
+    """The peer's estimate of a probability, and its standard error."""
+
+    estimate: float
+    error: float
+
+
 def run_peer(options: argparse.Namespace, data: pd.DataFrame) -> pd.DataFrame:
     """The draws of all repeats, with weights that sum to 1."""
-    series = data["catch"].to_numpy(copy=True), data["index"].to_numpy(copy=True)
-    runs = [
-        importance.sample(*series, options.draws, options.particles, seed).assign(
-            repeat=seed
-        )
-        for seed in range(options.repeats)
-    ]
+    catch = data["catch"].to_numpy(copy=True)
+    index = data["index"].to_numpy(copy=True)
+    runs = []
+    for seed in range(options.repeats):
+        run = importance.sample(catch, index, options.draws, options.particles, seed)
+        runs.append(run.assign(repeat=seed))
     draws = pd.concat(runs, ignore_index=True)
     weights = np.exp(draws["log_weight"] - draws["log_weight"].max())
     return draws.assign(weight=weights / weights.sum()).query("weight > 0")
 
 
-def share(draws: pd.DataFrame, inside: pd.Series) -> tuple[float, float]:
-    """The peer's probability of an event, and its standard error."""
-    estimate = draws["weight"][inside].sum()
-    misses = draws["weight"] * (inside - estimate)
-    by_repeat = misses.groupby(draws["repeat"]).sum()
-    return estimate, np.sqrt(max((misses**2).sum(), len(by_repeat) * by_repeat.var()))
+def peer_probability(draws: pd.DataFrame, event: pd.Series) -> Probability:
+    """The probability of an event, given whether it holds in each draw."""
+    estimate = draws["weight"][event].sum()
+    deviations = draws["weight"] * (event - estimate)
+    by_repeat = deviations.groupby(draws["repeat"]).sum()
+    variance_from_weights = (deviations**2).sum()
+    variance_from_repeats = len(by_repeat) * by_repeat.var()
+    variance = max(variance_from_weights, variance_from_repeats)
+    return Probability(estimate, np.sqrt(variance))
 
 
-def compare(ours: pd.Series, draws: pd.DataFrame, name: str) -> dict[str, str]:
-    ends, levels = (
-        [ours[name + suffix] for suffix in LEVELS],
-        np.array(list(LEVELS.values())),
-    )
-    below, errors = np.transpose([share(draws, draws[name] < end) for end in ends])
-    scores = (below - levels) / np.sqrt(errors**2 + levels * (1 - levels) / ours["ess"])
+def compare(row: pd.Series, draws: pd.DataFrame, name: str) -> dict[str, str]:
+    """One quantity's quantiles by both samplers, and how far apart they are."""
+    levels = np.array(list(LEVELS.values()))
+    quantiles = [row[name + suffix] for suffix in LEVELS]
+    shares = [peer_probability(draws, draws[name] < value) for value in quantiles]
+    estimates, errors = np.transpose(shares)
+    srbayes_variance = levels * (1 - levels) / row["ess"]
+    z_scores = (estimates - levels) / np.sqrt(errors**2 + srbayes_variance)
     ranked = draws.sort_values(name)
-    theirs = ranked[name].iloc[np.searchsorted(ranked["weight"].cumsum(), levels)]
+    positions = np.searchsorted(ranked["weight"].cumsum(), levels)
+    peer_quantiles = ranked[name].iloc[positions]
     return {
-        "srbayes": " ".join(f"{end:9.4g}" for end in ends),
-        "peer": " ".join(f"{end:9.4g}" for end in theirs),
+        "srbayes": " ".join(f"{value:9.4g}" for value in quantiles),
+        "peer": " ".join(f"{value:9.4g}" for value in peer_quantiles),
         "share below, %": "  ".join(
-            f"{100 * p:4.1f} ± {100 * e:.1f}"
-            for p, e in zip(below, errors, strict=True)
+            f"{100 * share.estimate:4.1f} ± {100 * share.error:.1f}" for share in shares
         ),
-        "z": f"{max(scores, key=abs):+.1f}",
+        "z": f"{max(z_scores, key=abs):+.1f}",
     }
 
 
-def report(name: str, ours: pd.Series, draws: pd.DataFrame) -> None:
+def print_comparison(name: str, row: pd.Series, draws: pd.DataFrame) -> None:
+    """Print how the two samplers compare on one stock."""
+    peer_ess = 1 / (draws["weight"] ** 2).sum()
     print(
-        f"\n{name}: srbayes {ours['outcome']}, {ours['iterations']:,.0f} iterations, ESS {ours['ess']:.0f}; "
-        f"peer ESS {1 / (draws['weight'] ** 2).sum():.0f}"
+        f"\n{name}: srbayes {row['outcome']}, {row['iterations']:,.0f} iterations, "
+        f"ESS {row['ess']:.0f}; peer ESS {peer_ess:.0f}"
     )
-    print(
-        pd.DataFrame(
-            {quantity: compare(ours, draws, quantity) for quantity in QUANTITIES}
-        ).T.to_string()
-    )
-    shares = {
-        region: share(draws, draws.eval(test)) for region, test in REGIONS.items()
-    }
-    print(
-        "Peer: "
-        + "; ".join(f"{text} {p:.1%} ± {e:.1%}" for text, (p, e) in shares.items()),
-        flush=True,
-    )
+    comparisons = {quantity: compare(row, draws, quantity) for quantity in QUANTITIES}
+    print(pd.DataFrame(comparisons).T.to_string())
+    regions = []
+    for region, test in REGIONS.items():
+        share = peer_probability(draws, draws.eval(test))
+        regions.append(f"{region} {share.estimate:.1%} ± {share.error:.1%}")
+    print("Peer: " + "; ".join(regions), flush=True)
 
 
-def main() -> None:
+def parse_options() -> argparse.Namespace:
+    """The options on the command line."""
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
@@ -115,36 +136,32 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=16_000, help="in each repeat")
     parser.add_argument("--particles", type=int, default=100)
     parser.add_argument("--workers", type=int)
-    options = parser.parse_args()
-    warnings.simplefilter("ignore", sb.AssessmentWarning)
+    return parser.parse_args()
+
+
+def load_cases(options: argparse.Namespace) -> dict[str, Case]:
+    """The hake, and then the stocks to check, by name."""
     table = pd.read_csv(options.table, index_col="stock_id")
-    stocks = split_stocks(
-        sb.read(
-            Path(
-                os.environ["SRBAYES_OUTSIDE_DATA"],
-                "collections",
-                COLLECTIONS["europe"][0],
-            )
-        )
-    )
+    folder = Path(os.environ["SRBAYES_OUTSIDE_DATA"], "collections")
+    stocks = split_stocks(sb.read(folder / COLLECTIONS["europe"][0]))
     hake = sb.datasets.load("namibian_hake")
-    cases = {
-        "Namibian hake": (
-            pd.Series(assess_one("production", {}, 1, {}, ("", hake))),
-            hake,
-        )
-    }
-    for name in options.stocks or table.nlargest(10, "iterations").index:
-        cases[name] = table.loc[name], sb.Production(stocks[name]).data
+    hake_row = assess_stock(hake, RunSettings(family="production", seed=1))
+    cases = {"Namibian hake": Case(data=hake, row=pd.Series(hake_row))}
+    for name in options.stocks or table.nlargest(STOCK_COUNT, "iterations").index:
+        cases[name] = Case(data=sb.Production(stocks[name]).data, row=table.loc[name])
+    return cases
+
+
+def main() -> None:
+    """Run the peer on each stock, and print the comparisons as they finish."""
+    options = parse_options()
+    warnings.simplefilter("ignore", sb.AssessmentWarning)
+    cases = load_cases(options)
+    tables = [case.data for case in cases.values()]
     with progress_bar(len(cases), "Stocks", None) as bar:
-        runs = run_jobs(
-            partial(run_peer, options),
-            [data for _, data in cases.values()],
-            options.workers,
-            bar,
-        )
-        for (name, (ours, _)), draws in zip(cases.items(), runs, strict=True):
-            report(name, ours, draws)
+        runs = run_jobs(partial(run_peer, options), tables, options.workers, bar)
+        for (name, case), draws in zip(cases.items(), runs, strict=True):
+            print_comparison(name, case.row, draws)
 
 
 if __name__ == "__main__":

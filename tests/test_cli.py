@@ -12,7 +12,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import srbayes as sb
-from srbayes.cli import command, flags
+from srbayes.cli import command, flags, inputs
+from srbayes.families import FAMILIES, make_model
 
 
 def main(arguments):
@@ -27,12 +28,9 @@ def undrawn(monkeypatch):
 
 def model_of(line):
     arguments = flags.parser().parse_args(["assess", *shlex.split(line)])
-    family, options = command._specification(
-        arguments, data := command._data(arguments)
-    )
-    return {"production": sb.Production, "recruitment": sb.Recruitment}[family](
-        data, **options
-    )
+    data = inputs.read_data(arguments)
+    choice = inputs.choose_model(arguments, data)
+    return make_model(choice.family, data, choice.options)
 
 
 def test_the_installed_command_assesses_the_hake(tmp_path, hake):
@@ -45,9 +43,8 @@ def test_the_installed_command_assesses_the_hake(tmp_path, hake):
     expected = posterior.summary()
     assert_allclose(written["median"], expected["median"])
     options = pd.read_csv(tmp_path / "assessment/options.csv", index_col="amount")
-    assert (
-        list(options.index[options["is_last_catch"]]) == [223] and options.index[0] == 0
-    )
+    assert list(options.index[options["is_last_catch"]]) == [223]
+    assert options.index[0] == 0
     assert 1.3 < options.index[-1] / expected.loc["msy", "median"] < 1.7
     printed = float(re.search(r"Highest safe constant catch: (\d+)", done.stdout)[1])
     rules = {
@@ -62,13 +59,9 @@ def test_the_installed_command_assesses_the_hake(tmp_path, hake):
 
 
 def test_a_users_file_does_not_start_unfished(tmp_path, hake, capsys, undrawn):
-    hake.rename(columns={"index": "CPUE"})[::-1].to_csv(
-        tmp_path / "mine.csv", index=False
-    )
-    assert (
-        main(["assess", str(tmp_path / "mine.csv"), "--out", str(tmp_path / "out")])
-        == 0
-    )
+    path = tmp_path / "mine.csv"
+    hake.rename(columns={"index": "CPUE"})[::-1].to_csv(path, index=False)
+    assert main(["assess", str(path), "--out", str(tmp_path / "out")]) == 0
     assert "initial depletion estimated" in capsys.readouterr().out
 
 
@@ -81,17 +74,17 @@ def test_a_users_file_does_not_start_unfished(tmp_path, hake, capsys, undrawn):
     ],
 )
 def test_bad_input_is_one_message(tmp_path, capsys, text, message):
+    path = tmp_path / "bad.csv"
     if text:
-        (tmp_path / "bad.csv").write_text(text)
-    assert (
-        main(["assess", str(tmp_path / "bad.csv"), "--out", str(tmp_path / "out")]) == 2
-    )
+        path.write_text(text)
+    assert main(["assess", str(path), "--out", str(tmp_path / "out")]) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
 
 
 def test_an_input_is_never_replaced(tmp_path, hake):
-    hake.to_csv(path := tmp_path / "summary.csv", index=False)
+    path = tmp_path / "summary.csv"
+    hake.to_csv(path, index=False)
     before = path.read_bytes()
     assert main(["assess", str(path), "--out", str(tmp_path)]) == 2
     assert main(["assess", "--out", str(path)]) == 2
@@ -99,9 +92,8 @@ def test_an_input_is_never_replaced(tmp_path, hake):
 
 
 def test_a_run_that_did_not_converge_says_so_first(tmp_path, capsys, undrawn):
-    assert (
-        command.main(["assess", "--out", str(tmp_path), "--max-iterations", "20"]) == 3
-    )
+    status = command.main(["assess", "--out", str(tmp_path), "--max-iterations", "20"])
+    assert status == 3
     body = (tmp_path / "report.html").read_text("utf-8").partition("<body>")[2]
     assert re.sub("<.*?>", "", body).strip().startswith("NOT CONVERGED")
     assert not pd.read_csv(tmp_path / "draws.csv")["converged"].any()
@@ -135,14 +127,7 @@ def test_every_recruitment_option_reaches_the_model(broods):
 
 
 def test_salmon_get_catches_and_rates_once_their_age_is_given(broods, capsys, undrawn):
-    line = [
-        "assess",
-        "broods.csv",
-        "--spawners-per-recruit",
-        "1",
-        "--adult-survival",
-        "0",
-    ]
+    line = shlex.split("assess broods.csv --spawners-per-recruit 1 --adult-survival 0")
     assert main([*line, "--recruitment-age", "4"]) == 0
     options = pd.read_csv("assessment/options.csv")
     assert set(options["kind"]) == {"catch", "rate"}
@@ -151,20 +136,17 @@ def test_salmon_get_catches_and_rates_once_their_age_is_given(broods, capsys, un
     Path("assessment/kobe.png").write_text("mine")
     Path("assessment/risk_catch.png").write_text("retouched")
     assert main(line) == 0
-    assert (
-        Path("assessment/kobe.png").exists()
-        and Path("assessment/risk_catch.png").exists()
-    )
+    assert Path("assessment/kobe.png").exists()
+    assert Path("assessment/risk_catch.png").exists()
     printed = capsys.readouterr().out
     assert "No catch options" in printed and "--recruitment-age" in printed
-    assert (
-        not Path("assessment/options.csv").exists()
-        and not Path("assessment/risk_rate.png").exists()
-    )
+    assert not Path("assessment/options.csv").exists()
+    assert not Path("assessment/risk_rate.png").exists()
 
 
 def test_a_stock_too_depleted_for_any_catch_is_told_so(tmp_path, capsys, undrawn):
-    biomass, rows = 1000.0, []
+    biomass = 1000.0
+    rows = []
     for year, rate in enumerate([0.2] * 20 + [0.0] * 10):
         rows.append((1990 + year, rate * biomass, biomass * (1 + 0.02 * (-1) ** year)))
         biomass += 0.08 * biomass * (1 - biomass / 1000) - rate * biomass
@@ -218,31 +200,48 @@ def test_options_that_do_not_fit_are_refused(broods, capsys, arguments, message)
 
 
 def test_help_has_examples_and_imports_nothing_heavy():
-    code = "import sys, srbayes.cli as c\ntry: c.main(['assess', '--help'])\nfinally: print(*sys.modules)"
+    code = (
+        "import sys, srbayes.cli\n"
+        "try: srbayes.cli.main(['assess', '--help'])\n"
+        "finally: print(*sys.modules)"
+    )
     printed = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout
-    assert "examples:" in printed and not {
-        "pandas",
-        "scipy",
-        "numba",
-        "matplotlib",
-    } & set(printed.split())
+    assert "examples:" in printed
+    assert not {"pandas", "scipy", "numba", "matplotlib"} & set(printed.split())
 
 
 def test_every_python_option_has_a_flag():
-    for call, known in [
-        (sb.Production, {"data", "priors", *flags.BOTH, *flags.PRODUCTION}),
-        (sb.Recruitment, {"data", "priors", *flags.BOTH, *flags.RECRUITMENT}),
-        (sb.read, {"path", "more_paths", *flags.READING}),
-    ]:
-        assert set(inspect.signature(call).parameters) == known
+    assert list(flags.FAMILY_FLAGS) == list(FAMILIES)
+    for name, family in FAMILIES.items():
+        options = {*flags.COMMON_MODEL_FLAGS, *flags.FAMILY_FLAGS[name].flags}
+        assert set(inspect.signature(family).parameters) == {"data", "priors", *options}
+    reading_options = {"path", "more_paths", *flags.READING_FLAGS}
+    assert set(inspect.signature(sb.read).parameters) == reading_options
+
+
+def test_a_new_family_adds_one_entry_and_may_share_a_flag(broods, monkeypatch):
+    class Salmon(sb.Recruitment):
+        family = "salmon"
+
+    lag = flags.FAMILY_FLAGS["recruitment"].flags["lag"]
+    entry = flags.FlagGroup("salmon runs", {"lag": lag})
+    monkeypatch.setitem(FAMILIES, "salmon", Salmon)
+    monkeypatch.setitem(flags.FAMILY_FLAGS, "salmon", entry)
+
+    model = model_of("broods.csv --model salmon --lag 1")
+    assert type(model) is Salmon
+    assert model.describe() == sb.Recruitment(broods, lag=1).describe()
+    with pytest.raises(sb.InputError, match="salmon model has no use for --curve"):
+        model_of("broods.csv --model salmon --curve cushing")
 
 
 def test_production_flags_reach_the_model(hake):
     model = model_of(
-        "--shape pella_tomlinson --b-msy-over-k 0.4 --observation-share 0.3 --resilience 'very low' "
-        "--prior K=uniform:1000,8000 --prior initial_depletion=beta:8,2"
+        "--shape pella_tomlinson --b-msy-over-k 0.4 --observation-share 0.3 "
+        "--resilience 'very low' --prior K=uniform:1000,8000 "
+        "--prior initial_depletion=beta:8,2"
     )
     expected = sb.Production(
         hake,
@@ -253,10 +252,8 @@ def test_production_flags_reach_the_model(hake):
     )
     assert model.describe() == expected.describe()
     assert model.priors["r"].median() == expected.priors["r"].median()
-    assert (
-        model.priors["K"].support() == (1000, 8000)
-        and model.priors["initial_depletion"].mean() == 0.8
-    )
+    assert model.priors["K"].support() == (1000, 8000)
+    assert model.priors["initial_depletion"].mean() == 0.8
 
 
 def test_reading_flags_reach_the_reader(tmp_path, hake, monkeypatch):
@@ -271,7 +268,8 @@ def test_reading_flags_reach_the_reader(tmp_path, hake, monkeypatch):
         "two.csv", index=False
     )
     for line in [
-        "odd.txt --columns catch=Y,index=Señal --separator tab --decimal , --encoding latin-1",
+        "odd.txt --columns catch=Y,index=Señal --separator tab --decimal , "
+        "--encoding latin-1",
         "bare.txt --columns year,catch,index --separator space",
         "book.xlsx --sheet 2024",
         "two.csv --stock a",
@@ -293,22 +291,11 @@ def test_control_characters_do_not_reach_the_terminal(capsys):
 
 
 def test_a_table_of_many_stocks_gives_a_row_each(tmp_path, hake, capsys):
-    pd.concat(
-        [hake.assign(stock_id="=hake"), hake[:3].assign(stock_id="short")]
-    ).to_csv(tmp_path / "all.csv", index=False)
-    assert (
-        main(
-            [
-                "assess",
-                str(tmp_path / "all.csv"),
-                "--out",
-                str(tmp_path / "out"),
-                "--shape",
-                "fox",
-            ]
-        )
-        == 0
-    )
+    path = tmp_path / "all.csv"
+    stocks = [hake.assign(stock_id="=hake"), hake[:3].assign(stock_id="short")]
+    pd.concat(stocks).to_csv(path, index=False)
+    status = main(["assess", str(path), "--out", str(tmp_path / "out"), "--shape=fox"])
+    assert status == 0
     assert "2 stocks: 1 converged, 1 refused" in capsys.readouterr().out
     table = pd.read_csv(tmp_path / "out/stocks.csv", index_col="stock_id")
     assert_allclose(

@@ -1,11 +1,11 @@
-"""Many stocks: each as if alone, on any backend, and nothing lost to a bad stock or an interruption."""
+"""Many stocks: each as if alone, and none lost to a bad stock or an interruption."""
 
 import joblib
 import pandas as pd
 import pytest
 
 import srbayes as sb
-from srbayes.studies import stocks
+from srbayes.studies import checkpoint, stocks
 
 NAMES = ["gulf_of_california_sardine", "skeena_sockeye", "alaska_pink_salmon"]
 SALMON = {"spawners_per_recruit": 1, "adult_survival": 0}
@@ -30,10 +30,8 @@ def test_each_row_is_the_stock_fitted_alone(table):
     for name in NAMES:
         alone = sb.Recruitment(sb.datasets.load(name), **SALMON).sample(seed=7)
         ends = alone.summary().loc["s_msy", ["median", "lower", "upper"]]
-        assert (
-            table.loc[name, ["s_msy", "s_msy_lower", "s_msy_upper"]].tolist()
-            == ends.tolist()
-        )
+        row = table.loc[name, ["s_msy", "s_msy_lower", "s_msy_upper"]]
+        assert row.tolist() == ends.tolist()
         assert table.loc[name, "cautions"] == " ".join(alone.cautions)
 
 
@@ -61,14 +59,8 @@ def test_local_cores_and_a_dask_cluster_give_identical_results(data, table):
     )
     with cluster, Client(cluster) as client, joblib.parallel_config(backend="dask"):
         shared = everything(data, None)
-        assert (
-            sum(
-                client.run(
-                    lambda dask_worker: dask_worker.state.executed_count
-                ).values()
-            )
-            > 0
-        )
+        jobs_done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+        assert sum(jobs_done.values()) > 0
     for one, other in zip(alone, shared, strict=True):
         pd.testing.assert_frame_equal(one, other, check_exact=True)
 
@@ -76,7 +68,9 @@ def test_local_cores_and_a_dask_cluster_give_identical_results(data, table):
 def test_an_interrupted_run_keeps_and_resumes_its_work(
     data, table, tmp_path, monkeypatch
 ):
-    assess, calls, path = stocks.assess_one, [], tmp_path / "progress.jsonl"
+    assess = stocks.assess_stock
+    calls = []
+    path = tmp_path / "progress.jsonl"
 
     def interrupted(*arguments):
         calls.append(arguments)
@@ -84,13 +78,11 @@ def test_an_interrupted_run_keeps_and_resumes_its_work(
             raise KeyboardInterrupt
         return assess(*arguments)
 
-    monkeypatch.setattr(stocks, "assess_one", interrupted)
+    monkeypatch.setattr(stocks, "assess_stock", interrupted)
     options = {"seed": 7, "workers": 1, "checkpoint": path, **SALMON}
     with pytest.warns(sb.AssessmentWarning, match="2 interrupted"):
-        assert (
-            sb.assess_stocks(data, **options).loc[NAMES[0], "msy"]
-            == table.loc[NAMES[0], "msy"]
-        )
+        unfinished = sb.assess_stocks(data, **options)
+    assert unfinished.loc[NAMES[0], "msy"] == table.loc[NAMES[0], "msy"]
     path.write_text(path.read_text() + '{"key": "cut sh')
     pd.testing.assert_frame_equal(
         sb.assess_stocks(data, **options), table, check_exact=True
@@ -115,14 +107,15 @@ def test_rows_from_other_code_are_kept_but_not_reused(
     assert sb.assess_stocks(one_stock, **options).loc[NAMES[0], "msy"] == -1
     assert "not reused" not in caplog.text
 
-    monkeypatch.setattr(stocks, "SOURCE_DIGEST", "the digest of other code")
+    monkeypatch.setattr(checkpoint, "SOURCE_DIGEST", "the digest of other code")
     assert sb.assess_stocks(one_stock, **options).loc[NAMES[0], "msy"] == right_msy
     assert path.read_text().startswith(marked)
     assert "not reused" in caplog.text
 
 
 def test_another_file_is_not_taken_for_a_checkpoint(data, tmp_path):
-    (path := tmp_path / "stocks.csv").write_text("year,catch\n")
+    path = tmp_path / "stocks.csv"
+    path.write_text("year,catch\n")
     with pytest.raises(sb.InputError, match="not a checkpoint"):
         sb.assess_stocks(data, seed=1, checkpoint=path)
     assert path.read_text() == "year,catch\n"
@@ -130,11 +123,13 @@ def test_another_file_is_not_taken_for_a_checkpoint(data, tmp_path):
 
 def test_a_crash_in_one_stock_does_not_stop_the_rest(data, monkeypatch):
     sample = sb.Recruitment.sample
-    monkeypatch.setattr(
-        sb.Recruitment,
-        "sample",
-        lambda m, **k: 1 / 0 if m.observations == 13 else sample(m, **k),
-    )
+
+    def crash_on_the_sardine(model, **arguments):
+        if model.observations == 13:
+            raise ZeroDivisionError
+        return sample(model, **arguments)
+
+    monkeypatch.setattr(sb.Recruitment, "sample", crash_on_the_sardine)
     outcomes = sb.assess_stocks(data, seed=1, workers=1)["outcome"]
     assert outcomes.tolist() == ["refused", "failed", "converged", "converged"]
 
@@ -145,13 +140,8 @@ def test_a_sample_of_each_collection_converges(outside):
         ("ram_v441_timeseries", "recruitment"),
     ):
         data = sb.read(outside / f"collections/{file}.csv")
-        table = sb.assess_stocks(
-            data[data["stock_id"].isin(data["stock_id"].unique()[::60])],
-            model,
-            seed=1,
-            workers=1,
-        )
-        assert table["converged"].sum() >= 4 and set(table["outcome"]) <= {
-            "converged",
-            "refused",
-        }
+        chosen = data["stock_id"].unique()[::60]
+        sample = data[data["stock_id"].isin(chosen)]
+        table = sb.assess_stocks(sample, model, seed=1, workers=1)
+        assert table["converged"].sum() >= 4
+        assert set(table["outcome"]) <= {"converged", "refused"}

@@ -13,7 +13,7 @@ import pytest
 
 import srbayes as sb
 from srbayes.reporting.files import earlier_outputs
-from srbayes.studies.stocks import read_checkpoint
+from srbayes.studies.checkpoint import read_checkpoint
 
 RELEASE = Path(__file__).with_name("release_0_1")
 EXPECTED = json.loads((RELEASE / "results.json").read_text("utf-8"))

@@ -5,80 +5,88 @@
 # %% ../../nbs/api/reporting/assessment.ipynb #26f7e70b
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-
-import pandas as pd
 
 from ..diagnostics.checks import Diagnostics, diagnose
 from ..errors import InputError, check_count
-from ..inference.posterior import Posterior
+from ..inference.posterior import Posterior, sampling_seed
 from .advice import Advice, advise
+from ..stock.model import DEFAULT_MAX_ITERATIONS
 from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['Assessment', 'assess']
+__all__ = ['LARGEST_SEED', 'Assessment', 'assess']
 
 # %% ../../nbs/api/reporting/assessment.ipynb #5ae78d5a
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Assessment:
-    """All that a report tells. The seed in `sampling` is that of the draws only if `seed_known`."""
+    """All that a report tells.
+
+    Attributes
+    ----------
+    model : StockModel
+        The model, with its data.
+    posterior : Posterior
+        Its draws.
+    diagnostics : Diagnostics
+        The checks of the fit.
+    advice : Advice
+        The harvest options.
+    sample_arguments : mapping of str to int
+        The keyword arguments of `model.sample` that repeat the run, the seed included.
+    seed_is_known : bool
+        Whether that seed is known to be the one that gave the draws.
+    """
 
     model: StockModel
     posterior: Posterior
     diagnostics: Diagnostics
     advice: Advice
-    sampling: dict[str, int]
-    seed_known: bool
-
-    def tables(self) -> dict[str, bytes]:
-        """The CSV files. Every row says whether the run converged."""
-        posterior = self.posterior
-        tables: dict[str, pd.DataFrame] = {
-            "summary.csv": posterior.summary().rename_axis("quantity"),
-            "draws.csv": posterior.to_frame(),
-        }
-        tables = {
-            name: table.assign(converged=posterior.converged)
-            for name, table in tables.items()
-        }
-        if self.advice.options:
-            tables["options.csv"] = self.advice.to_frame()
-        for table in tables.values():
-            table.attrs = {}  # pandas would copy them at every step
-        return {
-            name: table.to_csv(lineterminator="\n").encode(errors="backslashreplace")
-            for name, table in tables.items()
-        }
+    sample_arguments: Mapping[str, int]
+    seed_is_known: bool
 
 # %% ../../nbs/api/reporting/assessment.ipynb #020743e1
+def _recover_sample_arguments(posterior: Posterior) -> dict[str, int]:
+    """The arguments of `sample`, the seed aside, that give a run like this one."""
+    arguments = {
+        "draws": len(posterior.values) // posterior.chains,
+        "chains": posterior.chains,
+    }
+    if not posterior.converged or posterior.iterations > DEFAULT_MAX_ITERATIONS:
+        arguments["max_iterations"] = posterior.iterations
+    return arguments
+
+# %% ../../nbs/api/reporting/assessment.ipynb #e8eeab39
+# numpy's own fresh seeds have 128 bits.
+LARGEST_SEED = 2**128
+
+
 def assess(
-    subject: StockModel | Posterior, seed: int, refit: bool, **sampling: int
+    subject: StockModel | Posterior, *, seed: int, refit: bool, **sample_arguments: int
 ) -> Assessment:
-    """Sample `subject` if it is a model, then diagnose it and work out the catch options."""
+    """Sample `subject` if it is a model, then diagnose it and work out the advice."""
     model = subject.model if isinstance(subject, Posterior) else subject
     if not isinstance(model, StockModel):
         raise InputError(
-            f"A report needs a model, or the result of its sample(), but was given a {type(subject).__name__}. "
+            "A report needs a model, or the result of its sample(), but was given a "
+            f"{type(subject).__name__}. "
             "Give sb.Production(data) or sb.Recruitment(data)."
         )
-    seed = check_count("seed", seed, 0, 2**128)
+    seed = check_count("seed", seed, 0, LARGEST_SEED)
     if isinstance(subject, Posterior):
-        posterior, sampling = (
-            subject,
-            {"draws": len(subject.values) // subject.chains, "chains": subject.chains},
-        )
-        if not subject.converged or subject.iterations > 250_000:
-            sampling["max_iterations"] = subject.iterations
+        posterior = subject
+        sample_arguments = _recover_sample_arguments(posterior)
     else:
-        posterior = model.sample(seed=seed, progress=None, **sampling)
-    seed = seed if posterior._seed is None else posterior._seed
-    diagnostics = diagnose(posterior, refit=refit, seed=seed)
-    sampling["seed"] = seed
+        posterior = model.sample(seed=seed, progress=None, **sample_arguments)
+    seed_of_draws = sampling_seed(posterior)
+    if seed_of_draws is not None:
+        seed = seed_of_draws
     return Assessment(
-        model,
-        posterior,
-        diagnostics,
-        advise(posterior, seed),
-        sampling,
-        posterior._seed is not None,
+        model=model,
+        posterior=posterior,
+        diagnostics=diagnose(posterior, refit=refit, seed=seed),
+        advice=advise(posterior, seed),
+        sample_arguments=sample_arguments | {"seed": seed},
+        seed_is_known=seed_of_draws is not None,
     )

@@ -11,15 +11,19 @@ import re
 import tempfile
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from ..errors import InputError
 
 # %% auto #0
-__all__ = ['PAGE', 'FIGURES', 'STOCKS', 'CHECKPOINT', 'OUTPUTS', 'check_folder', 'checksums', 'earlier_outputs', 'write_whole',
-           'as_text']
+__all__ = ['PAGE', 'STOCKS', 'CHECKPOINT', 'TABLES', 'FIGURES', 'OUTPUTS', 'RECORD_PATTERN', 'PAGE_HEAD_BYTES', 'check_folder',
+           'record_of_files', 'earlier_outputs', 'write_all']
 
 # %% ../../nbs/api/reporting/files.ipynb #224fce2e
 PAGE = "report.html"
+STOCKS = "stocks.csv"
+CHECKPOINT = "stocks.progress.jsonl"
+TABLES = ("summary.csv", "options.csv", "draws.csv")
 FIGURES = (
     "kobe",
     "yield",
@@ -35,110 +39,118 @@ FIGURES = (
     "risk_catch",
     "risk_rate",
 )
-STOCKS, CHECKPOINT = "stocks.csv", "stocks.progress.jsonl"
-OUTPUTS = (
-    PAGE,
-    STOCKS,
-    CHECKPOINT,
-    "summary.csv",
-    "options.csv",
-    "draws.csv",
-    *(f"{name}.png" for name in FIGURES),
-)
+OUTPUTS = (PAGE, STOCKS, CHECKPOINT, *TABLES, *(f"{name}.png" for name in FIGURES))
+
+# %% ../../nbs/api/reporting/files.ipynb #0f89e640
+def _nearest_existing(path: Path) -> Path:
+    """`path` if it exists, or else the nearest of its parents that does."""
+    path = path.absolute()
+    return next(place for place in (path, *path.parents) if os.path.exists(place))
+
+
+def _is_same_file(first: Path, second: Path) -> bool:
+    """Whether both paths exist and lead to one file."""
+    return os.path.exists(first) and os.path.exists(second) and first.samefile(second)
 
 
 def check_folder(folder: Path, inputs: Sequence[Path]) -> None:
     """Refuse a folder that cannot take the outputs."""
-    existing = next(
-        path
-        for path in (folder.absolute(), *folder.absolute().parents)
-        if os.path.exists(path)
-    )
+    existing = _nearest_existing(folder)
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(
-            f"Cannot write to {folder}: {existing} is not a folder open to writing. Choose another."
+            f"Cannot write to {folder}: {existing} is not a folder open to writing. "
+            "Choose another."
         )
-    for path in (folder / name for name in OUTPUTS):
-        if os.path.isdir(path):
+    for name in OUTPUTS:
+        output = folder / name
+        if os.path.isdir(output):
             raise InputError(
-                f"{path} is a folder, where a file must go. Move it, or write somewhere else."
+                f"{output} is a folder, where a file must go. "
+                "Move it, or write somewhere else."
             )
-        if os.path.exists(path) and any(
-            os.path.exists(source) and path.samefile(source) for source in inputs
-        ):
+        if any(_is_same_file(output, source) for source in inputs):
             raise InputError(
-                f"Writing to {folder} would replace the input {path.name}. Choose another folder."
+                f"Writing to {folder} would replace the input {name}. "
+                "Choose another folder."
             )
-
-# %% ../../nbs/api/reporting/files.ipynb #0f89e640
-def checksums(contents: Mapping[str, bytes]) -> str:
-    """The record of some files, for the page to carry."""
-    return " ".join(
-        f"{name}:{hashlib.sha256(content).hexdigest()}"
-        for name, content in contents.items()
-    )
-
-
-def earlier_outputs(folder: Path) -> set[str]:
-    """The files beside the page that are just as an earlier run left them."""
-    try:
-        with (folder / PAGE).open("rb") as page:
-            found = re.search(
-                r'name="srbayes-files" content="([^"]*)"',
-                page.read(10_000).decode("latin-1"),
-            )
-        present = {
-            name: (folder / name).read_bytes()
-            for name in OUTPUTS[1:]
-            if (folder / name).is_file()
-        }
-    except OSError:
-        return set()
-    return {
-        name
-        for name, content in present.items()
-        if found and checksums({name: content}) in found[1].split()
-    }
 
 # %% ../../nbs/api/reporting/files.ipynb #b1010518
-def _move_all(moves: Sequence[tuple[Path, Path]]) -> None:
+RECORD_PATTERN = re.compile(r'name="srbayes-files" content="([^"]*)"')
+# The record is near the top of the page, ahead of the title, the style and the images.
+PAGE_HEAD_BYTES = 10_000
+
+
+def _record_entry(name: str, content: bytes) -> str:
+    """One file's name and checksum."""
+    return f"{name}:{hashlib.sha256(content).hexdigest()}"
+
+
+def record_of_files(contents: Mapping[str, bytes]) -> str:
+    """The record of some files, for the page to carry."""
+    return " ".join(_record_entry(name, content) for name, content in contents.items())
+
+
+def _read_record(page: Path) -> list[str]:
+    """The entries of the record in a page; none if it has no record."""
+    with page.open("rb") as file:
+        head = file.read(PAGE_HEAD_BYTES).decode("latin-1")  # any byte is valid in it
+    match = RECORD_PATTERN.search(head)
+    return match[1].split() if match else []
+
+# %% ../../nbs/api/reporting/files.ipynb #38e1bbd9
+def earlier_outputs(folder: Path) -> set[str]:
+    """The files beside the page that are just as an earlier run left them."""
+    unchanged = set()
+    try:
+        record = _read_record(folder / PAGE)
+        for name in OUTPUTS:
+            path = folder / name
+            if name == PAGE or not path.is_file():
+                continue
+            if _record_entry(name, path.read_bytes()) in record:
+                unchanged.add(name)
+    except OSError:
+        return set()
+    return unchanged
+
+# %% ../../nbs/api/reporting/files.ipynb #f12cf881
+class _Move(NamedTuple):
+    """A file's path before and after it is moved."""
+
+    source: Path
+    target: Path
+
+
+def _move_all(moves: Sequence[_Move]) -> None:
+    """Make every move, or else none."""
     done = []
     try:
-        for source, target in moves:
-            source.replace(target)
-            done.append((source, target))
-    except BaseException:
-        for source, target in reversed(done):
-            target.replace(source)
+        for move in moves:
+            move.source.replace(move.target)
+            done.append(move)
+    except BaseException:  # an interruption too
+        for move in reversed(done):
+            move.target.replace(move.source)
         raise
 
-
-def write_whole(
+# %% ../../nbs/api/reporting/files.ipynb #3ad05b4b
+def write_all(
     contents: Mapping[str, bytes], folder: Path, stale: Collection[str] = ()
 ) -> None:
     """Write all of the files and remove the `stale` ones, or else change nothing."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as scratch:
+            moves = []
+            for name in {*contents, *stale}:
+                if os.path.lexists(folder / name):
+                    moves.append(_Move(folder / name, Path(scratch, f"old-{name}")))
             for name, content in contents.items():
                 Path(scratch, name).write_bytes(content)
-            old = [
-                name for name in {*contents, *stale} if os.path.lexists(folder / name)
-            ]
-            _move_all(
-                [(folder / name, Path(scratch, f"old-{name}")) for name in old]
-                + [(Path(scratch, name), folder / name) for name in contents]
-            )
+                moves.append(_Move(Path(scratch, name), folder / name))
+            _move_all(moves)
     except OSError as error:
         raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Close any of its files that are open, or choose another."
+            f"Cannot write to {folder}: {error.strerror}. "
+            "Close any of its files that are open, or choose another."
         ) from None
-
-# %% ../../nbs/api/reporting/files.ipynb #f12cf881
-def as_text(cell: object) -> object:
-    """`cell`, safe to put in a CSV file."""
-    return (
-        f"'{cell}"
-        if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-        else cell
-    )

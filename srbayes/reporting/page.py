@@ -7,105 +7,101 @@ from __future__ import annotations
 
 import base64
 import os
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 
 import jinja2
-import numpy as np
 
 from ..errors import InputError
-from ..formatting import format_number
 from ..inference.posterior import Posterior
-from ..plot.style import axis_label
-from ..priors import describe_prior
-from . import text
+from . import tables, text
 from .assessment import Assessment, assess
-from .figures import Picture, pictures
+from .figures import ReportFigure, draw_figures
 from srbayes.reporting.files import (
     OUTPUTS,
     PAGE,
     check_folder,
-    checksums,
     earlier_outputs,
-    write_whole,
+    record_of_files,
+    write_all,
 )
-from .script import script
+from .script import repeat_script
 from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['page', 'write', 'report']
-
-# %% ../../nbs/api/reporting/page.ipynb #c00688df
-def _data_rows(model: StockModel) -> list[list[str]]:
-    data = model.data
-    headers = ["Year", *(axis_label(name, model) for name in data.columns[1:])]
-    return [headers] + [
-        [f"{year:.0f}", *("" if np.isnan(x) else format_number(x) for x in row)]
-        for year, *row in data.to_numpy()
-    ]
-
-
-def _prior_rows(model: StockModel) -> list[list[str]]:
-    rows = [
-        [
-            name,
-            describe_prior(p),
-            "stated" if name in model._stated_priors else "default",
-        ]
-        for name, p in model.priors.items()
-    ]
-    return [["Parameter", "Prior", "Source"], *rows]
+__all__ = ['PACKAGES', 'render_page', 'write_report', 'report']
 
 # %% ../../nbs/api/reporting/page.ipynb #e47d8f30
-def page(
-    assessment: Assessment, title: str, figures: dict[str, Picture], record: str
-) -> str:
-    """The HTML. `record` holds the checksums of the files beside it."""
-    templates = jinja2.Environment(
+def _to_base64(content: bytes) -> str:
+    """An image as text, to go inside the page."""
+    return base64.b64encode(content).decode()
+
+
+def _load_template() -> jinja2.Template:
+    """The template of the page. It escapes every value, and refuses an unknown name."""
+    environment = jinja2.Environment(
         loader=jinja2.PackageLoader("srbayes", "reporting"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    model, posterior = assessment.model, assessment.posterior
-    names = dict.fromkeys([*text.HEADLINE, *posterior.keys()])
-    return templates.get_template(PAGE).render(
-        title=text.printable(title),
-        record=record,
-        text=text,
-        figures=figures,
-        run=assessment,
-        posterior=posterior,
-        checks=assessment.diagnostics.summary(),
-        about_data=model.data.attrs,
-        data=_data_rows(model),
-        estimates=text.estimate_rows(posterior, names),
-        priors=_prior_rows(model),
-        code=script(model, assessment.sampling),
-        versions={
-            name: version(name)
-            for name in ("srbayes", "numpy", "scipy", "numba", "pandas")
-        },
-    )
-
-
-def write(assessment: Assessment, folder: Path, title: str) -> list[str]:
-    """Write the page, the tables and the figures, and return their names."""
-    figures = pictures(assessment)
-    contents = assessment.tables() | {
-        f"{name}.png": picture.png for name, picture in figures.items()
-    }
-    contents = {
-        PAGE: page(assessment, title, figures, checksums(contents)).encode(
-            errors="backslashreplace"
-        )
-    } | contents
-    write_whole(contents, folder, earlier_outputs(folder))
-    return list(contents)
+    environment.filters["base64"] = _to_base64
+    return environment.get_template(PAGE)
 
 # %% ../../nbs/api/reporting/page.ipynb #90a16535
+# The packages whose versions can change the numbers.
+PACKAGES = ("srbayes", "numpy", "scipy", "numba", "pandas")
+
+
+def render_page(
+    assessment: Assessment,
+    *,
+    title: str,
+    figures: Mapping[str, ReportFigure],
+    record: str,
+) -> str:
+    """The HTML of the page. `record` is the record of the files beside it."""
+    model = assessment.model
+    posterior = assessment.posterior
+    headline = model.presentation.headline
+    all_names = posterior.keys()
+    other_names = [name for name in all_names if name not in headline]
+    attrs = model.data.attrs
+    return _load_template().render(
+        text=text,
+        tables=tables,
+        assessment=assessment,
+        title=text.printable(title),
+        record=record,
+        figures=figures,
+        data_notes=[*attrs.get("reading", ()), *attrs.get("notes", ())],
+        estimates=tables.estimates_table(posterior, [*headline, *other_names]),
+        script=repeat_script(model, assessment.sample_arguments),
+        versions=[f"{package} {version(package)}" for package in PACKAGES],
+    )
+
+# %% ../../nbs/api/reporting/page.ipynb #5dc7eb42
+def write_report(assessment: Assessment, folder: Path, title: str) -> list[str]:
+    """Write the page and the files beside it, and return the names of those files."""
+    figures = draw_figures(assessment)
+    files = tables.csv_files(assessment)
+    for name, figure in figures.items():
+        files[f"{name}.png"] = figure.png
+    record = record_of_files(files)
+    html = render_page(assessment, title=title, figures=figures, record=record)
+    page = html.encode(errors="backslashreplace")
+    write_all({PAGE: page} | files, folder, stale=earlier_outputs(folder))
+    return list(files)
+
+# %% ../../nbs/api/reporting/page.ipynb #b9e3e421
+def _possible_inputs(folder: Path, source: str) -> list[Path]:
+    """The paths of outputs that may be files which the data were read from."""
+    names = set(OUTPUTS) - earlier_outputs(folder)
+    return [folder / name for name in names if name in source]
+
+# %% ../../nbs/api/reporting/page.ipynb #885c3db5
 def report(
     result_or_model: Posterior | StockModel,
     out: str | os.PathLike[str] = "assessment",
@@ -114,33 +110,57 @@ def report(
     seed: int = 1,
     refit: bool = True,
 ) -> Path:
-    """Write an assessment to the folder `out`, and return the path of its page, report.html.
+    """Write an assessment as one HTML page, with its tables and figures beside it.
 
-    A model is sampled first. Beside the page go summary.csv, options.csv, draws.csv and the figures; those of an
-    earlier report there are replaced. `refit=False` leaves out the diagnostics that need refits.
+    The page, report.html, gives the stock's status, the catch options, the data, the
+    fit, the diagnostics, and code that repeats the run. Beside it go summary.csv,
+    draws.csv, options.csv if there are catch options, and each figure as a PNG. The
+    files of an earlier report in the folder are replaced.
+
+    Parameters
+    ----------
+    result_or_model : Posterior, Production or Recruitment
+        The result of a model's `sample()`, or a model, which is sampled first.
+    out : str or path, default "assessment"
+        The folder to write to. It is made if it does not exist.
+    title : str, optional
+        The heading of the page. By default, the name of the data's file or data set.
+    seed : int, default 1
+        The seed of the sampling, the diagnostics and the projections. A posterior that
+        was sampled with a whole number as its seed uses that number instead.
+    refit : bool, default True
+        Whether to run the diagnostics that fit the model again, such as the
+        retrospective analysis.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of the page.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> import tempfile
+    >>> model = sb.Recruitment(sb.datasets.load("skeena_sockeye"))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = sb.report(model, folder, seed=1, refit=False)
+    ...     print(page.name, page.with_name("summary.csv").exists())
+    report.html True
     """
     if not isinstance(out, str | os.PathLike):
         raise InputError(
             f"out is {out!r}. Give the path of a folder, such as 'assessment'."
         )
-    folder, model = (
-        Path(os.path.expanduser(out)),
-        getattr(result_or_model, "model", result_or_model),
-    )
-    about = model.data.attrs if isinstance(model, StockModel) else {}
-    source = str(about.get("source", ""))
-    check_folder(
-        folder,
-        [
-            folder / name
-            for name in set(OUTPUTS) - earlier_outputs(folder)
-            if name in source
-        ],
-    )
-    title = (
-        title
-        or source
-        or about.get("name", "Unnamed stock").replace("_", " ").capitalize()
-    )
-    write(assess(result_or_model, seed, refit), folder, title)
+    folder = Path(os.path.expanduser(out))
+    model = getattr(result_or_model, "model", result_or_model)
+    # Anything but a stock's model has no data, and `assess` refuses it below.
+    attrs = model.data.attrs if isinstance(model, StockModel) else {}
+    source = str(attrs.get("source", ""))
+    check_folder(folder, inputs=_possible_inputs(folder, source))
+
+    title = title or source
+    if not title:
+        title = attrs.get("name", "Unnamed stock").replace("_", " ").capitalize()
+    assessment = assess(result_or_model, seed=seed, refit=refit)
+    write_report(assessment, folder, title)
     return folder / PAGE

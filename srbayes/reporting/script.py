@@ -8,104 +8,129 @@ from __future__ import annotations
 import inspect
 import textwrap
 from collections.abc import Mapping
+from importlib import import_module
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from ..priors import Distribution
 from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['OWN', 'literal', 'script']
+__all__ = ['PLACEHOLDER', 'NUMBERS_WIDTH', 'ATTRS_TO_KEEP', 'IMPORTS', 'to_python', 'repeat_script']
 
 # %% ../../nbs/api/reporting/script.ipynb #441f4d71
-OWN = "your_own_distribution"
-
-
-def literal(value: Any) -> str:
-    """Python that makes `value`."""
+def to_python(value: Any) -> str:
+    """The Python expression that makes `value`."""
     if hasattr(value, "ppf"):
-        return _distribution(value if hasattr(value, "dist") else value.freeze())
+        is_frozen = hasattr(value, "dist")
+        return _distribution_to_python(value if is_frozen else value.freeze())
     if isinstance(value, Mapping):
-        return (
-            "{"
-            + ", ".join(
-                f"{literal(key)}: {literal(item)}" for key, item in value.items()
-            )
-            + "}"
-        )
+        pairs = [f"{to_python(key)}: {to_python(item)}" for key, item in value.items()]
+        return "{" + ", ".join(pairs) + "}"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(literal, value))}]"
-    return repr(value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
+        return "[" + ", ".join(map(to_python, value)) + "]"
+    if isinstance(value, np.generic | np.ndarray):
+        return repr(value.tolist())
+    return repr(value)
+
+# %% ../../nbs/api/reporting/script.ipynb #91dad41c
+PLACEHOLDER = "your_own_distribution"
 
 
-def _distribution(prior: Distribution) -> str:
-    family = prior.dist
-    arguments = ", ".join(
-        [
-            *map(literal, prior.args),
-            *(f"{key}={literal(x)}" for key, x in prior.kwds.items()),
-        ]
-    )
-    if family.name == "truncated":
-        return f"sb.priors.truncated({literal(family.parent)}, {literal(family.a)}, {literal(family.b)})"
-    if isinstance(family, stats.rv_histogram):
-        return f"stats.rv_histogram({literal(family._histogram)}, density={family._density})({arguments})"
-    is_scipys = type(vars(stats).get(family.name)) is type(family)
-    return f"stats.{family.name}({arguments})" if is_scipys else OWN
+def _distribution_to_python(prior: Distribution) -> str:
+    """The Python expression that makes a frozen distribution, or the placeholder."""
+    unfrozen = prior.dist
+    if unfrozen.name == "truncated":
+        parent_and_bounds = map(to_python, [unfrozen.parent, unfrozen.a, unfrozen.b])
+        return f"sb.priors.truncated({', '.join(parent_and_bounds)})"
+
+    positional = [to_python(value) for value in prior.args]
+    keywords = [f"{name}={to_python(value)}" for name, value in prior.kwds.items()]
+    arguments = ", ".join([*positional, *keywords])
+    if isinstance(unfrozen, stats.rv_histogram):
+        # scipy has no public way to get a histogram back.
+        histogram = f"{to_python(unfrozen._histogram)}, density={unfrozen._density}"
+        return f"stats.rv_histogram({histogram})({arguments})"
+
+    namesake_in_scipy = vars(stats).get(unfrozen.name)
+    if type(namesake_in_scipy) is type(unfrozen):
+        return f"stats.{unfrozen.name}({arguments})"
+    return PLACEHOLDER
 
 # %% ../../nbs/api/reporting/script.ipynb #7c91e737
-def _data_lines(model: StockModel) -> list[str]:
-    data, lines = model.data, ["data = pd.DataFrame({"]
+# With their indent of 8, the lines of numbers are at most 88 characters long.
+NUMBERS_WIDTH = 80
+# The entries of a table's `attrs` that a model reads.
+ATTRS_TO_KEEP = ("units", "lag", "notes")
+
+
+def _data_lines(data: pd.DataFrame) -> list[str]:
+    """The lines that make the table, as `data`."""
+    lines = ["data = pd.DataFrame({"]
     for name, column in data.items():
-        values = textwrap.wrap(
-            ", ".join(map(repr, column.tolist())), 80, break_on_hyphens=False
-        )
-        lines += [f"    {name!r}: [", *(f"        {line}" for line in values), "    ],"]
-    kept = [
-        key
-        for key in ("units", "lag", "notes")
-        if data.attrs.get(key, ()) not in ((), {})
-    ]
-    return [
-        *lines,
-        "})",
-        *(f"data.attrs[{key!r}] = {literal(data.attrs[key])}" for key in kept),
-    ]
+        numbers = ", ".join(map(repr, column.tolist()))
+        lines.append(f"    {name!r}: [")
+        for line in textwrap.wrap(numbers, NUMBERS_WIDTH, break_on_hyphens=False):
+            lines.append(f"        {line}")
+        lines.append("    ],")
+    lines.append("})")
+    for key in ATTRS_TO_KEEP:
+        if key in data.attrs and data.attrs[key] not in ((), {}):
+            lines.append(f"data.attrs[{key!r}] = {to_python(data.attrs[key])}")
+    return lines
+
+# %% ../../nbs/api/reporting/script.ipynb #5ca30def
+def _model_lines(model: StockModel, constructor: str) -> list[str]:
+    """The lines that make `model` from `data`, by a call to `constructor`."""
+    arguments = model.specification.arguments()
+    options = []
+    for name, parameter in inspect.signature(type(model)).parameters.items():
+        if name == "data":
+            continue
+        code = to_python(arguments[name])
+        if code not in (to_python(parameter.default), "{}", "[]"):
+            options.append(f"    {name}={code},")
+    lines = [f"model = {constructor}(", "    data,", *options, ")"]
+    if any(PLACEHOLDER in option for option in options):
+        return [f"# Put the prior that you made in place of {PLACEHOLDER}.", *lines]
+    return lines
+
+# %% ../../nbs/api/reporting/script.ipynb #649736b8
+IMPORTS = (
+    "import pandas as pd",
+    "from numpy import inf, nan",
+    "from scipy import stats",
+    "",
+    "import srbayes as sb",
+)
 
 
-def script(model: StockModel, sampling: Mapping[str, int]) -> str:
-    """A program that leaves the run in `posterior`. `sampling` holds the arguments of `sample`."""
-    defaults = {
-        name: literal(p.default)
-        for name, p in inspect.signature(type(model)).parameters.items()
-    }
-    stated = {
-        name: literal(value) for name, value in model._options.items() if name != "data"
-    }
-    options = [
-        f"    {name}={text},"
-        for name, text in stated.items()
-        if text not in (defaults[name], "{}", "[]")
+def _is_public(model_class: type[StockModel]) -> bool:
+    """Whether the class is one of the names at the top of the package."""
+    package = import_module("srbayes")
+    return getattr(package, model_class.__name__, None) is model_class
+
+
+def repeat_script(model: StockModel, sample_arguments: Mapping[str, int]) -> str:
+    """A program that samples the model again, and leaves the run in `posterior`."""
+    model_class = type(model)
+    imports = list(IMPORTS)
+    if _is_public(model_class):
+        constructor = f"sb.{model_class.__name__}"
+    else:
+        constructor = model_class.__name__
+        imports.append(f"from {model_class.__module__} import {constructor}")
+    keywords = [f"{name}={value}" for name, value in sample_arguments.items()]
+    lines = [
+        *imports,
+        "",
+        *_data_lines(model.data),
+        "",
+        *_model_lines(model, constructor),
+        f"posterior = model.sample({', '.join(keywords)})",
+        "print(posterior.summary())",
     ]
-    return "\n".join(
-        [
-            "import pandas as pd",
-            "from numpy import inf, nan",
-            "from scipy import stats",
-            "",
-            "import srbayes as sb",
-            "",
-            *_data_lines(model),
-            "",
-            *[f"# Put the prior that you made in place of {OWN}."]
-            * any(OWN in line for line in options),
-            f"model = sb.{type(model).__name__}(",
-            "    data,",
-            *options,
-            ")",
-            f"posterior = model.sample({', '.join(f'{name}={value}' for name, value in sampling.items())})",
-            "print(posterior.summary())",
-        ]
-    )
+    return "\n".join(lines)

@@ -5,57 +5,73 @@
 # %% ../../nbs/api/studies/stocks.ipynb #fff63cc9
 from __future__ import annotations
 
-import hashlib
 import inspect
-import json
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, Seed, check_choice, check_count, generator, warn
-from ..fingerprint import SOURCE_DIGEST
+from ..families import FAMILIES, make_model, model_family
+from ..inference.posterior import Posterior
 from ..parallel import progress_bar, run_jobs
-from ..production.model import Production
-from ..recruitment.model import Recruitment
+from ..stock.model import DEFAULT_DRAWS, DEFAULT_MAX_ITERATIONS
+from .checkpoint import Row, append_row, read_checkpoint, stock_key
 from ..tables.columns import canonical, table_error
 
-FAMILIES: dict[str, Any] = {"production": Production, "recruitment": Recruitment}
-Row = dict[str, Any]
-
 # %% auto #0
-__all__ = ['FAMILIES', 'Row', 'HEADER', 'assess_one', 'stock_key', 'read_checkpoint', 'model_family', 'check_options',
-           'split_stocks', 'assess_stocks']
+__all__ = ['COUNT_COLUMNS', 'HIGHEST_MAX_ITERATIONS', 'split_stocks', 'check_options', 'RunSettings', 'assess_stock',
+           'count_outcomes', 'assess_stocks']
 
 # %% ../../nbs/api/studies/stocks.ipynb #625d4fcc
-def assess_one(
-    family: str,
-    options: Mapping[str, Any],
-    seed: int,
-    limit: Mapping[str, int],
-    job: tuple[str, pd.DataFrame],
-) -> Row:
-    """The row of one stock, given as (key, table)."""
-    key, data = job
-    try:
-        model = FAMILIES[family](data, **options)
-        posterior = model.sample(seed=seed, progress=False, **limit)
-        summary = posterior.summary()
-    except InputError as error:
-        return {"key": key, "outcome": "refused", "reason": str(error)}
-    except Exception as error:
-        return {
-            "key": key,
-            "outcome": "failed",
-            "reason": f"A fault in srbayes, worth reporting: {error!r}",
-        }
+def split_stocks(data: pd.DataFrame) -> dict[Any, pd.DataFrame]:
+    """Each stock's rows by its id, in the order in which the stocks first appear."""
+    data = canonical(data)
+    if "stock_id" not in data or data.empty or data["stock_id"].isna().any():
+        raise table_error(
+            data,
+            "A table of many stocks needs a stock_id column, filled in on every row.",
+        )
+    return {stock_id: rows for stock_id, rows in data.groupby("stock_id", sort=False)}
+
+# %% ../../nbs/api/studies/stocks.ipynb #425ed6f8
+def check_options(family: str, options: Mapping[str, Any]) -> None:
+    """Refuse an option that the family's constructor does not have."""
+    _data, *known = inspect.signature(FAMILIES[family]).parameters
+    for name in options:
+        check_choice(f"An option of the {family} model", name, known)
+
+# %% ../../nbs/api/studies/stocks.ipynb #da298d0e
+@dataclass(frozen=True, kw_only=True)
+class RunSettings:
+    """How each stock is assessed. `options` go to the family's constructor."""
+
+    family: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    seed: int
+    max_iterations: int | None = None
+
+
+def _shared_seed(seed: Seed) -> int:
+    """The seed of every stock: `seed` if it is a number, or else one drawn with it."""
+    drawn = generator(seed).integers(2**63)  # this also refuses a bad seed
+    if isinstance(seed, int | np.integer):
+        return int(seed)
+    return int(drawn)
+
+# %% ../../nbs/api/studies/stocks.ipynb #d2ac882a
+def _posterior_row(posterior: Posterior) -> Row:
+    """The row of a stock that could be sampled."""
+    model = posterior.model
+    summary = posterior.summary()
     row = {
-        "key": key,
         "outcome": "converged" if posterior.converged else "not converged",
         "reason": "" if posterior.converged else posterior.cautions[0],
         "cautions": " ".join(posterior.cautions),
@@ -67,110 +83,99 @@ def assess_one(
         "ess": float(summary["ess"].min()),
     }
     if "b_over_b_msy" in posterior:
-        row["p_overfished"] = float((posterior["b_over_b_msy"] < 1).mean())
-        row["p_overfishing"] = float((posterior["u_over_u_msy"] > 1).mean())
-    for name, ends in summary[["median", "lower", "upper"]].to_dict("index").items():
-        row |= {
-            str(name): ends["median"],
-            f"{name}_lower": ends["lower"],
-            f"{name}_upper": ends["upper"],
-        }
+        row["p_overfished"] = float(np.mean(posterior["b_over_b_msy"] < 1))
+        row["p_overfishing"] = float(np.mean(posterior["u_over_u_msy"] > 1))
+    for name, statistics in summary.to_dict("index").items():
+        row[str(name)] = statistics["median"]
+        row[f"{name}_lower"] = statistics["lower"]
+        row[f"{name}_upper"] = statistics["upper"]
     return row
 
-# %% ../../nbs/api/studies/stocks.ipynb #c35088ac
-def _plain(option: Any) -> Any:
-    """An option in a form that JSON can hold: a distribution by its quantiles."""
-    return (
-        option.ppf(np.linspace(0.001, 0.999, 25)).tolist()
-        if hasattr(option, "ppf")
-        else repr(option)
-    )
-
-
-def stock_key(data: pd.DataFrame, *recipe: Any) -> str:
-    """A digest of all that decides a stock's row."""
-    text = json.dumps(
-        [data.to_csv(index=False), data.attrs.get("lag"), SOURCE_DIGEST, *recipe],
-        default=_plain,
-        sort_keys=True,
-    )
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
-HEADER = '{"srbayes checkpoint": 1}\n'
-
-
-def read_checkpoint(path: Path) -> dict[str, Row]:
-    """The finished rows in `path`, which is made if it does not exist."""
+# %% ../../nbs/api/studies/stocks.ipynb #69c8b87d
+def assess_stock(data: pd.DataFrame, settings: RunSettings) -> Row:
+    """Sample one stock, and return its row."""
     try:
-        if not path.exists() or not path.stat().st_size:
-            path.write_text(HEADER, "utf-8")
-        first, *lines = path.read_text("utf-8", errors="replace").splitlines(
-            keepends=True
+        model = make_model(settings.family, data, settings.options)
+        posterior = model.sample(
+            seed=settings.seed,
+            max_iterations=settings.max_iterations or DEFAULT_MAX_ITERATIONS,
+            progress=False,
         )
-    except OSError as error:
-        raise InputError(
-            f"Cannot use {path} as a checkpoint: {error.strerror}. Choose another file."
-        ) from None
-    if first != HEADER:
-        raise InputError(
-            f"{path} is not a checkpoint, so it is left as it is. Choose another file."
+        return _posterior_row(posterior)
+    except InputError as error:
+        return {"outcome": "refused", "reason": str(error)}
+    except Exception as error:
+        reason = f"A fault in srbayes, worth reporting: {error!r}"
+        return {"outcome": "failed", "reason": reason}
+
+# %% ../../nbs/api/studies/stocks.ipynb #c70ac27a
+class _Job(NamedTuple):
+    """One stock's table, with its checkpoint key."""
+
+    key: str
+    data: pd.DataFrame
+
+
+def _run_job(settings: RunSettings, job: _Job) -> Row:
+    """The stock's row, led by its key."""
+    return {"key": job.key} | assess_stock(job.data, settings)
+
+# %% ../../nbs/api/studies/stocks.ipynb #012bed5b
+def _rows_by_key(
+    jobs: Sequence[_Job],
+    settings: RunSettings,
+    *,
+    checkpoint: str | os.PathLike[str] | None,
+    workers: int | None,
+    progress: bool | None,
+) -> dict[str, Row]:
+    """The rows in the checkpoint, and those finished now before any interruption."""
+    rows = {} if checkpoint is None else read_checkpoint(Path(checkpoint))
+    pending = [job for job in jobs if job.key not in rows]
+    unused_keys = set(rows) - {job.key for job in jobs}
+    if pending and unused_keys:
+        logging.getLogger("srbayes").warning(
+            f"{checkpoint} holds rows from other data, other options or another "
+            "version of srbayes. They stay in the file, but are not reused."
         )
-    rows = [
-        json.loads(line)
-        for line in lines
-        if line.endswith("}\n") and line.startswith('{"key"') and _is_json(line)
-    ]
-    return {row["key"]: row for row in rows if row["outcome"] != "failed"}
+    run_job = partial(_run_job, settings)
+    with (
+        suppress(KeyboardInterrupt),
+        progress_bar(len(pending), "Stocks", progress) as bar,
+        open(checkpoint or os.devnull, "a", encoding="utf-8") as file,
+    ):
+        for row in run_jobs(run_job, pending, workers, bar, ordered=False):
+            rows[row["key"]] = row
+            append_row(file, row)
+    return rows
+
+# %% ../../nbs/api/studies/stocks.ipynb #69a40857
+COUNT_COLUMNS = ("first_year", "last_year", "observations", "iterations")
 
 
-def _is_json(line: str) -> bool:
-    try:
-        return bool(json.loads(line))
-    except ValueError:
-        return False
-
-# %% ../../nbs/api/studies/stocks.ipynb #425ed6f8
-def model_family(data: pd.DataFrame) -> str:
-    """The family of models that a table with canonical columns is for."""
-    columns = {
-        "index" if str(name).startswith("index_") or name == "effort" else name
-        for name in data.columns
-    }
-    production, recruitment = "index" in columns, {"spawners", "recruits"} <= columns
-    if production and recruitment:
-        raise table_error(
-            data,
-            "The columns suit both models. Choose with model= (--model production or --model recruitment).",
-        )
-    if not (production or recruitment):
-        raise table_error(
-            data,
-            f"The table has the columns {', '.join(map(repr, data.columns))}. Beside the year, it needs either "
-            "catch and index, or spawners and recruits. Say which is which with columns= (--columns "
-            "catch=Y,index=CPUE).",
-        )
-    return "production" if production else "recruitment"
+def _results_table(rows: Mapping[Any, Row]) -> pd.DataFrame:
+    """The table of results, from each stock's row by its id."""
+    stock_ids = pd.Index(list(rows), name="stock_id")
+    table = pd.DataFrame(list(rows.values()), index=stock_ids)
+    table = table.drop(columns="key", errors="ignore")
+    table.insert(loc=1, column="converged", value=table["outcome"] == "converged")
+    if "cautions" in table:
+        table["cautions"] = table["cautions"].fillna("")
+    else:
+        table["cautions"] = ""
+    return table.astype({name: "Int64" for name in COUNT_COLUMNS if name in table})
 
 
-def check_options(family: str, options: Mapping[str, Any]) -> None:
-    """Refuse an option that the family does not have, before any stock is fitted."""
-    known = list(inspect.signature(FAMILIES[family]).parameters)[1:]
-    for name in options:
-        check_choice(f"An option of the {family} model", name, known)
+def count_outcomes(table: pd.DataFrame) -> str:
+    """How many stocks had each outcome, as in "2 converged, 1 refused"."""
+    counts = table["outcome"].value_counts()
+    return ", ".join(f"{count} {outcome}" for outcome, count in counts.items())
+
+# %% ../../nbs/api/studies/stocks.ipynb #ac3f1e27
+# The sampler's own ceiling, checked here so that it is one error and not one a stock.
+HIGHEST_MAX_ITERATIONS = 10**10
 
 
-def split_stocks(data: pd.DataFrame) -> dict[Any, pd.DataFrame]:
-    """Each stock's rows, in the order of first appearance."""
-    data = canonical(data)
-    if "stock_id" not in data or data.empty or data["stock_id"].isna().any():
-        raise table_error(
-            data,
-            "A table of many stocks needs a stock_id column, filled in on every row.",
-        )
-    return dict(iter(data.groupby("stock_id", sort=False)))
-
-# %% ../../nbs/api/studies/stocks.ipynb #c52eec12
 def assess_stocks(
     data: pd.DataFrame,
     model: str | None = None,
@@ -182,93 +187,83 @@ def assess_stocks(
     progress: bool | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Sample every stock in a table with a `stock_id` column. `options` go to `Production` or `Recruitment`.
+    """Sample the posterior of every stock in a table.
 
-    A row has the stock's `outcome`, any `reason` and `cautions`, and each quantity's median and 95% interval.
-    Interrupted, the call returns what it has. With `checkpoint`, a file, a later call goes on from there.
+    Each stock gets the result that it would get alone, and a stock that cannot be
+    assessed does not stop the rest. If it is interrupted, the call returns what it has.
+
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        The columns that the model needs, and a `stock_id` on every row.
+    model : {"production", "recruitment"}, optional
+        The family of models. By default, the one that the columns suit.
+    seed : int or numpy.random.Generator, optional
+        Makes the results repeatable. By default they differ each time.
+    checkpoint : str or path, optional
+        A file that keeps each row as it is finished. A later call reuses the rows whose
+        data, options, seed and version of srbayes are the same. It needs a `seed`.
+    max_iterations : int, optional
+        The most iterations of each chain, at least 5000. By default 250,000.
+    workers : int, optional
+        The number of processes. By default the stocks are shared among the cores if
+        they take long enough to gain by it. The results do not depend on it.
+    progress : bool, optional
+        Whether to show a progress bar. By default, in a terminal or a notebook.
+    **options : dict
+        Arguments of `Production` or `Recruitment`, the same for every stock.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row a stock, indexed by `stock_id`. Its `outcome` is "converged",
+        "not converged", "refused", "failed" or "interrupted", with any `reason` and
+        `cautions`. Each quantity, such as `msy`, has its median under its own name,
+        and its 95% interval under `msy_lower` and `msy_upper`. Use only the rows in
+        which `converged` is true.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> import pandas as pd
+    >>> sockeye = sb.datasets.load("skeena_sockeye").assign(stock_id="sockeye")
+    >>> pink = sb.datasets.load("alaska_pink_salmon").assign(stock_id="pink")
+    >>> table = sb.assess_stocks(pd.concat([sockeye, pink]), seed=1, workers=1)
+    >>> table["outcome"].to_dict()
+    {'sockeye': 'converged', 'pink': 'converged'}
     """
     stocks = split_stocks(data)
-    family = (
-        check_choice("model", model, FAMILIES)
-        if model is not None
-        else model_family(next(iter(stocks.values())))
-    )
+    if model is None:
+        first_stock = next(iter(stocks.values()))
+        family = model_family(first_stock)
+    else:
+        family = check_choice("model", model, FAMILIES)
     check_options(family, options)
     if checkpoint is not None and seed is None:
         raise InputError(
-            "A run can be resumed only if it is repeatable. Give a seed with the checkpoint."
+            "A run can be resumed only if it is repeatable. "
+            "Give a seed with the checkpoint."
         )
-    drawn = int(generator(seed).integers(2**63))
-    number = int(seed) if isinstance(seed, int | np.integer) else drawn
-    limit = (
-        {}
-        if max_iterations is None
-        else {
-            "max_iterations": check_count(
-                "max_iterations", max_iterations, 5000, 10**10
-            )
-        }
-    )
-    keys = {
-        name: stock_key(table, family, options, number, limit)
-        for name, table in stocks.items()
-    }
-    rows = {} if checkpoint is None else read_checkpoint(Path(checkpoint))
-    jobs = [
-        (keys[name], table) for name, table in stocks.items() if keys[name] not in rows
-    ]
-    if jobs and rows.keys() - keys.values():
-        logging.getLogger("srbayes").warning(
-            f"{checkpoint} holds rows from other data, other options or another version of srbayes. "
-            "They stay in the file, but are not reused."
+    seed = _shared_seed(seed)
+    if max_iterations is not None:
+        max_iterations = check_count(
+            "max_iterations", max_iterations, DEFAULT_DRAWS, HIGHEST_MAX_ITERATIONS
         )
-    try:
-        with (
-            progress_bar(len(jobs), "Stocks", progress) as bar,
-            open(checkpoint or os.devnull, "a", encoding="utf-8") as log,
-        ):
-            for row in run_jobs(
-                partial(assess_one, family, options, number, limit),
-                jobs,
-                workers,
-                bar,
-                ordered=False,
-            ):
-                rows[row["key"]] = row
-                print("\n" + json.dumps(row), file=log, flush=True)
-    except KeyboardInterrupt:
-        pass
-    return _tidy(
-        {
-            name: rows.get(
-                key, {"outcome": "interrupted", "reason": "The run was stopped."}
-            )
-            for name, key in keys.items()
-        }
+    settings = RunSettings(
+        family=family, options=options, seed=seed, max_iterations=max_iterations
     )
 
-# %% ../../nbs/api/studies/stocks.ipynb #da298d0e
-def _tidy(rows: Mapping[Any, Row]) -> pd.DataFrame:
-    table = pd.DataFrame(
-        list(rows.values()), pd.Index(list(rows), name="stock_id")
-    ).drop(columns="key", errors="ignore")
-    table.insert(1, "converged", table["outcome"] == "converged")
-    table["cautions"] = (
-        table.get("cautions", pd.Series(dtype=str)).reindex(table.index).fillna("")
+    jobs = [_Job(stock_key(rows, vars(settings)), rows) for rows in stocks.values()]
+    finished = _rows_by_key(
+        jobs, settings, checkpoint=checkpoint, workers=workers, progress=progress
     )
-    counts = {
-        name: "Int64"
-        for name in ("first_year", "last_year", "observations", "iterations")
-        if name in table
-    }
+    interrupted = {"outcome": "interrupted", "reason": "The run was stopped."}
+    rows = [finished.get(job.key, interrupted) for job in jobs]
+    table = _results_table(dict(zip(stocks, rows, strict=True)))
     if not table["converged"].all():
-        tally = ", ".join(
-            f"{count} {outcome}"
-            for outcome, count in table["outcome"].value_counts().items()
+        caution = (
+            f"Of {len(table)} stocks: {count_outcomes(table)}. "
+            "See the column 'reason', and use only the rows that converged."
         )
-        warn(
-            [
-                f"Of {len(table)} stocks: {tally}. See the column 'reason', and use only the rows that converged."
-            ]
-        )
-    return table.astype(counts)
+        warn([caution])
+    return table
