@@ -8,7 +8,7 @@ from __future__ import annotations
 import difflib
 import tomllib
 from importlib.resources import files
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import pandas as pd
 
@@ -18,60 +18,115 @@ from .errors import InputError
 __all__ = ['load', 'catalog']
 
 # %% ../nbs/api/datasets.ipynb #136323f3
-def _entries() -> dict[str, dict[str, Any]]:
-    return tomllib.loads(
-        (files("srbayes.data") / "catalog.toml").read_text(encoding="utf-8")
+class _Entry(TypedDict):
+    """What catalog.toml says of one data set. Only a recruitment series has a lag."""
+
+    title: str
+    model: str
+    source: str
+    year_convention: str
+    lag: NotRequired[int]
+    units: dict[str, str]
+    notes: str
+
+
+def _catalog_entries() -> dict[str, _Entry]:
+    """The entry of each data set, by name."""
+    text = (files("srbayes.data") / "catalog.toml").read_text(encoding="utf-8")
+    return tomllib.loads(text)
+
+# %% ../nbs/api/datasets.ipynb #26194be4
+def _unknown_name_error(name: object, known_names: list[str]) -> InputError:
+    """The error for a `name` that no data set has."""
+    wanted = str(name).lower()
+    similar = [known for known in known_names if wanted in known]
+    if not similar:
+        similar = difflib.get_close_matches(wanted, known_names)
+    if similar:
+        advice = f"Did you mean {' or '.join(map(repr, similar))}?"
+    else:
+        advice = f"Use one of: {', '.join(known_names)}."
+    return InputError(
+        f"There is no data set {name!r}. {advice} "
+        "sb.datasets.catalog() describes them all."
     )
 
-
+# %% ../nbs/api/datasets.ipynb #469118f0
 def load(name: str) -> pd.DataFrame:
-    """A fresh copy of a bundled data set. Its `attrs` hold `name`, `units` and, for recruitment, `lag`."""
-    entries = _entries()
+    """Load a bundled data set.
+
+    Parameters
+    ----------
+    name : str
+        For a production model, "namibian_hake" or "south_atlantic_albacore". For a
+        recruitment model, "gulf_of_california_sardine", "skeena_sockeye",
+        "alaska_pink_salmon" or "bering_rock_sole". `catalog` describes them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new copy of the table, with a row a year. Its `attrs` hold the "name", the
+        "units" of each column and, for a recruitment series, the "lag" in years from
+        the row of the spawners to the row of their recruits.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> hake = sb.datasets.load("namibian_hake")
+    >>> list(hake.columns)
+    ['year', 'catch', 'index']
+    >>> hake.attrs["units"]["catch"]
+    'thousand t'
+    """
+    entries = _catalog_entries()
     if not isinstance(name, str) or name not in entries:
-        word = str(name).lower()
-        close = [
-            known for known in entries if word in known
-        ] or difflib.get_close_matches(word, entries)
-        advice = (
-            f"Did you mean {' or '.join(map(repr, close))}?"
-            if close
-            else f"Use one of: {', '.join(entries)}."
-        )
-        raise InputError(
-            f"There is no data set {name!r}. {advice} sb.datasets.catalog() describes them all."
-        )
+        raise _unknown_name_error(name, list(entries))
+    entry = entries[name]
+
     with (files("srbayes.data") / f"{name}.csv").open("rb") as file:
         frame = pd.read_csv(file)
-    frame = frame.astype(
-        {column: float for column in frame.columns if column != "year"}
-    )
-    frame.attrs = {"name": name, "units": entries[name]["units"]}
-    if "lag" in entries[name]:
-        frame.attrs["lag"] = entries[name]["lag"]
+    measurements = [column for column in frame.columns if column != "year"]
+    frame = frame.astype(dict.fromkeys(measurements, float))
+    frame.attrs = {"name": name, "units": entry["units"]}
+    if "lag" in entry:
+        frame.attrs["lag"] = entry["lag"]
     return frame
 
 # %% ../nbs/api/datasets.ipynb #501e47e5
+def _catalog_row(name: str, entry: _Entry) -> dict[str, object]:
+    """What the catalog shows of one data set."""
+    years = load(name)["year"]
+    units = [f"{column}: {unit}" for column, unit in entry["units"].items()]
+    return {
+        "title": entry["title"],
+        "model": entry["model"],
+        "years": f"{years.min()}-{years.max()}",
+        "year_convention": entry["year_convention"],
+        "lag": entry.get("lag"),
+        "units": "; ".join(units),
+        "source": entry["source"],
+        "notes": entry["notes"],
+    }
+
+
 def catalog() -> pd.DataFrame:
-    """A row for each bundled data set, by name: its model, years, units, source and notes."""
-    table = pd.DataFrame(
-        list(_entries().values()), index=pd.Index(list(_entries()), name="name")
-    )
-    years = [load(name)["year"] for name in table.index]
-    table["years"] = [f"{year.min()}-{year.max()}" for year in years]
-    table["lag"] = table["lag"].astype("Int64")
-    table["units"] = [
-        "; ".join(f"{key}: {unit}" for key, unit in units.items())
-        for units in table["units"]
-    ]
-    return table[
-        [
-            "title",
-            "model",
-            "years",
-            "year_convention",
-            "lag",
-            "units",
-            "source",
-            "notes",
-        ]
-    ]
+    """Describe the bundled data sets.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each data set, indexed by the name that `load` takes. The columns are
+        its `title`, the `model` that it suits ("production" or "recruitment"), its
+        `years`, its `year_convention`, the `lag` of a recruitment series in years, and
+        its `units`, `source` and `notes`.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> sb.datasets.catalog().loc["namibian_hake", "years"]
+    '1965-1987'
+    """
+    entries = _catalog_entries()
+    rows = [_catalog_row(name, entry) for name, entry in entries.items()]
+    table = pd.DataFrame(rows, index=pd.Index(list(entries), name="name"))
+    return table.astype({"lag": "Int64"})  # whole numbers that may be missing

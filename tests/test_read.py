@@ -1,3 +1,5 @@
+"""Reading files: as people save them, as they go wrong, and from real sources."""
+
 import csv
 import io
 import logging
@@ -25,29 +27,32 @@ EXPECTED = [[1990, 1250, 1.5], [1991, 980, np.nan]]
 
 @pytest.fixture(scope="module")
 def save(tmp_path_factory):
+    """A function that saves text or bytes as a file, and returns its path."""
     folder = tmp_path_factory.mktemp("files")
 
     def save(content, name="stock.csv"):
-        (folder / name).write_bytes(
-            content.encode() if isinstance(content, str) else content
-        )
-        return folder / name
+        if isinstance(content, str):
+            content = content.encode()
+        path = folder / name
+        path.write_bytes(content)
+        return path
 
     return save
 
 
 def short_name(value):
-    return repr(
-        value[:8]
-    )  # a workbook's later bytes hold the time, and test workers must agree on names
+    """A test's name, the same on every worker: a workbook's later bytes hold a time."""
+    return repr(value[:8])
 
 
 def workbook(**sheets):
-    book, saved = openpyxl.Workbook(), io.BytesIO()
+    """The bytes of an xlsx file with a blank first sheet, and then these sheets."""
+    book = openpyxl.Workbook()
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
+    saved = io.BytesIO()
     book.save(saved)
     return saved.getvalue()
 
@@ -71,13 +76,22 @@ TABLE = [
         "Año;Captura;CPUE\n1990;1'250;1.5\n1991;980;#N/A\n".encode("cp850"),
         "yr\tcatch_t\tcpue\r1990\t1250\t1,5\r1991\t980\t\r".encode("utf-16-le"),
         "# hake\n# year catch index\n1990  1250 1.5\n# revised\n1991 980 .\n",
-        "Hake 1990 - 1991\nYear  Catch (t)  CPUE (kg per h)\n1990 1250 1.5\n1991 980 NA\nSource: FAO 2020\n",
+        (
+            "Hake 1990 - 1991\nYear  Catch (t)  CPUE (kg per h)\n"
+            "1990 1250 1.5\n1991 980 NA\nSource: FAO 2020\n"
+        ),
         '"year" "catch" "index"\n"1" 1990 1250 1.5\n"2" 1991 980 NA\n',
-        'Catch, effort and CPUE\n"Hake" stock,,\nyear,catch,cpue\n1990,1250,1.5\n,,\n1991,980,\nTotal,2230,\n',
+        (
+            'Catch, effort and CPUE\n"Hake" stock,,\nyear,catch,cpue\n'
+            "1990,1250,1.5\n,,\n1991,980,\nTotal,2230,\n"
+        ),
         "Season,Catch,CPUE\n1990/91,1250,1.5\n1991/92,980,n.d.\n* provisional\n",
         "year,catch,index\n,t,kg/h\n1990-01-01,1.25e3,1.5\n1991-01-01,980,\n",
         "year,catch,index,,\n1990,1250,1.5\n1991,980,,,\n",
-        "| year | catch | index |\n|---|---|---|\n| 1990 | 1250 | 1.5 |\n| 1991 | 980 | |\n",
+        (
+            "| year | catch | index |\n|---|---|---|\n"
+            "| 1990 | 1250 | 1.5 |\n| 1991 | 980 | |\n"
+        ),
         "timeC,obsC,timeI,obsI\n1991,980,1990.5,1.5\n1990,1250,,\n",
         workbook(cover=[["About the catch"]], data=TABLE),
     ],
@@ -159,22 +173,22 @@ def test_a_workbook_is_measured_before_it_is_unpacked(save, monkeypatch):
     content = io.BytesIO(workbook(data=TABLE))
     with zipfile.ZipFile(content, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", " " * 2_000_000)
-    monkeypatch.setattr(decoding, "MAX_UNPACKED", 1_000_000)
+    monkeypatch.setattr(decoding, "MAX_UNPACKED_BYTES", 1_000_000)
     with pytest.raises(InputError, match="unpacks to over the limit"):
         read(save(content.getvalue()))
 
 
 def test_it_says_what_it_did(save, caplog):
+    path = save("Hake\nYr;Landings [t];CPUE\n1990/91;20;1,5\n1991/92;9999;-999\n")
     with caplog.at_level(logging.INFO, "srbayes"):
-        data = read(
-            save("Hake\nYr;Landings [t];CPUE\n1990/91;20;1,5\n1991/92;9999;-999\n")
-        )
+        data = read(path)
     assert data.attrs["columns"] == {
         "year": "Yr",
         "catch": "Landings [t]",
         "index": "CPUE",
     }
-    assert data.attrs["units"] == {"catch": "t"} and "9999" in data.attrs["notes"][0]
+    assert data.attrs["units"] == {"catch": "t"}
+    assert "9999" in data.attrs["notes"][0]
     assert tuple(caplog.messages) == data.attrs["reading"]
     for fact in (
         "'Landings [t]' as catch",
@@ -196,16 +210,12 @@ def test_a_choice_of_columns_outlasts_the_reading(save):
 
 
 def test_sheets_by_name_or_number(save):
-    path = save(
-        workbook(
-            north=[["year", "catch"], [1990, 1]], south=[["year", "catch"], [1990, 2]]
-        )
-    )
-    assert [read(path, sheet=sheet)["catch"].item() for sheet in ("north", 3, "3")] == [
-        1,
-        2,
-        2,
-    ]
+    north = [["year", "catch"], [1990, 1]]
+    south = [["year", "catch"], [1990, 2]]
+    path = save(workbook(north=north, south=south))
+    assert read(path, sheet="north")["catch"].item() == 1
+    assert read(path, sheet=3)["catch"].item() == 2
+    assert read(path, sheet="3")["catch"].item() == 2
 
 
 def test_several_files_join_by_year_in_any_order(save):
@@ -214,14 +224,9 @@ def test_several_files_join_by_year_in_any_order(save):
         save("Yr,Total\n1989,5\n1990,6\n1991,7\n", "catch.csv"),
         save("Yr,Trawl\n1990,0.1\n1991,0.4\n", "cpue.csv"),
     ]
-    for order in paths, paths[::-1]:
-        assert read(*order).set_index("year").loc[
-            1990, ["catch", "index_Trawl", "se_Trawl"]
-        ].tolist() == [
-            6,
-            0.1,
-            0.3,
-        ]
+    for order in (paths, reversed(paths)):
+        row = read(*order).set_index("year").loc[1990]
+        assert row[["catch", "index_Trawl", "se_Trawl"]].tolist() == [6, 0.1, 0.3]
     with pytest.raises(InputError, match="start the files' names"):
         read(save("Yr,Trawl\n1990,1\n", "a.csv"), save("Yr,Trawl\n1990,2\n", "b.csv"))
 
@@ -252,29 +257,29 @@ def test_other_columns_survive(save):
 def test_a_round_trip_is_exact_or_asks_for_the_decimal_mark(
     save, values, digits, marks, separator, encoding, missing, titled
 ):
-    def spell(count):
-        spelled = f"{(count or 0) / 10**digits:,.{digits}f}".translate(
-            {ord("."): marks[0], ord(","): marks[1]}
-        )
-        return missing if count is None else spelled
+    decimal, thousands = marks
 
-    rows = [
-        ["Año", "Captura (t)", "CPUE"],
-        *([1990 + n, *map(spell, row)] for n, row in enumerate(values)),
-    ]
+    def spell(count):
+        if count is None:
+            return missing
+        in_english = f"{count / 10**digits:,.{digits}f}"
+        return in_english.translate(str.maketrans({".": decimal, ",": thousands}))
+
+    rows = [["Año", "Captura (t)", "CPUE"]]
+    for year, (catch, index) in enumerate(values, start=1990):
+        rows.append([year, spell(catch), spell(index)])
+    if titled:
+        rows = [["Merluza, sur"], [], *rows, ["Fuente: IFOP"]]
     text = io.StringIO()
-    csv.writer(text, delimiter=separator).writerows(
-        [["Merluza, sur"], [], *rows, ["Fuente: IFOP"]] if titled else rows
-    )
+    csv.writer(text, delimiter=separator).writerows(rows)
     path = save(text.getvalue().encode(encoding))
     try:
         data = read(path)
     except InputError as error:
         assert "which may be" in str(error)
-        data = read(path, decimal=marks[0])
-    assert_array_equal(
-        data[["catch", "index"]], np.array(values, dtype=float) / 10**digits
-    )
+        data = read(path, decimal=decimal)
+    expected = np.array(values, dtype=float) / 10**digits
+    assert_array_equal(data[["catch", "index"]], expected)
     assert data["year"].tolist() == list(range(1990, 1990 + len(values)))
 
 
@@ -286,7 +291,8 @@ def test_semicolons_and_a_cv(outside):
 
 def test_an_old_workbook(outside):
     table = catch_table(read(outside / "as-saved/data_NamibianHake.xls"))
-    assert len(table) == 25 and table.loc[1].tolist() == [1965, 93.51, 1.78]
+    assert len(table) == 25
+    assert table.loc[1].tolist() == [1965, 93.51, 1.78]
 
 
 def test_an_unclear_header_is_asked_about(outside):
@@ -302,34 +308,32 @@ def test_spict(outside):
     with pytest.raises(InputError, match="--nonpositive missing"):
         catch_table(data)
     table = catch_table(data, nonpositive="missing")
-    assert table["index"].count() == 8 and table.loc[7].tolist() == [2013, 5308, 106685]
+    assert table["index"].count() == 8
+    assert table.loc[7].tolist() == [2013, 5308, 106685]
 
 
 def test_ices(outside):
     table = spawner_table(read(outside / "as-saved/herdata.csv"))
-    assert (
-        table.attrs["lag"] == 1
-        and table.attrs["units"] == {"spawners": "tonnes"}
-        and not table.attrs["notes"]
-    )
+    assert table.attrs["lag"] == 1
+    assert table.attrs["units"] == {"spawners": "tonnes"}
+    assert not table.attrs["notes"]
     assert align_pairs(table, 1).loc[1974].tolist() == [1683199, 13328497]
 
 
 def test_jabba(outside):
-    data = read(
-        *(outside / f"as-saved/{kind}SWO_SA.csv" for kind in ("se", "Catch", "cpue"))
-    )
+    paths = [outside / f"as-saved/{kind}SWO_SA.csv" for kind in ("se", "Catch", "cpue")]
+    data = read(*paths)
     tidy = read(outside / "series/swordfish_south_atlantic_jabba.csv")
     assert_frame_equal(data[tidy.columns], tidy, rtol=1e-4)
     assert catch_table(data).shape == (66, 18)
 
 
 def test_decimal_commas_and_odd_years(outside):
-    data = read(
-        outside / "as-saved/fraseriverdata.csv", columns={"recruits": "total run"}
-    )
+    path = outside / "as-saved/fraseriverdata.csv"
+    data = read(path, columns={"recruits": "total run"})
     pairs = align_pairs(spawner_table(data), 2).dropna()
-    assert len(pairs) == 15 and pairs.loc[1957].tolist() == [2.24, 6.46]
+    assert len(pairs) == 15
+    assert pairs.loc[1957].tolist() == [2.24, 6.46]
 
 
 def test_no_header(outside):
@@ -344,7 +348,8 @@ def test_collections_agree_with_pandas(outside):
     paths = list(outside.glob("collections/*.csv"))
     assert paths
     for path in paths:
-        data, plain = read(path), pd.read_csv(path)
+        data = read(path)
+        plain = pd.read_csv(path)
         assert data["stock_id"].tolist() == plain["stockid"].tolist()
         assert_allclose(
             data.select_dtypes("number"), plain.select_dtypes("number"), rtol=1e-12

@@ -1,3 +1,5 @@
+"""The bundled data sets, and the checks on a table that is already in pandas."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,6 +17,7 @@ HAKE = load("namibian_hake")
 
 
 def edited(year, /, **cells):
+    """The hake with some cells of one year replaced, by values of any type."""
     frame = HAKE.astype(object)
     for column, value in cells.items():
         frame.loc[frame["year"] == year, column] = value
@@ -26,11 +29,9 @@ def test_load_gives_a_fresh_copy():
     first.loc[0, "spawners"] = 0
     first.attrs["units"].clear()
     second = load("bering_rock_sole")
-    assert (
-        second.loc[0, "spawners"] > 0
-        and second.attrs["units"]
-        and second.attrs["lag"] == 1
-    )
+    assert second.loc[0, "spawners"] > 0
+    assert second.attrs["units"]
+    assert second.attrs["lag"] == 1
 
 
 @pytest.mark.parametrize(
@@ -139,9 +140,8 @@ def test_any_order_and_gaps_give_one_idempotent_table(order, gaps):
     assert_frame_equal(frame, before)
     assert_frame_equal(catch_table(table), table)
     assert catch_table(table).attrs == table.attrs
-    assert (
-        len(table.attrs["notes"]) == 1 and table.attrs["units"] == HAKE.attrs["units"]
-    )
+    assert len(table.attrs["notes"]) == 1
+    assert table.attrs["units"] == HAKE.attrs["units"]
 
 
 @pytest.mark.parametrize(
@@ -156,7 +156,8 @@ def test_a_cv_reaches_the_model(header):
 def test_each_index_keeps_its_own_standard_errors():
     table = catch_table(HAKE.assign(cpue_trawl=HAKE["index"] * 2, trawl_se=0.3, se=0.2))
     assert list(table) == ["year", "catch", "index", "se", "index_trawl", "se_trawl"]
-    assert (table["se"] == 0.2).all() and (table["se_trawl"] == 0.3).all()
+    assert (table["se"] == 0.2).all()
+    assert (table["se_trawl"] == 0.3).all()
 
 
 def test_outside_files_agree_with_pandas(outside):
@@ -170,18 +171,15 @@ def test_outside_files_agree_with_pandas(outside):
 
 
 def test_european_stocks_lose_no_value_or_are_refused(outside):
+    collection = read(outside / "collections/cmsy_europe_catch_index.csv")
     accepted = 0
-    for _, stock in read(outside / "collections/cmsy_europe_catch_index.csv").groupby(
-        "stock_id"
-    ):
+    for _, stock in collection.groupby("stock_id"):
         try:
             table = catch_table(stock)
         except InputError:
             continue
         accepted += 1
         for column in ("catch", "index"):
-            assert (
-                table[column].dropna().tolist()
-                == stock.sort_values("year")[column].dropna().tolist()
-            )
+            given = stock.sort_values("year")[column].dropna()
+            assert table[column].dropna().tolist() == given.tolist()
     assert accepted > 100

@@ -5,237 +5,322 @@
 # %% ../../nbs/api/tables/catches.ipynb #01ae6a61
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from srbayes.tables.columns import (
     check_undisputed,
+    column_roles,
     columns_hint,
-    role_of,
-    roles,
     table_error,
 )
-from .layouts import standard
+from .headers import role_kind, role_of, role_suffix
+from .layouts import standardise
 from srbayes.tables.series import (
-    Floats,
+    FloatArray,
     IntArray,
     check_one_stock,
+    is_constant,
     listed,
     numeric_column,
-    positive_or_gap,
+    positive_column,
     year_column,
 )
 
 # %% auto #0
-__all__ = ['MIN_INDEX_YEARS', 'MIN_VALUES_EACH', 'MAX_INDICES', 'index_suffixes', 'catch_table']
+__all__ = ['MAX_INDICES', 'MIN_INDEX_YEARS', 'MIN_VALUES_EACH', 'index_suffixes', 'catch_table']
 
 # %% ../../nbs/api/tables/catches.ipynb #0970298c
-MIN_INDEX_YEARS, MIN_VALUES_EACH, MAX_INDICES = 5, 3, 30
-
-
 def index_suffixes(frame: pd.DataFrame, role: str = "index") -> list[str]:
-    """The "" or "_<name>" of each column in a role."""
-    headers = (
-        header for header in map(str, frame.columns) if header.partition("_")[0] == role
-    )
+    """The suffix, "" or "_<name>", of each column of the kind `role`, in order."""
     return [
-        header.removeprefix(role) for header in headers if role_of(header) == header
+        role_suffix(header)
+        for header in map(str, frame.columns)
+        if role_kind(header) == role and role_of(header) == header
     ]
 
-
-def _from_effort(
-    frame: pd.DataFrame, years: IntArray, catch: Floats
-) -> tuple[Floats, str]:
-    effort = numeric_column(frame, "effort", years)
-    if (bad := (effort < 0) | ((effort == 0) & (catch > 0))).any():
-        raise table_error(
-            frame,
-            f"The effort is not positive in {listed('year', years[bad])}. Correct it, or leave it empty.",
-        )
-    index = np.divide(catch, effort, out=np.full(len(catch), np.nan), where=effort > 0)
-    return (
-        index,
-        "The index is catch over effort, so any error in the catches is in the index too.",
-    )
-
 # %% ../../nbs/api/tables/catches.ipynb #13230143
-def _standard_errors(
-    frame: pd.DataFrame, suffix: str, years: IntArray, index: Floats
-) -> Floats | None:
-    given = [name for name in (f"se{suffix}", f"cv{suffix}") if name in frame.columns]
-    if len(given) != 1:
-        if given:
-            raise table_error(
-                frame,
-                f"Columns {given[0]!r} and {given[1]!r} describe the same index. Keep one.",
-            )
-        return None
-    errors = np.where(np.isnan(index), np.nan, numeric_column(frame, given[0], years))
-    if np.isnan(errors).all():
-        return None
-    if (bad := ~np.isnan(index) & ~((errors >= 0) & (errors <= 3))).any():
+def _catch_per_unit_effort(
+    frame: pd.DataFrame, years: IntArray, catch: FloatArray
+) -> FloatArray:
+    """The catch over the effort, NaN where there was no effort."""
+    effort = numeric_column(frame, "effort", years)
+    invalid = (effort < 0) | ((effort == 0) & (catch > 0))
+    if invalid.any():
         raise table_error(
             frame,
-            f"Column {given[0]!r} is missing, negative or above 3 in {listed('year', years[bad])}. Give a log-scale "
-            "standard error (or a cv, not in percent) with every index value, or drop the column.",
+            f"The effort is not positive in {listed('year', years[invalid])}. "
+            "Correct it, or leave it empty.",
         )
-    return np.sqrt(np.log1p(errors**2)) if given[0].startswith("cv") else errors
+    index = np.full(len(catch), np.nan)
+    np.divide(catch, effort, out=index, where=effort > 0)
+    return index
 
 # %% ../../nbs/api/tables/catches.ipynb #06aedeff
-def _indices(
+_MAX_STANDARD_ERROR = 3  # a factor of exp(3) = 20, which no usable index has
+
+
+def _standard_errors(
+    frame: pd.DataFrame, suffix: str, years: IntArray, index: FloatArray
+) -> FloatArray | None:
+    """The log-scale standard errors of the index with `suffix`, if it has any."""
+    se_name = f"se{suffix}"
+    cv_name = f"cv{suffix}"
+    if se_name in frame and cv_name in frame:
+        raise table_error(
+            frame,
+            f"Columns {se_name!r} and {cv_name!r} describe the same index. Keep one.",
+        )
+    name = se_name if se_name in frame else cv_name
+    if name not in frame:
+        return None
+
+    has_index = ~np.isnan(index)
+    values = np.where(has_index, numeric_column(frame, name, years), np.nan)
+    if np.isnan(values).all():
+        return None
+    in_range = (values >= 0) & (values <= _MAX_STANDARD_ERROR)
+    invalid = has_index & ~in_range
+    if invalid.any():
+        raise table_error(
+            frame,
+            f"Column {name!r} is missing, negative or above {_MAX_STANDARD_ERROR} in "
+            f"{listed('year', years[invalid])}. Give a log-scale standard error "
+            "(or a cv, not in percent) with every index value, or drop the column.",
+        )
+    return np.sqrt(np.log1p(values**2)) if name == cv_name else values
+
+# %% ../../nbs/api/tables/catches.ipynb #f69ed47d
+def _match_precision_to_indices(
+    frame: pd.DataFrame, suffixes: list[str]
+) -> pd.DataFrame:
+    """`frame`, with the suffix of an index on each `se` and `cv` column."""
+    for kind in ("se", "cv"):
+        if len(suffixes) == 1:
+            full_name = kind + suffixes[0]
+            if kind in frame and full_name not in frame:
+                frame = frame.rename(columns={kind: full_name})
+        unmatched = set(index_suffixes(frame, kind)) - set(suffixes)
+        if unmatched:
+            suffix = unmatched.pop()
+            raise table_error(
+                frame,
+                f"Column {kind + suffix!r} has no {'index' + suffix!r} to go with. "
+                "Rename or drop it.",
+            )
+    return frame
+
+# %% ../../nbs/api/tables/catches.ipynb #e3090787
+MAX_INDICES = 30  # chosen as a generous limit; each index adds parameters
+
+
+def _index_columns(
     frame: pd.DataFrame, years: IntArray, nonpositive: str
-) -> tuple[dict[str, Floats], list[str]]:
-    """The columns of every index that has values, and notes on what was done."""
-    suffixes, columns = index_suffixes(frame) or [""], {}
-    notes: list[str] = []
+) -> tuple[dict[str, FloatArray], list[str]]:
+    """Each index that has values and any `se`, by name, and notes on what changed."""
+    # With no index at all, ask for plain "index", so that it is reported as absent.
+    suffixes = index_suffixes(frame) or [""]
     if len(suffixes) > MAX_INDICES:
         raise table_error(
             frame,
-            f"There are {len(suffixes)} indices, and the limit is {MAX_INDICES}. Combine some.",
+            f"There are {len(suffixes)} indices, and the limit is {MAX_INDICES}. "
+            "Combine some.",
         )
-    for role in "se", "cv":
-        if len(suffixes) == 1 and role in frame and role + suffixes[0] not in frame:
-            frame = frame.rename(columns={role: role + suffixes[0]})
-        for stray in set(index_suffixes(frame, role)) - set(suffixes):
-            raise table_error(
-                frame,
-                f"Column {role + stray!r} has no {'index' + stray!r} to go with. Rename or drop it.",
-            )
+    frame = _match_precision_to_indices(frame, suffixes)
+
+    columns = {}
+    notes = []
     for suffix in suffixes:
-        index, made = positive_or_gap(frame, f"index{suffix}", years, nonpositive)
-        notes += made
+        name = f"index{suffix}"
+        index, index_notes = positive_column(frame, name, years, nonpositive)
+        notes += index_notes
         if len(suffixes) > 1 and np.isnan(index).all():
-            notes.append(f"Left out {'index' + suffix!r}, which is empty.")
+            notes.append(f"Left out {name!r}, which is empty.")
             continue
-        columns[f"index{suffix}"] = index
-        if (errors := _standard_errors(frame, suffix, years, index)) is not None:
-            columns[f"se{suffix}"] = errors
-    if sum(name.startswith("index") for name in columns) == 1:
-        columns = {name.partition("_")[0]: column for name, column in columns.items()}
+        columns[name] = index
+        standard_errors = _standard_errors(frame, suffix, years, index)
+        if standard_errors is not None:
+            columns[f"se{suffix}"] = standard_errors
+
+    if len(_only_indices(columns)) == 1:  # a lone index needs no suffix
+        columns = {role_kind(name): values for name, values in columns.items()}
     return columns, notes
 
-# %% ../../nbs/api/tables/catches.ipynb #f69ed47d
-def _check_roles(frame: pd.DataFrame) -> None:
+
+def _only_indices(columns: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
+    """The indices among `columns`, without their standard errors."""
+    return {name: columns[name] for name in columns if role_kind(name) == "index"}
+
+# %% ../../nbs/api/tables/catches.ipynb #c21ad436
+def _check_index_roles(frame: pd.DataFrame) -> None:
     """Refuse a column about an index that would otherwise go unused."""
-    claims = roles(frame)
-    indexed = any(role.startswith("index") for role in claims.values())
-    for role in claims.values():
-        if role.partition("_")[0] in ("index", "se", "cv") or (
-            role == "effort" and not indexed
-        ):
+    roles = column_roles(frame)
+    needed_kinds = ["index", "se", "cv"]
+    if "index" not in map(role_kind, roles.values()):
+        needed_kinds.append("effort")
+    for role in roles.values():
+        if role_kind(role) in needed_kinds:
             check_undisputed(frame, role)
-    for header, role in claims.items():
-        if role.startswith("sd") and not {f"se{role[2:]}", f"cv{role[2:]}"} & set(
-            frame.columns
-        ):
-            original = frame.attrs.get("columns", {}).get(role, header)
+
+    for header, role in roles.items():
+        se_name = "se" + role_suffix(role)
+        cv_name = "cv" + role_suffix(role)
+        if role_kind(role) == "sd" and se_name not in frame and cv_name not in frame:
+            file_header = frame.attrs.get("columns", {}).get(role, header)
             raise table_error(
                 frame,
-                f"Column {original!r} gives the precision of an index on an unclear scale. If it is a log-scale "
-                f"standard error, say so with {columns_hint('se' + role[2:], original)}. Otherwise give a cv (not in "
+                f"Column {file_header!r} gives the precision of an index on an unclear "
+                "scale. If it is a log-scale standard error, say so with "
+                f"{columns_hint(se_name, file_header)}. Otherwise give a cv (not in "
                 f"percent), or leave it out with {columns_hint(role, None)}.",
             )
 
-# %% ../../nbs/api/tables/catches.ipynb #e3090787
+# %% ../../nbs/api/tables/catches.ipynb #5a851a65
+MIN_INDEX_YEARS = 5  # with any index; chosen as the least that is worth fitting
+MIN_VALUES_EACH = 3  # one more than an index's own parameters, catchability and error
+
+
 def _check_indices(
-    frame: pd.DataFrame, columns: dict[str, Floats], indexed: int
+    frame: pd.DataFrame, indices: Mapping[str, FloatArray], years_with_index: int
 ) -> None:
-    if indexed < MIN_INDEX_YEARS:
+    """Refuse indices that are too short, or constant."""
+    if years_with_index < MIN_INDEX_YEARS:
         raise table_error(
             frame,
-            f"The model needs an index in at least {MIN_INDEX_YEARS} years, and has {indexed}. Add more.",
+            f"The model needs an index in at least {MIN_INDEX_YEARS} years, "
+            f"and has {years_with_index}. Add more.",
         )
-    for name, seen in (
-        (name, x[~np.isnan(x)])
-        for name, x in columns.items()
-        if name.startswith("index")
-    ):
-        if len(seen) < MIN_VALUES_EACH:
+    for name, index in indices.items():
+        observed = index[~np.isnan(index)]
+        if len(observed) < MIN_VALUES_EACH:
             raise table_error(
                 frame,
-                f"Column {name!r} has {len(seen)} values, and an index needs {MIN_VALUES_EACH}. Drop it.",
+                f"Column {name!r} has {len(observed)} values, "
+                f"and an index needs {MIN_VALUES_EACH}. Drop it.",
             )
-        if np.ptp(seen) <= 1e-12 * seen.max():
+        if is_constant(observed):
             raise table_error(
                 frame,
-                f"The {name} is {seen[0]:g} in every year, so it shows no response to fishing. Check the column.",
+                f"The {name} is {observed[0]:g} in every year, "
+                "so it shows no response to fishing. Check the column.",
             )
 
-# %% ../../nbs/api/tables/catches.ipynb #c21ad436
-def _check_catch(
-    frame: pd.DataFrame, years: IntArray, catch: Floats, index: Floats
+# %% ../../nbs/api/tables/catches.ipynb #52f2c670
+def _check_catch_values(
+    frame: pd.DataFrame, years: IntArray, catch: FloatArray
 ) -> None:
+    """Refuse a negative catch, or a series in which nothing was caught."""
     if (catch < 0).any():
-        found = listed("year", years[catch < 0])
         raise table_error(
             frame,
-            f"The catch is negative in {found}. Give the real catch, or 0 for a closure.",
+            f"The catch is negative in {listed('year', years[catch < 0])}. "
+            "Give the real catch, or 0 for a closure.",
         )
     if not (catch > 0).any():
         raise table_error(
             frame,
-            "No year has a catch above 0, so nothing sets the stock's size. Give the catches.",
+            "No year has a catch above 0, so nothing sets the stock's size. "
+            "Give the catches.",
         )
-    known = years[~np.isnan(catch)]
-    fill = "Give the catch (0 for a closure)"
-    if len(absent := np.setdiff1d(np.arange(known[0], known[-1] + 1), years)):
+
+# %% ../../nbs/api/tables/catches.ipynb #2455ece0
+def _check_catch_every_year(
+    frame: pd.DataFrame,
+    years: IntArray,
+    catch: FloatArray,
+    has_index: NDArray[np.bool_],
+) -> None:
+    """Refuse a year without a catch. The `years` are in order."""
+    has_catch = ~np.isnan(catch)
+    first_year = years[has_catch][0]
+    last_year = years[has_catch][-1]
+    advice = "Give the catch (0 for a closure)"
+
+    without_row = np.setdiff1d(np.arange(first_year, last_year + 1), years)
+    if len(without_row) > 0:
         raise table_error(
             frame,
-            f"There is no row for {listed('year', absent)}. {fill}; the index may be empty.",
+            f"There is no row for {listed('year', without_row)}. "
+            f"{advice}; the index may be empty.",
         )
-    inside = (years >= known[0]) & (years <= known[-1])
-    if len(empty := years[inside & np.isnan(catch)]):
+    within_catches = (years >= first_year) & (years <= last_year)
+    without_catch = years[within_catches & ~has_catch]
+    if len(without_catch) > 0:
         raise table_error(
             frame,
-            f"The catch is missing in {listed('year', empty)}. {fill} or an estimate.",
+            f"The catch is missing in {listed('year', without_catch)}. "
+            f"{advice} or an estimate.",
         )
-    if not inside.all():
+    if not within_catches.all():
+        index_only = years[~within_catches & has_index]
         raise table_error(
             frame,
-            f"There is an index but no catch in {listed('year', years[~inside & ~np.isnan(index)])}. "
-            f"{fill}, or keep only the rows from {known[0]} to {known[-1]}.",
+            f"There is an index but no catch in {listed('year', index_only)}. "
+            f"{advice}, or keep only the rows from {first_year} to {last_year}.",
         )
 
 # %% ../../nbs/api/tables/catches.ipynb #c16470bc
-def catch_table(frame: pd.DataFrame, *, nonpositive: str = "error") -> pd.DataFrame:
-    """A checked copy of `frame`: consecutive `year`, `catch`, and each index (NaN in a gap) with any `se`.
+def _trim_rows(
+    years: IntArray, has_data: NDArray[np.bool_]
+) -> tuple[IntArray, list[str]]:
+    """The rows from the first year with data to the last, in order, and any note."""
+    is_kept = np.zeros(len(years), dtype=bool)
+    if has_data.any():
+        is_kept = (years >= years[has_data].min()) & (years <= years[has_data].max())
+    notes = []
+    if not is_kept.all():
+        left_out = listed("year", np.sort(years[~is_kept]))
+        notes.append(f"Left out {left_out}, with neither catch nor index.")
+    rows_by_year = np.argsort(years)
+    return rows_by_year[is_kept[rows_by_year]], notes
 
-    A zero or negative index is an error, or a gap with `nonpositive="missing"`. `attrs` are kept, and
-    `attrs["notes"]` has a sentence for each change made.
+# %% ../../nbs/api/tables/catches.ipynb #a16d3303
+def catch_table(frame: pd.DataFrame, *, nonpositive: str = "error") -> pd.DataFrame:
+    """Check a table of catches and indices, and put it in order.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        One stock's years, catches, and indices or effort, under any usual headers.
+    nonpositive : {"error", "missing"}, default "error"
+        Whether a zero or negative index is refused, or becomes a gap.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new table of consecutive `year`, `catch`, and each index (NaN in a gap) with
+        any `se`. The `attrs` are kept, and `attrs["notes"]` gains a sentence for each
+        change that was made.
     """
-    frame = standard(frame)
-    notes: list[str] = []
+    frame = standardise(frame)
     check_one_stock(frame)
-    _check_roles(frame)
+    _check_index_roles(frame)
     years = year_column(frame)
     catch = numeric_column(frame, "catch", years)
+
+    notes = list(frame.attrs.get("notes", ()))
     if "effort" in frame.columns and not index_suffixes(frame):
-        frame["index"], note = _from_effort(frame, years, catch)
-        notes.append(note)
-    columns, more = _indices(frame, years, nonpositive)
-    order = np.argsort(years)
-    years, catch, columns = (
-        years[order],
-        catch[order],
-        {name: column[order] for name, column in columns.items()},
-    )
-    any_index = np.fmax.reduce([np.full(len(years), np.nan), *columns.values()])
-    used = ~(np.isnan(catch) & np.isnan(any_index))
-    kept = np.logical_or.accumulate(used) & np.logical_or.accumulate(used[::-1])[::-1]
-    if not kept.all():
-        more.append(
-            f"Left out {listed('year', years[~kept])}, with neither catch nor index."
+        frame["index"] = _catch_per_unit_effort(frame, years, catch)
+        notes.append(
+            "The index is catch over effort, "
+            "so any error in the catches is in the index too."
         )
-    _check_catch(frame, years[kept], catch[kept], any_index[kept])
-    _check_indices(frame, columns, int(np.isfinite(any_index).sum()))
-    table = pd.DataFrame(
-        {
-            name: x[kept]
-            for name, x in ({"year": years, "catch": catch} | columns).items()
-        }
-    )
-    table.attrs = {
-        **frame.attrs,
-        "notes": (*frame.attrs.get("notes", ()), *notes, *more),
-    }
+    index_columns, index_notes = _index_columns(frame, years, nonpositive)
+    has_index = np.zeros(len(years), dtype=bool)
+    for index in _only_indices(index_columns).values():
+        has_index |= ~np.isnan(index)
+
+    rows, trimming_notes = _trim_rows(years, has_data=has_index | ~np.isnan(catch))
+    years = years[rows]
+    catch = catch[rows]
+    index_columns = {name: values[rows] for name, values in index_columns.items()}
+    _check_catch_values(frame, years, catch)
+    _check_catch_every_year(frame, years, catch, has_index[rows])
+    _check_indices(frame, _only_indices(index_columns), int(has_index.sum()))
+
+    table = pd.DataFrame({"year": years, "catch": catch, **index_columns})
+    table.attrs = {**frame.attrs, "notes": (*notes, *index_notes, *trimming_notes)}
     return table

@@ -5,8 +5,9 @@
 # %% ../../nbs/api/tables/cells.ipynb #e05a76cd
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -14,145 +15,209 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .series import Floats, listed
+from .series import FloatArray, listed
 
 # %% auto #0
-__all__ = ['MISSING', 'MISSING_CODES', 'parse', 'decimal_mark', 'numbers', 'year_in', 'years']
+__all__ = ['Cell', 'MISSING', 'MISSING_CODES', 'parse_number', 'find_decimal_mark', 'parse_numbers', 'year_in', 'parse_years']
 
 # %% ../../nbs/api/tables/cells.ipynb #ab8db107
+Cell = str | float
+
+_MISSING_IN_ENGLISH = {"na", "n/a", "n.a.", "none", "missing", "no data", "nd", "n.d."}
+_MISSING_IN_SPANISH = {"n/d", "s/d", "s/i", "s.d.", "sin datos", "sin dato"}
+_MISSING_IN_SOFTWARE = {"#n/a", "#n/d", "<na>", "nan", "null"}
+# The escapes are an ellipsis, an en dash and an em dash.
+_MISSING_SIGNS = {"", ".", "..", "...", "\u2026", "-", "--", "\u2013", "\u2014", "?"}
+
 MISSING = frozenset(
-    {
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "#n/d",
-        "<na>",
-        "nan",
-        "null",
-        "none",
-        "missing",
-        "no data",
-        "nd",
-        "n.d.",
-        "n/d",
-        "s/d",
-        "s/i",
-        "s.d.",
-        "sin datos",
-        "sin dato",
-        ".",
-        "..",
-        "...",
-        "\u2026",
-        "-",
-        "--",
-        "\u2013",
-        "\u2014",
-        "?",
-    }
+    _MISSING_IN_ENGLISH | _MISSING_IN_SPANISH | _MISSING_IN_SOFTWARE | _MISSING_SIGNS
 )
 MISSING_CODES = (-99, -999, -9999, -99999)
-_SPACES = " '\u2019\u00a0\u202f\u2009"
-_GRAMMAR = {
-    mark: re.compile(
-        rf"[+\u2212-]?(?:(?:\d+|[1-9]\d{{0,2}}([{other}{_SPACES}])\d{{3}}(?:\1\d{{3}})*)(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:[eE][+-]?\d+)?"
+
+# %% ../../nbs/api/tables/cells.ipynb #c1aa0d82
+_MINUS_SIGN = "\u2212"
+# A space, an apostrophe (straight or curly), and the no-break, narrow and thin spaces.
+_OTHER_THOUSANDS_MARKS = " '\u2019\u00a0\u202f\u2009"
+
+
+def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    """The pattern of a number with the given decimal and thousands marks."""
+    return re.compile(
+        rf"""
+        [+{_MINUS_SIGN}-]?
+        (?:
+            (?:
+                \d+                                 # plain digits,
+              | [1-9] \d{{0,2}}                     # or groups of three
+                (?P<thousands> [{thousands}{_OTHER_THOUSANDS_MARKS}] ) \d{{3}}
+                (?: (?P=thousands) \d{{3}} )*       # with one mark throughout,
+            )
+            (?: [{decimal}] \d* )?                  # and then any decimals;
+          | [{decimal}] \d+                         # or decimals alone
+        )
+        (?: [eE] [+-]? \d+ )?                       # an exponent
+        """,
+        re.VERBOSE,
     )
-    for mark, other in (".,", ",.")
+
+
+_NUMBER_BY_DECIMAL_MARK = {
+    ".": _number_pattern(decimal=".", thousands=","),
+    ",": _number_pattern(decimal=",", thousands="."),
 }
 
-
-def parse(cell: str | float, decimal: str) -> float:
-    """The number in `cell`: NaN if it is missing, and inf if it is no number with this decimal mark."""
+# %% ../../nbs/api/tables/cells.ipynb #dc48e664
+def parse_number(cell: Cell, decimal: str) -> float:
+    """The number in `cell`: NaN if it is missing, and inf if it is not a number."""
     if not isinstance(cell, str):
         return cell
+    # Most cells are digits with at most one decimal mark, and need no pattern.
     if cell.replace(decimal, "", 1).isdecimal():
         return float(cell.replace(",", "."))
-    if not (found := _GRAMMAR[decimal].fullmatch(cell)):
+    number = _NUMBER_BY_DECIMAL_MARK[decimal].fullmatch(cell)
+    if number is None:
         return np.nan if cell.lower() in MISSING else np.inf
-    digits = cell.replace(found[1], "") if found[1] else cell
-    return float(digits.replace(",", ".").replace("\u2212", "-"))
+    if number["thousands"]:
+        cell = cell.replace(number["thousands"], "")
+    return float(cell.replace(",", ".").replace(_MINUS_SIGN, "-"))
 
 # %% ../../nbs/api/tables/cells.ipynb #d1f61ef1
-def decimal_mark(columns: Iterable[pd.Series[Any]], points_are_decimal: bool) -> str:
-    """The decimal mark that the cells show. Each column is indexed by line."""
-    votes, unclear = {".": 0, ",": 0}, []
+_MAX_VOTES_PER_COLUMN = 2000  # chosen to keep a long collection quick
+
+
+def _cells_with_a_mark(column: pd.Series[Any]) -> Iterator[str]:
+    """The cells of `column` that hold a point or a comma."""
+    for cell in column.to_numpy():
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            yield cell
+
+
+def _first_line_with(cell: Cell, column: pd.Series[Any]) -> int:
+    """The first line in which `column` holds `cell`."""
+    return int(column.index[column == cell][0])
+
+
+def _ambiguity_error(cell: str, column: pd.Series[Any]) -> InputError:
+    """The error for a cell that is a number with either decimal mark."""
+    small, large = sorted([parse_number(cell, "."), parse_number(cell, ",")], key=abs)
+    return InputError(
+        f"Column {column.name!r} has {cell!r} in line "
+        f"{_first_line_with(cell, column)}, which may be {small:g} or {large:g}. "
+        "Give the decimal mark with decimal='.' or decimal=',' (--decimal)."
+    )
+
+# %% ../../nbs/api/tables/cells.ipynb #7a092c0f
+def find_decimal_mark(
+    columns: Iterable[pd.Series[Any]], *, points_are_decimal: bool
+) -> str:
+    """The decimal mark, "." or ",", that most cells of `columns` show."""
+    votes = {".": 0, ",": 0}
+    ambiguous = []
     for column in columns:
-        marked = (
-            cell
-            for cell in column.to_numpy()
-            if isinstance(cell, str) and ("." in cell or "," in cell)
-        )
-        for cell in islice(marked, 2000):
-            point, comma = parse(cell, "."), parse(cell, ",")
-            if np.isfinite(point) != np.isfinite(comma):
-                votes["." if np.isfinite(point) else ","] += 1
-            elif np.isfinite(point) and ("," in cell or not points_are_decimal):
-                unclear.append((column, cell, sorted([point, comma], key=abs)))
-    if unclear and votes["."] == votes[","]:
-        column, cell, (small, large) = unclear[0]
-        raise InputError(
-            f"Column {column.name!r} has {cell!r} in line {column.index[column == cell][0]}, which may be {small:g} "
-            f"or {large:g}. Give the decimal mark with decimal='.' or decimal=',' (--decimal)."
-        )
+        for cell in islice(_cells_with_a_mark(column), _MAX_VOTES_PER_COLUMN):
+            fits_point = math.isfinite(parse_number(cell, "."))
+            fits_comma = math.isfinite(parse_number(cell, ","))
+            if fits_point and fits_comma:
+                if "," in cell or not points_are_decimal:
+                    ambiguous.append((cell, column))
+            elif fits_point:
+                votes["."] += 1
+            elif fits_comma:
+                votes[","] += 1
+    if ambiguous and votes["."] == votes[","]:
+        cell, column = ambiguous[0]
+        raise _ambiguity_error(cell, column)
     return "," if votes[","] > votes["."] else "."
 
 # %% ../../nbs/api/tables/cells.ipynb #f692d25e
-def numbers(column: pd.Series[Any], decimal: str, said: list[str]) -> Floats:
-    """`column` as floats, NaN where missing. The codes for missing that it used are added to `said`."""
-    places, distinct = pd.factorize(column.to_numpy())
-    values = np.array([parse(cell, decimal) for cell in distinct], dtype=float)
-    if (bad := np.isinf(values)[places]).any():
+_MAX_QUOTED = 40  # characters of a cell in a message; chosen to keep it short
+_NEEDS_NO_REMARK = ("", "NA")  # the two usual ways to write a gap
+
+
+def parse_numbers(column: pd.Series[Any], decimal: str) -> tuple[FloatArray, list[str]]:
+    """`column` as floats, NaN where missing, and remarks on what was taken as such."""
+    # Row i holds distinct_cells[positions[i]].
+    positions, distinct_cells = pd.factorize(column.to_numpy())
+    values = np.array([parse_number(cell, decimal) for cell in distinct_cells], float)
+
+    invalid = np.isinf(values)[positions]
+    if invalid.any():
+        lines = listed("line", column.index[invalid].to_numpy())
+        quoted = str(column[invalid].iloc[0])[:_MAX_QUOTED]
         raise InputError(
-            f"Column {column.name!r} is not a number in {listed('line', column.index[bad].to_numpy())} (found "
-            f"{str(column[bad].iloc[0])[:40]!r}, with {decimal!r} as the decimal mark). Correct it, leave a missing "
-            "value empty, or set decimal= (--decimal)."
+            f"Column {column.name!r} is not a number in {lines} "
+            f"(found {quoted!r}, with {decimal!r} as the decimal mark). "
+            "Correct it, leave a missing value empty, or set decimal= (--decimal)."
         )
-    coded = np.isin(values, MISSING_CODES)
-    for code in np.flatnonzero(coded | np.isnan(values)):
-        if distinct[code] not in ("", "NA"):
-            lines = listed("line", column.index[places == code].to_numpy())
-            spelling = f"{values[code]:g}" if coded[code] else repr(distinct[code])
-            said.append(f"Took {spelling} in {column.name!r} as missing ({lines}).")
-    return np.where(coded, np.nan, values)[places]
+
+    is_code = np.isin(values, MISSING_CODES)
+    remarks = []
+    for position in np.flatnonzero(is_code | np.isnan(values)):
+        cell = distinct_cells[position]
+        if cell not in _NEEDS_NO_REMARK:
+            lines = listed("line", column.index[positions == position].to_numpy())
+            marker = f"{values[position]:g}" if is_code[position] else repr(cell)
+            remarks.append(f"Took {marker} in {column.name!r} as missing ({lines}).")
+    values[is_code] = np.nan
+    return values[positions], remarks
 
 # %% ../../nbs/api/tables/cells.ipynb #43eacdf6
-def year_in(cell: str | float) -> int | None:
-    """The year of a season such as 1990/91, of a date, or of a year with a thousands mark."""
-    text = str(cell)
-    if season := re.fullmatch(r"(\d{4}) ?[/_\u2013-] ?(\d\d|\d{4})", text):
-        return int(season[1]) if str(int(season[1]) + 1).endswith(season[2]) else None
-    date = re.fullmatch(
-        r"(\d{4})[/-]\d\d?[/-]\d\d?(?:[ T][\d:]+)?|\d\d?[/.-]\d\d?[/.-](\d{4})", text
-    )
+_SEASON = re.compile(
+    r"""
+    (?P<start> \d{4} )
+    [ ]? [/_\u2013-] [ ]?               # a slash, underscore, en dash or hyphen
+    (?P<end> \d\d | \d{4} )
+    """,
+    re.VERBOSE,
+)
+_DATE = re.compile(
+    r"""
+      (?P<year_first> \d{4} ) [/-] \d\d? [/-] \d\d?     # 1990-12-31,
+      (?: [ T] [\d:]+ )?                                # perhaps with a time
+    | \d\d? [/.-] \d\d? [/.-] (?P<year_last> \d{4} )    # 31/12/1990 or 12/31/1990
+    """,
+    re.VERBOSE,
+)
+_YEAR_WITH_THOUSANDS_MARK = re.compile(r"(?P<thousands>[12])[,. ](?P<rest>\d{3})")
+
+# %% ../../nbs/api/tables/cells.ipynb #3e710ca8
+def year_in(cell: Cell) -> int | None:
+    """The year of a season, a date or "1,990"; `None` for any other cell."""
+    if not isinstance(cell, str):
+        return None
+    season = _SEASON.fullmatch(cell)
+    if season:
+        start = int(season["start"])
+        ends_next_year = str(start + 1).endswith(season["end"])
+        return start if ends_next_year else None
+    date = _DATE.fullmatch(cell)
     if date:
-        return int(date[1] or date[2])
-    return (
-        int(text[0] + text[2:])
-        if isinstance(cell, str) and re.fullmatch(r"[12][,. ]\d{3}", text)
-        else None
-    )
+        return int(date["year_first"] or date["year_last"])
+    marked = _YEAR_WITH_THOUSANDS_MARK.fullmatch(cell)
+    if marked:
+        return int(marked["thousands"] + marked["rest"])
+    return None
 
-
-def years(column: pd.Series[Any], decimal: str, said: list[str]) -> Floats:
-    """`column` as years, NaN where missing."""
-    spelled = {
-        cell: float(year)
-        for cell in column.unique()
-        if (year := year_in(cell)) is not None
-    }
+# %% ../../nbs/api/tables/cells.ipynb #0f8331ac
+def parse_years(column: pd.Series[Any], decimal: str) -> tuple[FloatArray, list[str]]:
+    """`column` as years, NaN where missing, and remarks on how it was taken."""
+    year_by_cell = {}
     for cell in column.unique():
-        if cell not in spelled and np.isinf(parse(cell, decimal)):
+        year = year_in(cell)
+        if year is not None:
+            year_by_cell[cell] = float(year)
+        elif math.isinf(parse_number(cell, decimal)):
             raise InputError(
-                f"Column {column.name!r} has no year in line {column.index[column == cell][0]} (found {cell[:40]!r}). "
-                "Write a year such as 1990 or a season such as 1990/91, or start the line with # to skip it."
+                f"Column {column.name!r} has no year in line "
+                f"{_first_line_with(cell, column)} (found {cell[:_MAX_QUOTED]!r}). "
+                "Write a year such as 1990 or a season such as 1990/91, "
+                "or start the line with # to skip it."
             )
-    if spelled:
-        cell = next(iter(spelled))
-        said.append(
-            f"Took {cell!r} as the year {spelled[cell]:.0f}, and the others likewise."
-        )
-        column = column.map(lambda cell: spelled.get(cell, cell))
-    return numbers(column, decimal, said)
+    if not year_by_cell:
+        return parse_numbers(column, decimal)
+
+    first_cell, first_year = next(iter(year_by_cell.items()))
+    example = f"{first_cell!r} as the year {first_year:.0f}"
+    column = column.map(lambda cell: year_by_cell.get(cell, cell))
+    years, remarks = parse_numbers(column, decimal)
+    return years, [f"Took {example}, and the others likewise.", *remarks]

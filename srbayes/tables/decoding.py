@@ -10,28 +10,37 @@ import io
 import os
 import re
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 
 # %% auto #0
-__all__ = ['MAX_BYTES', 'MAX_UNPACKED', 'MAX_ROWS', 'MAX_COLUMNS', 'MAX_CELLS', 'Rows', 'file_bytes', 'check_size', 'decode',
-           'is_workbook', 'sheets']
+__all__ = ['MAX_FILE_BYTES', 'MAX_UNPACKED_BYTES', 'MAX_ROWS', 'MAX_COLUMNS', 'MAX_CELLS', 'Rows', 'check_size', 'file_bytes',
+           'decode', 'is_workbook', 'workbook_sheets']
 
 # %% ../../nbs/api/tables/decoding.ipynb #6ebee612
-MAX_BYTES, MAX_UNPACKED, MAX_ROWS, MAX_COLUMNS, MAX_CELLS = (
-    100_000_000,
-    200_000_000,
-    2_000_000,
-    1_000,
-    20_000_000,
-)
+_MEGABYTE = 10**6
 
-Rows = dict[int, list[Any]]
-_SAVE_AS = "Save the table as CSV or xlsx, with no password."
+# Round numbers, chosen to bound the time and memory that a file can cost.
+MAX_FILE_BYTES = 100 * _MEGABYTE
+MAX_UNPACKED_BYTES = 200 * _MEGABYTE
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 1_000
+MAX_CELLS = 20_000_000
 
 
+def check_size(*, rows: int, columns: int) -> None:
+    """Refuse a table with too many rows, columns or cells."""
+    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        raise InputError(
+            f"The table reaches {rows:,} rows by {columns:,} columns, and the limit is "
+            f"{MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. "
+            "Save only the part you need."
+        )
+
+# %% ../../nbs/api/tables/decoding.ipynb #e3215a3f
 def file_bytes(path: Path) -> bytes:
     """The content of the file at `path`."""
     if os.path.isdir(path):
@@ -40,7 +49,7 @@ def file_bytes(path: Path) -> bytes:
         )
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+            content = file.read(MAX_FILE_BYTES + 1)  # one more shows that it is over
     except FileNotFoundError:
         raise InputError(
             f"There is no file {path}. Check the name and the working folder."
@@ -49,122 +58,176 @@ def file_bytes(path: Path) -> bytes:
         raise InputError(
             f"Cannot open {path} ({error}). Check the path and its permissions."
         ) from None
-    if len(content) > MAX_BYTES:
+    if len(content) > MAX_FILE_BYTES:
         raise InputError(
-            f"{path.name} is over the limit of {MAX_BYTES // 10**6} MB. Save only the rows you need."
+            f"{path.name} is over the limit of {MAX_FILE_BYTES // _MEGABYTE} MB. "
+            "Save only the rows you need."
         )
     return content
 
-# %% ../../nbs/api/tables/decoding.ipynb #e3215a3f
-def check_size(rows: int, columns: int) -> None:
-    """Refuse a table with too many rows, columns or cells."""
-    if rows > MAX_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
-        raise InputError(
-            f"The table reaches {rows:,} rows by {columns:,} columns, and the limit is {MAX_ROWS:,} rows, "
-            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. Save only the part you need."
-        )
-
 # %% ../../nbs/api/tables/decoding.ipynb #9f82fbd5
-def _encoding(content: bytes) -> str:
+_BYTES_INSPECTED = 200  # chosen to cover the first line or so
+
+
+def _is_mostly_zero(content: bytes) -> bool:
+    """Whether more than half of the bytes are zero."""
+    return content.count(0) > len(content) / 2
+
+
+def _guess_encoding(content: bytes) -> str:
+    """The name of the likeliest encoding of `content`."""
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    for name, zeros in ("utf-16-le", content[1:200:2]), ("utf-16-be", content[:200:2]):
-        if 2 * zeros.count(0) > len(zeros):
-            return name
-    for name in "utf-8", "windows-1252":
+    even_bytes = content[0:_BYTES_INSPECTED:2]
+    odd_bytes = content[1:_BYTES_INSPECTED:2]
+    if _is_mostly_zero(odd_bytes):
+        return "utf-16-le"
+    if _is_mostly_zero(even_bytes):
+        return "utf-16-be"
+    for encoding in ("utf-8", "windows-1252"):
         try:
-            content.decode(name)
+            content.decode(encoding)
         except UnicodeDecodeError:
             continue
-        return name
-    return "latin-1"
+        return encoding
+    return "latin-1"  # which, unlike Windows-1252, gives every byte a meaning
 
 # %% ../../nbs/api/tables/decoding.ipynb #46bcd4a0
-def decode(content: bytes, encoding: str | None, said: list[str]) -> str:
-    """`content` as text with plain line ends. A guess at the encoding is added to `said`."""
-    name = encoding or _encoding(content)
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08]")
+_CHARACTERS_INSPECTED = 10_000  # simply chosen; a binary file shows itself early
+_DOCUMENT_SIGNATURES = ("%PDF", "{\\rtf")
+_SAVE_AS_ADVICE = "Save the table as CSV or xlsx, with no password."
+
+
+def _check_is_plain_text(text: str) -> None:
+    """Refuse the decoded content of a binary file or a document."""
+    is_binary = "\0" in text or _CONTROL_CHARACTER.search(text[:_CHARACTERS_INSPECTED])
+    if is_binary or text.startswith(_DOCUMENT_SIGNATURES):
+        raise InputError(
+            f"This is a binary file or a document, not a table. {_SAVE_AS_ADVICE}"
+        )
+
+# %% ../../nbs/api/tables/decoding.ipynb #d5a901a0
+# The byte-order mark, zero-width space, two direction marks, and DOS's end of file.
+_INVISIBLE_CHARACTER = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
+_OTHER_LINE_END = re.compile(r"\r+\n|\r")
+
+
+def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
+    """`content` as text with plain line ends, and a remark on a guessed encoding."""
+    name = encoding or _guess_encoding(content)
     option = "encoding= (--encoding)"
     try:
         text = content.decode(name)
     except (LookupError, ValueError):
         raise InputError(
-            f"Cannot read the file in the encoding {name!r}. Name another with {option}."
+            f"Cannot read the file in the encoding {name!r}. "
+            f"Name another with {option}."
         ) from None
-    if (
-        re.search(r"[\x00-\x08]", text[:10_000])
-        or "\0" in text
-        or text.startswith(("%PDF", "{\\rtf"))
-    ):
-        raise InputError(
-            f"This is a binary file or a document, not a table. {_SAVE_AS}"
-        )
+    _check_is_plain_text(text)
+    text = _INVISIBLE_CHARACTER.sub("", text)
+    if "\r" in text:
+        text = _OTHER_LINE_END.sub("\n", text)
+
+    remarks = []
     if encoding is None and name != "utf-8":
-        said.append(f"Read the text as {name}; if names look wrong, set {option}.")
-    text = re.sub("[\ufeff\u200b\u200e\u200f\x1a]", "", text)
-    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+        remarks.append(f"Read the text as {name}; if names look wrong, set {option}.")
+    return text, remarks
 
 # %% ../../nbs/api/tables/decoding.ipynb #6222a8ae
-def _check_archive(content: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
-            raise InputError(
-                f"The workbook unpacks to over the limit of {MAX_UNPACKED // 10**6} MB. Save it as CSV."
-            )
-        if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(f"This archive is not an xlsx workbook. {_SAVE_AS}")
-        for member in archive.infolist():
-            with archive.open(member) as file:
-                xml = file.read(member.file_size + 1)
-            filled = re.finditer(
-                rb"""[<:]c\s[^<>]*?\br=["']([A-Z]+)(\d+)["'][^<>]*(?<!/)>""", xml
-            )
-            rows, letters = 0, b""
-            for cell in filled:
-                rows = max(rows, int(cell[2]))
-                letters = max(letters, cell[1].rjust(4))
-            check_size(
-                rows,
-                sum(
-                    (code - 64) * 26**place
-                    for place, code in enumerate(letters.strip()[::-1])
-                ),
-            )
+_ZIP_SIGNATURE = b"PK\x03\x04"
+_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+
+
+def is_workbook(content: bytes) -> bool:
+    """Whether `content` starts as an xlsx or xls file does."""
+    return content.startswith((_ZIP_SIGNATURE, _XLS_SIGNATURE))
 
 # %% ../../nbs/api/tables/decoding.ipynb #09517562
-def is_workbook(content: bytes) -> bool:
-    """Whether `content` starts as an xlsx or xls file does, whatever its name."""
-    return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+_FILLED_CELL_TAG = re.compile(
+    rb"""
+    [<:]c \s [^<>]*?                # the tag <c>, perhaps with a namespace
+    \b r=["'] (?P<column> [A-Z]+ ) (?P<row> \d+ ) ["']
+    [^<>]* (?<!/) >                 # an empty cell would end in />
+    """,
+    re.VERBOSE,
+)
+_COLUMN_NAME_WIDTH = 4  # padded to this width, Z sorts before AA, up to the last, XFD
 
 
-def _cell(value: Any) -> float | str:
-    return float(value) if type(value) in (int, float) else str(value).strip()
+def _column_number(letters: bytes) -> int:
+    """The number of a spreadsheet's column: 1 for A, 26 for Z, 27 for AA."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + (letter - ord("A") + 1)
+    return number
 
 
-def sheets(content: bytes) -> dict[str, Rows]:
-    """The filled rows of each sheet, by row number. A cell is a float or text."""
+def _check_sheet_size(xml: bytes) -> None:
+    """Refuse a sheet whose filled cells reach too far down or to the right."""
+    last_row = 0
+    last_column = b""
+    for tag in _FILLED_CELL_TAG.finditer(xml):
+        last_row = max(last_row, int(tag["row"]))
+        last_column = max(last_column, tag["column"].rjust(_COLUMN_NAME_WIDTH))
+    check_size(rows=last_row, columns=_column_number(last_column.strip()))
+
+# %% ../../nbs/api/tables/decoding.ipynb #11590adc
+def _check_archive(content: bytes) -> None:
+    """Refuse a zip archive that is not a workbook, or is too large once unpacked."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = archive.infolist()
+        if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
+            raise InputError(
+                "The workbook unpacks to over the limit of "
+                f"{MAX_UNPACKED_BYTES // _MEGABYTE} MB. Save it as CSV."
+            )
+        if "xl/workbook.xml" not in archive.namelist():
+            raise InputError(f"This archive is not an xlsx workbook. {_SAVE_AS_ADVICE}")
+        for member in members:
+            with archive.open(member) as file:
+                xml = file.read(member.file_size + 1)
+            _check_sheet_size(xml)
+
+# %% ../../nbs/api/tables/decoding.ipynb #6d36d315
+Rows = dict[int, list[Any]]  # each cell is text or a float
+
+
+def _as_cell(value: object) -> float | str:
+    """A number as a float; anything else, such as a date or TRUE, as text."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    return str(value).strip()
+
+
+def _filled_rows(grid: Sequence[Sequence[object]]) -> Rows:
+    """The rows of a sheet that are not blank, numbered from 1."""
+    rows = {}
+    for line, values in enumerate(grid, start=1):
+        if any(str(value).strip() for value in values):
+            rows[line] = [_as_cell(value) for value in values]
+    return rows
+
+# %% ../../nbs/api/tables/decoding.ipynb #078101f0
+def workbook_sheets(content: bytes) -> dict[str, Rows]:
+    """The rows of each sheet of an xlsx or xls file, by the sheet's name."""
     from python_calamine import CalamineWorkbook
 
     try:
-        if content.startswith(b"PK"):
+        if content.startswith(_ZIP_SIGNATURE):
             _check_archive(content)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         grids = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in book.sheet_names
+            name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for name in workbook.sheet_names
         }
     except InputError:
         raise
-    except (
-        Exception
-    ) as error:  # a damaged file can fail in the archive, the XML or the workbook
-        raise InputError(f"Cannot open this workbook ({error}). {_SAVE_AS}") from None
-    return {
-        name: {
-            line: list(map(_cell, row))
-            for line, row in enumerate(grid, 1)
-            if any(str(cell).strip() for cell in row)
-        }
-        for name, grid in grids.items()
-    }
+    except Exception as error:
+        # A damaged file can fail in many ways: in the archive, the XML or the workbook.
+        raise InputError(
+            f"Cannot open this workbook ({error}). {_SAVE_AS_ADVICE}"
+        ) from None
+    return {name: _filled_rows(grid) for name, grid in grids.items()}

@@ -7,311 +7,111 @@ from __future__ import annotations
 
 import logging
 import os
-import re
 import sys
-from collections.abc import Collection, Hashable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..errors import InputError, check_choice
-from .cells import decimal_mark, numbers, parse, years
-from srbayes.tables.columns import (
-    check_headers,
-    check_undisputed,
-    chosen_names,
-    role_of,
-    undisputed,
-    unit_of,
-)
-from srbayes.tables.decoding import (
-    Rows,
-    check_size,
-    decode,
-    file_bytes,
-    is_workbook,
-    sheets,
-)
-from .layouts import jabba_names, join, spict_clocks, standard
-from .locating import find_header, find_separator, locate, split
-from .series import check_years, listed
+from ..errors import InputError
+from .decoding import file_bytes
+from .layouts import join_by_year, spict_time_headers, standardise
+from .options import ReadOptions, check_read_options
+from .parsing import ParsedFile, parse_file
+from .series import listed
 
 # %% auto #0
 __all__ = ['read']
 
 # %% ../../nbs/api/tables/files.ipynb #9d754543
-@dataclass(frozen=True)
-class _Options:
-    chosen: dict[str, str | None]
-    positions: list[str]
-    sheet: str | int | None
-    encoding: str | None
-    separator: str | None
-    decimal: str | None
-
-    @property
-    def named(self) -> Collection[str]:
-        return self.positions or [header for header in self.chosen.values() if header]
+def _read_file(
+    path: object, options: ReadOptions, *, is_one_of_several: bool
+) -> ParsedFile:
+    """Open and parse the file at `path`."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"path is of type {type(path).__name__}. "
+            "Give the path of a file, such as 'stock.csv'."
+        )
+    file = Path(os.path.expanduser(path))
+    content = file_bytes(file)
+    try:
+        return parse_file(
+            content, file.name, options, is_one_of_several=is_one_of_several
+        )
+    except InputError as error:
+        raise InputError(f"{file.name}: {error}") from None
 
 # %% ../../nbs/api/tables/files.ipynb #609a24b6
-def _columns(columns: object) -> tuple[dict[str, str | None], list[str]]:
-    """The `columns` option as headers by role, or as names by position."""
-    if isinstance(columns, list | tuple) and all(
-        isinstance(name, str) for name in columns
-    ):
-        return {}, list(columns)
-    if not isinstance(columns, Mapping) or not all(
-        isinstance(header, str | None) for header in columns.values()
-    ):
-        raise InputError(
-            "columns must be a dict such as {'catch': 'Y'}, or a list of names for a file with no header."
-        )
-    for role in columns:
-        if role_of(role) != role:
+def _source(files: Sequence[ParsedFile]) -> str:
+    """The names of `files`, as they start a message."""
+    return ", ".join(file.name for file in files)
+
+
+def _check_chosen_headers(files: Sequence[ParsedFile], options: ReadOptions) -> None:
+    """Refuse a header in `columns` that none of the files has."""
+    headers = [header for file in files for header in file.headers]
+    for chosen in options.chosen_headers:
+        if chosen not in headers:
+            present = listed("column", [repr(header) for header in headers])
             raise InputError(
-                f"columns (--columns) has the role {role!r}. Write the role first and the header second; the roles "
-                "are year, catch, index, index_<name>, se, se_<name>, cv, cv_<name>, effort, spawners, recruits and "
-                "stock_id."
+                f"{_source(files)}: columns (--columns) names {chosen!r}, "
+                f"but there are only {present}. Copy the header exactly."
             )
-    chosen = {
-        role: " ".join((header or "").split()) or None
-        for role, header in columns.items()
-    }
-    if len(set(headers := [header for header in chosen.values() if header])) < len(
-        headers
-    ):
-        raise InputError(
-            "columns (--columns) gives one header two roles. Give each its own column."
-        )
-    return chosen, []
-
-
-def _separator(separator: object) -> str | None:
-    words = {
-        "tab": "\t",
-        "\\t": "\t",
-        "space": " ",
-        "whitespace": " ",
-        "comma": ",",
-        "semicolon": ";",
-    }
-    if separator is None:
-        return None
-    if not isinstance(separator, str) or not re.fullmatch(
-        r'[^\w"\r\n.]', mark := words.get(separator, separator)
-    ):
-        raise InputError(
-            f"separator (--separator) is {separator!r}. Use one mark such as ';', or 'tab' or 'space'."
-        )
-    return mark
 
 # %% ../../nbs/api/tables/files.ipynb #e5607189
-def _sheet(content: bytes, options: _Options, said: list[str]) -> Rows:
-    book, sheet = sheets(content), options.sheet
-    if sheet is None:
-        filled = [name for name, rows in book.items() if rows]
-        tables = (
-            [name for name in filled if find_header(book[name], options.named)[0]]
-            or filled
-            or list(book)[:1]
-        )
-        if len(tables) != 1:
-            raise InputError(
-                f"The workbook has {listed('sheet', list(map(repr, tables)))}. Set sheet= (--sheet)."
-            )
-        sheet = tables[0]
-    places = {str(place): name for place, name in enumerate(book, 1)}
-    if (name := str(sheet) if str(sheet) in book else places.get(str(sheet))) is None:
-        raise InputError(
-            f"There is no sheet {sheet!r}; the workbook has {listed('sheet', list(map(repr, book)))}. Set sheet= "
-            "(--sheet) to a name, or a number from 1."
-        )
-    said.append(f"Read sheet {name!r}.")
-    return book[name]
+def _combined_attrs(files: Sequence[ParsedFile]) -> dict[Hashable, Any]:
+    """The `attrs` of the table that is made of `files`."""
+    header_by_role: dict[str, Hashable] = {}
+    unit_by_role: dict[str, str] = {}
+    remarks = []
+    notes = []
+    for file in files:
+        prefix = f"{file.name}: " if len(files) > 1 else ""
+        header_by_role |= file.header_by_role
+        unit_by_role |= file.unit_by_role
+        remarks += [prefix + remark for remark in file.remarks]
+        notes += [prefix + note for note in file.notes]
+    return {
+        "source": _source(files),
+        "columns": header_by_role,
+        "units": unit_by_role,
+        "reading": tuple(remarks),
+        "notes": tuple(notes),
+    }
 
+# %% ../../nbs/api/tables/files.ipynb #57d5447d
+def _combine(files: Sequence[ParsedFile]) -> pd.DataFrame:
+    """The tables of `files` as one, in standard form."""
+    if len(files) > 1:
+        joined = join_by_year([file.table for file in files])
+    else:
+        joined = files[0].table.copy()
+    joined.attrs = _combined_attrs(files)
+    table = standardise(joined)
 
-def _rows(
-    content: bytes, options: _Options, said: list[str]
-) -> tuple[Rows, str | None]:
-    """The file's rows, and its separator if it is text."""
-    if is_workbook(content):
-        return _sheet(content, options, said), None
-    if options.sheet is not None:
-        raise InputError(
-            "This is a text file, which has no sheets. Leave out sheet= (--sheet)."
+    remarks = list(table.attrs["reading"])
+    for role, time_header in spict_time_headers(joined).items():
+        remarks.append(f"Placed {role} in the years of {time_header!r}.")
+    if "lag" in table.attrs:
+        remarks.append(
+            f"Took the recruitment age, {table.attrs['lag']}, as the lag; "
+            "lag= (--lag) overrides it."
         )
-    text = decode(content, options.encoding, said)
-    lines = text.count("\n")
-    check_size(lines, 1)
-    separator = options.separator or find_separator(text, options.named)
-    if separator != " ":
-        check_size(lines, text.count(separator) // (lines + 1))
-    return split(text, separator), separator
-
-# %% ../../nbs/api/tables/files.ipynb #476dcee6
-def _values(
-    cells: pd.DataFrame, names: Mapping[Hashable, str], decimal: str, said: list[str]
-) -> pd.DataFrame:
-    table = pd.DataFrame(index=cells.index)
-    for header, column in cells.items():
-        role = names.get(header)
-        if role == "year":
-            table[header] = years(column, decimal, said)
-        elif role != "stock_id" and role is not None:
-            table[header] = numbers(column, decimal, said)
-        elif role is None and not np.isinf(parse(column.iloc[0], decimal)):
-            with suppress(InputError):
-                table[header] = numbers(column, decimal, said)
-        if header not in table.columns:
-            text = [
-                cell if isinstance(cell, str) else f"{cell:.15g}"
-                for cell in column.to_numpy()
-            ]
-            table[header] = pd.Series(text, cells.index).mask(column == "")
+    table.attrs["reading"] = tuple(remarks)
     return table
 
+# %% ../../nbs/api/tables/files.ipynb #476dcee6
+def _announce(remarks: Iterable[str]) -> None:
+    """Log each remark, and print it too in an interactive session."""
+    is_interactive = hasattr(sys, "ps1")  # only a prompt or a notebook sets it
+    for remark in remarks:
+        logging.getLogger("srbayes").info(remark)
+        if is_interactive:
+            print(remark)
 
-def _decimal(
-    cells: pd.DataFrame,
-    names: Mapping[Hashable, str],
-    separator: str | None,
-    said: list[str],
-) -> str:
-    measured = [
-        column
-        for header, column in cells.items()
-        if names.get(header) not in ("year", "stock_id")
-    ]
-    mark = decimal_mark(measured, points_are_decimal=separator in (",", " "))
-    if mark == ",":
-        said.append("Took the comma as the decimal mark.")
-    elif any(
-        "," in "".join(map(str, column.to_numpy()))
-        for column in measured
-        if column.name in names
-    ):
-        said.append("Took commas inside numbers as thousands marks.")
-    return mark
-
-# %% ../../nbs/api/tables/files.ipynb #e783fc0f
-def _doubts(table: pd.DataFrame, taken: Collection[str]) -> tuple[str, ...]:
-    notes = []
-    for role in (role for role in taken if role not in ("year", "stock_id")):
-        nines = table[role].isin([999, 9999, 99999, 999999])
-        if (
-            nines.any()
-            and (top := table[role][nines].max()) > 5 * table[role][~nines].max()
-        ):
-            notes.append(
-                f"Column {role!r} has {top:g}, far above the rest. If that means missing, leave it empty."
-            )
-    return tuple(notes)
-
-# %% ../../nbs/api/tables/files.ipynb #6c18ba47
-def _table(
-    content: bytes, file: str, options: _Options, one_of_several: bool
-) -> pd.DataFrame:
-    said: list[str] = []
-    rows, separator = _rows(content, options, said)
-    cells = locate(rows, options.named, bool(options.positions), said)
-    units = cells.attrs.pop("units")
-    check_headers(cells)
-    implied = jabba_names(cells, file) if one_of_several else {}
-    chosen = {
-        role: header
-        for role, header in options.chosen.items()
-        if header is None or header in cells.columns
-    }
-    names = chosen_names(cells, chosen)
-    for header in implied.keys() - set(chosen.values()):
-        names[header] = (
-            f"unused_{header}" if implied[header] in chosen else implied[header]
-        )
-    used = {
-        header: role
-        for header, role in undisputed(names).items()
-        if not role.startswith("unused_")
-    }
-    decimal = options.decimal or _decimal(cells, used, separator, said)
-    table = _values(cells, used, decimal, said).rename(columns=undisputed(names))
-    check_undisputed(table, "year")
-    if "year" in table.columns and not spict_clocks(table):
-        table["year"] = check_years(
-            table, table["year"].to_numpy(), table.index.to_numpy(), "line"
-        )
-    table.attrs = {
-        "columns": {role: header for header, role in used.items()},
-        "reading": (*_account(cells, names, used), *said),
-        "units": {
-            role: unit
-            for header, role in used.items()
-            if (unit := units.get(header) or unit_of(header))
-        },
-        "notes": _doubts(table, used.values()),
-        "headers": list(cells.columns),
-    }
-    return table.reset_index(drop=True)
-
-# %% ../../nbs/api/tables/files.ipynb #30fd631b
-def _account(
-    cells: pd.DataFrame, names: Mapping[Hashable, str], used: Mapping[Hashable, str]
-) -> list[str]:
-    """Sentences on which column was taken for what."""
-    said = (
-        [f"Took {', '.join(f'{header!r} as {role}' for header, role in used.items())}."]
-        if used
-        else []
-    )
-    for role in dict.fromkeys(
-        names[header] for header in names if header not in undisputed(names)
-    ):
-        rivals = " or ".join(repr(header) for header in names if names[header] == role)
-        said.append(
-            f"The {role} could be {rivals}; if it is needed, choose with columns= (--columns)."
-        )
-    if others := [repr(header) for header in cells.columns if header not in used]:
-        said.append(f"Gave no role to {listed('column', others)}.")
-    return said
-
-
-def _combined(tables: Sequence[pd.DataFrame], options: _Options) -> pd.DataFrame:
-    headers = [header for table in tables for header in table.attrs.pop("headers")]
-    source = ", ".join(table.attrs["source"] for table in tables)
-    if absent := [
-        header for header in options.chosen.values() if header and header not in headers
-    ]:
-        raise InputError(
-            f"{source}: columns (--columns) names {absent[0]!r}, but there are only "
-            f"{listed('column', list(map(repr, headers)))}. Copy the header exactly."
-        )
-    frame = join(tables) if len(tables) > 1 else tables[0].copy()
-    prefixes = [
-        f"{table.attrs['source']}: " if len(tables) > 1 else "" for table in tables
-    ]
-    frame.attrs = {"source": source}
-    for key in "columns", "units":
-        frame.attrs[key] = {
-            role: value for table in tables for role, value in table.attrs[key].items()
-        }
-    for key in "reading", "notes":
-        lines = zip(prefixes, tables, strict=True)
-        frame.attrs[key] = tuple(
-            prefix + line for prefix, table in lines for line in table.attrs[key]
-        )
-    for role, clock in spict_clocks(frame).items():
-        frame.attrs["reading"] += (f"Placed {role} in the years of {clock!r}.",)
-    frame = standard(frame)
-    if "lag" in frame.attrs:
-        lag = frame.attrs["lag"]
-        frame.attrs["reading"] += (
-            f"Took the recruitment age, {lag}, as the lag; lag= (--lag) overrides it.",
-        )
-    return frame
-
-# %% ../../nbs/api/tables/files.ipynb #98356784
+# %% ../../nbs/api/tables/files.ipynb #d824a12f
 def read(
     path: str | os.PathLike[str],
     *more_paths: str | os.PathLike[str],
@@ -321,44 +121,89 @@ def read(
     separator: str | None = None,
     decimal: str | None = None,
 ) -> pd.DataFrame:
-    """The table in a text file or workbook, with canonical column names. Several files are joined by year.
+    r"""Read the table in a text file or workbook, with the column names of the models.
 
-    `columns` gives headers by role, as in `{"catch": "Y"}` (`None` leaves a role out), or lists the names of a file
-    with no header. `sheet` is a name, or a number from 1. What is not given is detected, or asked for.
-    `attrs` holds `source`, `columns` (headers by role), `reading` (sentences), `units`, `notes` and any stated `lag`.
+    Titles, comments, notes and totals are skipped, and usual headers such as
+    "Landings" or "SSB" are recognised. An option that is not given is worked out from
+    the file; if the file leaves it open, an error asks for it.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A text file, such as a CSV file, or an xlsx or xls workbook. Each year needs
+        a row.
+    *more_paths : str or path-like
+        Further files, whose columns are joined to those of the first by year. The
+        options apply to all of them. For JABBA's three tables, the files' names must
+        say which is which, as in "catch.csv", "cpue.csv" and "se.csv".
+    columns : dict or list of str, optional
+        A dict gives the header for a role, as in `{"catch": "Y"}`, or `None` to leave
+        the role out. The roles are "year", "catch", "index", "se", "cv", "effort",
+        "spawners", "recruits" and "stock_id", and for one of several indices
+        "index_<name>", "se_<name>" and "cv_<name>". A list names, in order, the
+        columns of a file that has no headers. By default the headers decide.
+    sheet : str or int, optional
+        The sheet of a workbook, by name or by number from 1. By default, the only
+        sheet that holds a table.
+    encoding : str, optional
+        The encoding of a text file, such as "cp850". By default Unicode is
+        recognised, and anything else is taken as Windows-1252.
+    separator : str, optional
+        What separates the cells of a text file: one character such as ";", or "tab",
+        "comma", "semicolon", or "space" (also "whitespace") for any run of white
+        space. By default, whichever of tab, ";", "|", "," and space fits best.
+    decimal : {".", ","}, optional
+        The decimal mark. By default, the one that the file's numbers show.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table, with NaN for a missing value. A column with a role is named after
+        it, and the others are kept. Its `attrs` hold:
+
+        - "source": the names of the files;
+        - "columns": the header that was taken for each role;
+        - "units": the unit of each role, where the file states one;
+        - "reading": sentences on how the file was read, which are also printed in a
+          notebook or at the prompt;
+        - "notes": sentences on values that may be wrong;
+        - "lag": the age at recruitment in years, if the file states it.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or can be read in more than one way. The message
+        says what is at fault and the way out.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> text = "Hake\nYear;Y (t);CPUE\n1990;1.250;1,8\n1991;980;-999\n"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "hake.csv")
+    ...     _ = path.write_text(text)
+    ...     data = sb.read(path, columns={"catch": "Y (t)"})
+    >>> data
+       year   catch  index
+    0  1990  1250.0    1.8
+    1  1991   980.0    NaN
+    >>> data.attrs["units"]
+    {'catch': 't'}
     """
-    if decimal is not None:
-        check_choice("decimal (--decimal)", decimal, (".", ","))
-    if not isinstance(encoding, str | None):
-        raise InputError(f"encoding is {encoding!r}. Use a name such as 'latin-1'.")
-    options = _Options(
-        *_columns({} if columns is None else columns),
-        sheet,
-        encoding,
-        _separator(separator),
-        decimal,
+    options = check_read_options(
+        columns=columns,
+        sheet=sheet,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
     )
-    frame = _combined(
-        [_file(each, options, bool(more_paths)) for each in (path, *more_paths)],
-        options,
-    )
-    for sentence in frame.attrs["reading"]:
-        logging.getLogger("srbayes").info(sentence)
-        if hasattr(sys, "ps1"):
-            print(sentence)
-    return frame
-
-# %% ../../nbs/api/tables/files.ipynb #0c886cdc
-def _file(path: object, options: _Options, one_of_several: bool) -> pd.DataFrame:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(
-            f"path is of type {type(path).__name__}. Give the path of a file, such as 'stock.csv'."
-        )
-    file = Path(os.path.expanduser(path))
-    content = file_bytes(file)
-    try:
-        table = _table(content, file.name, options, one_of_several)
-    except InputError as error:
-        raise InputError(f"{file.name}: {error}") from None
-    table.attrs["source"] = file.name
+    files = [
+        _read_file(file_path, options, is_one_of_several=bool(more_paths))
+        for file_path in (path, *more_paths)
+    ]
+    _check_chosen_headers(files, options)
+    table = _combine(files)
+    _announce(table.attrs["reading"])
     return table

@@ -8,136 +8,201 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .columns import canonical, header_words, role_of, roles, table_error
-from .series import listed, numeric_column, to_number, year_column
+from .choices import suffix_as_index
+from .columns import canonical, column_roles, table_error
+from .headers import header_key, role_kind, role_of
+from .locating import UNNAMED_PREFIX
+from srbayes.tables.series import (
+    MAX_LAG,
+    listed,
+    numeric_column,
+    row_numbers,
+    to_number,
+    year_column,
+)
 
 # %% auto #0
-__all__ = ['spict_clocks', 'join', 'standard', 'jabba_names']
+__all__ = ['join_by_year', 'spict_time_headers', 'standardise', 'jabba_roles']
 
 # %% ../../nbs/api/tables/layouts.ipynb #491c27b9
-def spict_clocks(frame: pd.DataFrame) -> dict[str, str]:
-    """The header of the times of each index or effort that has its own."""
-    found = (
-        re.fullmatch(r"time([IE])[._ ]?(\w*)", str(header), re.IGNORECASE)
-        for header in frame.columns
-    )
-    pairs = (
-        (role_of(f"obs{match[1]} {match[2]}"), match[0]) for match in found if match
-    )
-    return {role: header for role, header in pairs if role in frame.columns and role}
-
-
-def _on_own_times(frame: pd.DataFrame, clock: str, names: list[str]) -> pd.DataFrame:
-    rows = np.arange(1, len(frame) + 1)
-    part = pd.DataFrame(
-        {name: numeric_column(frame, name, rows, "data row") for name in names}
-    )
-    times = np.floor(numeric_column(frame, clock, rows, "data row"))
-    part = part.assign(year=times).dropna(how="all", subset=names)
-    part.attrs["source"] = f"{frame.attrs.get('source', 'The table')}, column {clock!r}"
-    return part.assign(year=year_column(part) if len(part) else 0)
-
-
-def _spict(frame: pd.DataFrame) -> pd.DataFrame:
-    parts, rest = [], frame
-    for role, clock in spict_clocks(frame).items():
-        family = {role.replace("index", kind, 1) for kind in ("index", "se", "cv")}
-        names = [name for name in frame.columns if name in family]
-        parts.append(_on_own_times(frame, clock, names))
-        rest = rest.drop(columns=[clock, *names])
-    if not parts:
-        return frame
-    joined = join([rest.dropna(how="all"), *parts])
-    joined.attrs = dict(frame.attrs)
-    return joined
-
-# %% ../../nbs/api/tables/layouts.ipynb #7980942d
-def join(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """The columns of all `tables`, matched by year."""
+def join_by_year(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The columns of all `tables`, with a row for each year that any of them has."""
     joined = pd.DataFrame({"year": np.array([], dtype=np.int64)})
-    for table in (table for table in tables if len(table)):
-        if shared := [
-            name for name in table.columns if name != "year" and name in joined.columns
-        ]:
+    for table in tables:
+        if len(table) == 0:
+            continue
+        shared = [
+            repr(name)
+            for name in table.columns
+            if name != "year" and name in joined.columns
+        ]
+        if shared:
             raise table_error(
                 table,
-                f"Another file also has {listed('column', list(map(repr, shared)))}. Keep one or, for JABBA's tables, "
-                "start the files' names with catch, cpue and se.",
+                f"Another file also has {listed('column', shared)}. Keep one or, for "
+                "JABBA's tables, start the files' names with catch, cpue and se.",
             )
-        joined = joined.merge(
-            table.assign(year=year_column(table)), on="year", how="outer", sort=True
-        )
-    year_column(joined)
+        with_whole_years = table.assign(year=year_column(table))
+        joined = joined.merge(with_whole_years, on="year", how="outer", sort=True)
+    year_column(joined)  # checks the span of all the years together
     return joined
 
 # %% ../../nbs/api/tables/layouts.ipynb #f6be54d1
-def _ices(frame: pd.DataFrame) -> None:
-    stated = {
-        "".join(header_words(header)).lower(): distinct[0]
-        for header in frame.columns
-        if str(header).lower().startswith(("recruitment", "stocksize"))
-        and len(distinct := frame[header].dropna().unique()) == 1
-    }
-    if (age := to_number(stated.get("recruitmentage"))) in range(51):
-        frame.attrs.setdefault("lag", int(age))
-    if "stocksizeunits" in stated:
-        frame.attrs["units"] = {
-            "spawners": str(stated["stocksizeunits"])
-        } | frame.attrs.get("units", {})
-    size = str(stated.get("stocksizedescription", "SSB"))
-    note = f"The table describes its stock size as {size!r}, which may not be the spawning stock."
-    if (
-        "spawners" in frame
-        and not re.match("ssb|spawn", size.lower())
-        and note not in frame.attrs.get("notes", ())
-    ):
-        frame.attrs["notes"] = (*frame.attrs.get("notes", ()), note)
+_SPICT_TIME = re.compile(
+    r"""
+    time (?P<series> [IE] )     # of an index or of the effort
+    [._ ]? (?P<name> \w* )      # which of several, as in timeI2
+    """,
+    re.VERBOSE | re.IGNORECASE,
+)
 
 
-def standard(frame: pd.DataFrame) -> pd.DataFrame:
-    """A copy of `frame` with canonical headers, SPiCT's series matched by year, and any lag that it states."""
-    frame = _spict(canonical(frame))
-    _ices(frame)
-    return frame
+def spict_time_headers(frame: pd.DataFrame) -> dict[str, str]:
+    """By role, the header of the times of each index or effort that has its own."""
+    time_headers = {}
+    for header in map(str, frame.columns):
+        time = _SPICT_TIME.fullmatch(header)
+        if time is None:
+            continue
+        role = role_of(f"obs{time['series']} {time['name']}")
+        if role is not None and role in frame.columns:
+            time_headers[role] = header
+    return time_headers
+
+# %% ../../nbs/api/tables/layouts.ipynb #d89344d9
+def _series_by_year(
+    frame: pd.DataFrame, names: list[str], time_header: str
+) -> pd.DataFrame:
+    """The filled rows of the columns `names`, with the years of `time_header`."""
+    rows = row_numbers(frame)
+    series = pd.DataFrame(
+        {name: numeric_column(frame, name, rows, noun="data row") for name in names}
+    )
+    times = numeric_column(frame, time_header, rows, noun="data row")
+    series = series.assign(year=np.floor(times)).dropna(how="all", subset=names)
+    if len(series) == 0:
+        return series
+    source = frame.attrs.get("source", "The table")
+    series.attrs["source"] = f"{source}, column {time_header!r}"
+    return series.assign(year=year_column(series))
+
+# %% ../../nbs/api/tables/layouts.ipynb #b9eaa7ad
+def _align_spict_series(frame: pd.DataFrame) -> pd.DataFrame:
+    """`frame` with each series that has its own times moved to their years."""
+    time_headers = spict_time_headers(frame)
+    if not time_headers:
+        return frame
+    timed_series = []
+    remainder = frame
+    for role, time_header in time_headers.items():
+        # An index has its precision beside it. For the effort, all three are "effort".
+        related = [role.replace("index", kind, 1) for kind in ("index", "se", "cv")]
+        names = [name for name in frame.columns if name in related]
+        timed_series.append(_series_by_year(frame, names, time_header))
+        remainder = remainder.drop(columns=[time_header, *names])
+    joined = join_by_year([remainder.dropna(how="all"), *timed_series])
+    joined.attrs = dict(frame.attrs)
+    return joined
 
 # %% ../../nbs/api/tables/layouts.ipynb #794c10f4
-def _kind(file: str) -> str | None:
-    words = [
-        word.lower()
-        for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", Path(file).stem)
-    ]
-    kinds = [role_of("index" if word == "indices" else word) for word in words]
-    order = ("se", "cv", "index", "catch") if kinds[:1] != ["catch"] else ("catch",)
-    return next((kind for kind in order if kind in kinds), None)
+def _ices_descriptions(frame: pd.DataFrame) -> dict[str, object]:
+    """The value of each constant column about recruitment or stock size, by key."""
+    descriptions = {}
+    for header in frame.columns:
+        if str(header).lower().startswith(("recruitment", "stocksize")):
+            distinct = frame[header].dropna().unique()
+            if len(distinct) == 1:
+                descriptions[header_key(header)] = distinct[0]
+    return descriptions
+
+# %% ../../nbs/api/tables/layouts.ipynb #de87741e
+def _attrs_with_ices_descriptions(frame: pd.DataFrame) -> dict[Hashable, Any]:
+    """The `attrs` of `frame`, with the lag, unit and note that its columns imply."""
+    attrs = dict(frame.attrs)
+    descriptions = _ices_descriptions(frame)
+
+    age = to_number(descriptions.get("recruitmentage"))
+    if age.is_integer() and 0 <= age <= MAX_LAG:
+        attrs.setdefault("lag", int(age))
+
+    if "stocksizeunits" in descriptions:
+        spawner_unit = str(descriptions["stocksizeunits"])
+        attrs["units"] = {"spawners": spawner_unit} | attrs.get("units", {})
+
+    stock_size = str(descriptions.get("stocksizedescription", "SSB"))
+    if "spawners" in frame and not stock_size.lower().startswith(("ssb", "spawn")):
+        note = (
+            f"The table describes its stock size as {stock_size!r}, "
+            "which may not be the spawning stock."
+        )
+        notes = attrs.get("notes", ())
+        if note not in notes:
+            attrs["notes"] = (*notes, note)
+    return attrs
+
+# %% ../../nbs/api/tables/layouts.ipynb #835442ad
+def standardise(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy of `frame` with roles for headers, series by year, and any stated lag."""
+    table = _align_spict_series(canonical(frame))
+    table.attrs = _attrs_with_ices_descriptions(table)
+    return table
+
+# %% ../../nbs/api/tables/layouts.ipynb #7a0aee5b
+_FILE_NAME_WORD = re.compile(
+    r"""
+      [A-Z]? [a-z]+         # cpue or Catch
+    | [A-Z]+ (?![a-z])      # SWO, without the capital that starts the next word
+    """,
+    re.VERBOSE,
+)
 
 
-def jabba_names(cells: pd.DataFrame, file: str) -> dict[Hashable, str]:
-    """The roles that the name of `file` gives to the columns of one table among several."""
-    kind, claims = _kind(file), roles(cells)
-    others = [
+def _kind_of_file(file_name: str) -> str | None:
+    """What a file's name says that it holds: "catch", "index", "se" or "cv"."""
+    kinds = []
+    for word in _FILE_NAME_WORD.findall(Path(file_name).stem):
+        lower = word.lower()
+        kinds.append("index" if lower == "indices" else role_of(lower))
+    if kinds and kinds[0] == "catch":
+        return "catch"
+    # In this order, so that cpue_se.csv holds standard errors and not indices.
+    for kind in ("se", "cv", "index", "catch"):
+        if kind in kinds:
+            return kind
+    return None
+
+# %% ../../nbs/api/tables/layouts.ipynb #18ab446a
+def jabba_roles(cells: pd.DataFrame, file_name: str) -> dict[Hashable, str]:
+    """The roles, by header, that its file's name gives to one table among several."""
+    kind = _kind_of_file(file_name)
+    if kind is None:
+        return {}
+    recognised = column_roles(cells)
+    fleets = [
         header
         for header in cells
-        if claims.get(header) != "year" and not str(header).startswith("unnamed_")
+        if recognised.get(header) != "year"
+        and not str(header).startswith(UNNAMED_PREFIX)
     ]
-    if kind == "catch" and "catch" not in claims.values():
-        return dict.fromkeys(others, "catch")
-    if kind in (None, "catch") or any(
-        not claims.get(header, "index").startswith("index") for header in others
-    ):
-        return {}
-    names = {}
-    for header in others:
-        suffix = claims.get(
-            header, f"index_{'_'.join(header_words(header))}"
-        ).removeprefix("index")
-        if role_of(f"{kind}{suffix}") != f"{kind}{suffix}":
+    if kind == "catch":
+        return {} if "catch" in recognised.values() else dict.fromkeys(fleets, "catch")
+    for header in fleets:
+        if header in recognised and role_kind(recognised[header]) != "index":
+            return {}
+
+    roles = {}
+    for header in fleets:
+        role = kind + suffix_as_index(header, recognised)
+        if role_of(role) != role:
             raise InputError(
-                f"Cannot tell whether {header!r} is the name of an index. Rename or drop that column."
+                f"Cannot tell whether {header!r} is the name of an index. "
+                "Rename or drop that column."
             )
-        names[header] = f"{kind}{suffix}"
-    return names
+        roles[header] = role
+    return roles

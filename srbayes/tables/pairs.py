@@ -7,17 +7,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from ..errors import check_count
 from .columns import table_error
-from .layouts import standard
+from .layouts import standardise
 from srbayes.tables.series import (
+    MAX_LAG,
     check_one_stock,
+    is_constant,
     listed,
     numeric_column,
-    positive_or_gap,
+    positive_column,
     year_column,
 )
 
@@ -28,57 +29,96 @@ __all__ = ['MIN_PAIRS', 'spawner_table', 'align_pairs']
 def spawner_table(
     frame: pd.DataFrame, covariates: Sequence[str] = (), nonpositive: str = "error"
 ) -> pd.DataFrame:
-    """A checked copy of `frame`, in order: `year`, `spawners`, `recruits` and the covariates."""
-    renamed = standard(frame)
-    check_one_stock(renamed)
-    years = year_column(renamed)
-    spawners, notes = positive_or_gap(renamed, "spawners", years, nonpositive)
-    recruits, more = positive_or_gap(renamed, "recruits", years, nonpositive)
+    """Check a table of spawners and recruits, and put it in order.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        One stock's years, spawners and recruits, under any usual headers.
+    covariates : sequence of str, default ()
+        The headers of further columns to keep.
+    nonpositive : {"error", "missing"}, default "error"
+        Whether zero or negative spawners or recruits are refused, or become gaps.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new table of `year`, `spawners`, `recruits` and the covariates, in order of
+        year. The `attrs` are kept, and `attrs["notes"]` gains a sentence for each
+        change that was made.
+    """
+    standard = standardise(frame)
+    check_one_stock(standard)
+    years = year_column(standard)
+    spawners, spawner_notes = positive_column(standard, "spawners", years, nonpositive)
+    recruits, recruit_notes = positive_column(standard, "recruits", years, nonpositive)
+
     columns = {"year": years, "spawners": spawners, "recruits": recruits}
     for name in covariates:
         if name in columns:
             raise table_error(
                 frame,
-                f"The covariate {name!r} is already in the model. Copy it under another name.",
+                f"The covariate {name!r} is already in the model. "
+                "Copy it under another name.",
             )
-        columns[name] = numeric_column(
-            renamed if name in renamed else frame, name, years
-        )
+        # A covariate such as "Landings" has been renamed, so it is taken from `frame`.
+        holder = standard if name in standard else frame
+        columns[name] = numeric_column(holder, name, years)
+
     table = pd.DataFrame(columns).sort_values("year", ignore_index=True)
-    table.attrs = {
-        **renamed.attrs,
-        "notes": (*renamed.attrs.get("notes", ()), *notes, *more),
-    }
+    notes = (*standard.attrs.get("notes", ()), *spawner_notes, *recruit_notes)
+    table.attrs = {**standard.attrs, "notes": notes}
     return table
 
 # %% ../../nbs/api/tables/pairs.ipynb #3d2471e4
-MIN_PAIRS = 5
+MIN_PAIRS = 5  # chosen as a few more than the three parameters of a curve and its error
 
 
-def align_pairs(table: pd.DataFrame, lag: int) -> pd.DataFrame:
-    """A row for each brood year from the first pair to the last, indexed by year; NaN where there is no pair."""
-    by_year = table.set_index("year")
-    lag = check_count("lag", lag, 0, 50)
-    by_year["recruits"] = by_year["recruits"].reindex(by_year.index + lag).to_numpy()
-    pairs = by_year.dropna(subset=["spawners", "recruits"])
+def _check_pairs(table: pd.DataFrame, pairs: pd.DataFrame, lag: int) -> None:
+    """Refuse `pairs`, taken from `table`, to which no curve can be fitted."""
     if len(pairs) < MIN_PAIRS:
         raise table_error(
             table,
-            f"Too few pairs: {len(pairs)} years have both spawners and recruits at lag {lag}, and a curve needs at "
-            f"least {MIN_PAIRS}. Add years, or check lag= (--lag).",
+            f"Too few pairs: {len(pairs)} years have both spawners and recruits at "
+            f"lag {lag}, and a curve needs at least {MIN_PAIRS}. "
+            "Add years, or check lag= (--lag).",
         )
     for name, column in pairs.items():
         if column.isna().any():
             years = listed("year", pairs.index[column.isna()].tolist())
             raise table_error(
                 table,
-                f"The covariate {name!r} is missing in {years}. Fill it in, or drop those rows.",
+                f"The covariate {name!r} is missing in {years}. "
+                "Fill it in, or drop those rows.",
             )
-        if name != "recruits" and np.ptp(column) <= 1e-12 * column.abs().max():
+        if name != "recruits" and is_constant(column.to_numpy()):
             raise table_error(
                 table,
                 f"Column {name!r} never varies, so it can explain nothing. Check it.",
             )
-    return pairs.reindex(
-        pd.RangeIndex(pairs.index[0], pairs.index[-1] + 1, name="year")
-    )
+
+# %% ../../nbs/api/tables/pairs.ipynb #491ef964
+def align_pairs(table: pd.DataFrame, lag: int) -> pd.DataFrame:
+    """Put each brood year's recruits beside its spawners.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        A table from `spawner_table`.
+    lag : int
+        The years from spawning to the row that holds the recruits, from 0 to 50.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each brood year from the first pair to the last, indexed by year. A
+        year with no pair is NaN throughout.
+    """
+    broods = table.set_index("year")
+    lag = check_count("lag", lag, 0, MAX_LAG)
+    recruitment_years = broods.index + lag
+    broods["recruits"] = broods["recruits"].reindex(recruitment_years).to_numpy()
+    pairs = broods.dropna(subset=["spawners", "recruits"])
+    _check_pairs(table, pairs, lag)
+    brood_years = pd.RangeIndex(pairs.index[0], pairs.index[-1] + 1, name="year")
+    return pairs.reindex(brood_years)

@@ -16,132 +16,165 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import check_choice
-from .columns import SYNONYMS, check_undisputed, columns_hint, table_error
+from .columns import check_undisputed, missing_column_advice, table_error
 
 # %% auto #0
-__all__ = ['MAX_SPAN', 'Floats', 'IntArray', 'listed', 'to_number', 'numeric_column', 'check_years', 'year_column',
-           'check_one_stock', 'positive_or_gap']
+__all__ = ['FloatArray', 'IntArray', 'MAX_SPAN', 'MAX_LAG', 'listed', 'to_number', 'numeric_column', 'is_constant', 'check_years',
+           'row_numbers', 'year_column', 'check_one_stock', 'positive_column']
 
 # %% ../../nbs/api/tables/series.ipynb #7724c4da
-MAX_SPAN = 1_000
-
-Floats = NDArray[np.float64]
+FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.int64]
+
+_MAX_LISTED = 8  # chosen to keep a message short
 
 
 def listed(noun: str, items: Sequence[object] | NDArray[Any]) -> str:
-    """`items` after their `noun`, such as "years 1990, 1991", cut short after eight."""
-    more = f" and {len(items) - 8:,} more" if len(items) > 8 else ""
-    return (
-        f"{noun}{'s' if len(items) > 1 else ''} {', '.join(map(str, items[:8]))}{more}"
-    )
+    """`items` after their `noun`, such as "years 1990, 1991", cut short if many."""
+    if len(items) > 1:
+        noun += "s"
+    text = ", ".join(map(str, items[:_MAX_LISTED]))
+    if len(items) > _MAX_LISTED:
+        text += f" and {len(items) - _MAX_LISTED:,} more"
+    return f"{noun} {text}"
 
 # %% ../../nbs/api/tables/series.ipynb #b77f4f14
-_MISSING = frozenset({"", "na", "n/a", "#n/a", "nan"})
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_MISSING_TEXT = frozenset({"", "na", "n/a", "#n/a", "nan"})
+_PLAIN_NUMBER = re.compile(
+    r"""
+    [+-]?
+    (?: \d+ \.? \d* | \. \d+ )      # 12, 12., 12.5 or .5
+    (?: [eE] [+-]? \d+ )?           # an exponent
+    """,
+    re.VERBOSE,
+)
 
 
-def to_number(cell: Any) -> float:
-    """The number in `cell`: NaN if it is empty, and inf if it holds anything but a finite number."""
+def to_number(cell: object) -> float:
+    """The number in `cell`: NaN if it is empty, and inf if it holds anything else."""
     if isinstance(cell, str):
         text = cell.strip()
-        return (
-            np.nan
-            if text.lower() in _MISSING
-            else float(text)
-            if _NUMBER.fullmatch(text)
-            else np.inf
-        )
+        if text.lower() in _MISSING_TEXT:
+            return np.nan
+        return float(text) if _PLAIN_NUMBER.fullmatch(text) else np.inf
     if isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
         return float(cell)
-    return np.nan if cell is None or cell is pd.NA else np.inf
+    if cell is None or cell is pd.NA:
+        return np.nan
+    return np.inf
 
 # %% ../../nbs/api/tables/series.ipynb #13b763fc
-def numeric_column(
-    frame: pd.DataFrame, name: str, places: NDArray[Any], noun: str = "year"
-) -> Floats:
-    """Column `name` as floats, NaN where empty. Messages name a row by its entry in `places`."""
-    check_undisputed(frame, name)
-    if name not in frame.columns:
-        found = (
-            listed("column", list(map(repr, frame.columns)))
-            if len(frame.columns)
-            else "no columns"
-        )
-        choice = (
-            f", or say which it is with {columns_hint(name, 'HEADER')}"
-            if name in SYNONYMS
-            else ""
-        )
-        raise table_error(
-            frame,
-            f"There is no {name} column; the table has {found}. Name one {name!r}{choice}.",
-        )
-    cells = frame[name].to_numpy()
-    values = (
-        cells.astype(float)
-        if cells.dtype.kind in "fiu"
-        else np.array(list(map(to_number, frame[name])))
+def _check_has_column(frame: pd.DataFrame, name: str) -> None:
+    """Refuse a table that lacks the column `name`."""
+    if name in frame.columns:
+        return
+    headers = [repr(header) for header in frame.columns]
+    present = listed("column", headers) if headers else "no columns"
+    advice = missing_column_advice(name)
+    raise table_error(
+        frame, f"There is no {name} column; the table has {present}. {advice}"
     )
-    if (bad := np.isinf(values)).any():
+
+# %% ../../nbs/api/tables/series.ipynb #84b0f1fd
+def numeric_column(
+    frame: pd.DataFrame, name: str, row_labels: IntArray, noun: str = "year"
+) -> FloatArray:
+    """The column `name` as floats, NaN where it is empty.
+
+    A message names a row by `noun` and its entry in `row_labels`, as in "year 1990".
+    """
+    check_undisputed(frame, name)
+    _check_has_column(frame, name)
+    cells = frame[name].to_numpy()
+    if cells.dtype.kind in "fiu":  # floats, integers or unsigned integers
+        values = cells.astype(float)
+    else:
+        values = np.array([to_number(cell) for cell in frame[name]])
+    invalid = np.isinf(values)
+    if invalid.any():
         raise table_error(
             frame,
-            f"Column {name!r} is not a finite number in {listed(noun, places[bad])} "
-            f"(found {str(cells[bad][0])!r}). Write plain numbers such as 1234.5, with no thousands "
-            "separator, and leave a missing value empty.",
+            f"Column {name!r} is not a finite number in "
+            f"{listed(noun, row_labels[invalid])} (found {str(cells[invalid][0])!r}). "
+            "Write plain numbers such as 1234.5, with no thousands separator, "
+            "and leave a missing value empty.",
         )
     return values
 
 # %% ../../nbs/api/tables/series.ipynb #ce6da5f8
+_ROUNDING_TOLERANCE = 1e-12  # a relative range this small is only rounding error
+
+
+def is_constant(values: FloatArray) -> bool:
+    """Whether `values` are all the same, apart from rounding."""
+    return bool(np.ptp(values) <= _ROUNDING_TOLERANCE * np.abs(values).max())
+
+# %% ../../nbs/api/tables/series.ipynb #284fdb30
+MAX_SPAN = 1_000  # years; far longer than any fishery's records
+MAX_LAG = 50  # years from spawning to recruitment; chosen as a generous limit
+_LARGEST_YEAR = 9999  # a year has at most four digits
+
+
 def check_years(
-    frame: pd.DataFrame, values: Floats, places: NDArray[Any], noun: str
+    frame: pd.DataFrame, values: FloatArray, row_labels: IntArray, noun: str
 ) -> IntArray:
-    """`values` as whole years within a span of `MAX_SPAN`. Messages name a row by its entry in `places`."""
-    if not len(values):
+    """`values` as whole years, if they lie within a span of `MAX_SPAN`.
+
+    A message names a row by `noun` and its entry in `row_labels`, as in "line 3".
+    """
+    if len(values) == 0:
         raise table_error(frame, "The table has no rows. Give one row a year.")
-    if (empty := np.isnan(values)).any():
+    missing = np.isnan(values)
+    if missing.any():
+        rows = listed(noun, row_labels[missing])
         raise table_error(
-            frame,
-            f"The year is missing in {listed(noun, places[empty])}. Fill in or drop each.",
+            frame, f"The year is missing in {rows}. Fill in or drop each."
         )
-    if (odd := (values % 1 != 0) | (np.abs(values) > 9999)).any():
-        found = f"{listed('year', [format(value, '.10g') for value in values[odd]])} ({listed(noun, places[odd])})"
+    invalid = (values % 1 != 0) | (np.abs(values) > _LARGEST_YEAR)
+    if invalid.any():
+        found = listed("year", [f"{value:.10g}" for value in values[invalid]])
         raise table_error(
             frame,
-            f"Cannot use {found}. Give one row a year, as a whole number such as 1990.",
+            f"Cannot use {found} ({listed(noun, row_labels[invalid])}). "
+            "Give one row a year, as a whole number such as 1990.",
         )
     years = values.astype(np.int64)
     if np.ptp(years) >= MAX_SPAN:
-        span = f"The years run from {years.min()} to {years.max()}"
         raise table_error(
             frame,
-            f"{span}, and the limit is {MAX_SPAN:,} years. Look for a mistyped year.",
+            f"The years run from {years.min()} to {years.max()}, "
+            f"and the limit is {MAX_SPAN:,} years. Look for a mistyped year.",
         )
     return years
 
-# %% ../../nbs/api/tables/series.ipynb #360acb01
+# %% ../../nbs/api/tables/series.ipynb #254c8a59
+def row_numbers(frame: pd.DataFrame) -> IntArray:
+    """The number of each row, from 1, to name it by until its year is known."""
+    return np.arange(1, len(frame) + 1)
+
+
 def year_column(frame: pd.DataFrame) -> IntArray:
     """Each row's year: whole, not repeated, and within a span of `MAX_SPAN`."""
-    rows = np.arange(1, len(frame) + 1)
-    years = check_years(
-        frame, numeric_column(frame, "year", rows, "data row"), rows, "data row"
-    )
+    rows = row_numbers(frame)
+    values = numeric_column(frame, "year", rows, noun="data row")
+    years = check_years(frame, values, rows, noun="data row")
     distinct, counts = np.unique(years, return_counts=True)
-    if (counts > 1).any():
-        found = listed("year", distinct[counts > 1])
+    repeated = distinct[counts > 1]
+    if len(repeated) > 0:
         raise table_error(
             frame,
-            f"There is more than one row for {found}. Give one row a year, for one stock.",
+            f"There is more than one row for {listed('year', repeated)}. "
+            "Give one row a year, for one stock.",
         )
     return years
 
 # %% ../../nbs/api/tables/series.ipynb #9e8ec408
 def check_one_stock(frame: pd.DataFrame) -> None:
     """Refuse a table whose `stock_id` names more than one stock."""
-    if (
-        "stock_id" in frame.columns
-        and len(stocks := frame["stock_id"].dropna().unique().tolist()) > 1
-    ):
+    if "stock_id" not in frame.columns:
+        return
+    stocks = frame["stock_id"].dropna().unique().tolist()
+    if len(stocks) > 1:
         raise table_error(
             frame,
             f"The table holds {len(stocks):,} stocks, and a model takes one. "
@@ -149,22 +182,26 @@ def check_one_stock(frame: pd.DataFrame) -> None:
         )
 
 # %% ../../nbs/api/tables/series.ipynb #1c457612
-def positive_or_gap(
+def positive_column(
     frame: pd.DataFrame, name: str, years: IntArray, nonpositive: str
-) -> tuple[Floats, tuple[str, ...]]:
-    """Column `name`, positive or NaN, with a note of any values that `nonpositive="missing"` made gaps."""
+) -> tuple[FloatArray, list[str]]:
+    """The column `name`, positive or NaN, and a note if any value was made a gap.
+
+    A zero or negative value is refused if `nonpositive` is "error", and becomes a gap
+    if it is "missing".
+    """
     check_choice("nonpositive", nonpositive, ("error", "missing"))
     values = numeric_column(frame, name, years)
-    if not (bad := values <= 0).any():
-        return values, ()
-    fault = (
-        f"Column {name!r} is zero or negative in {listed('year', np.sort(years[bad]))}"
-    )
+    invalid = values <= 0
+    if not invalid.any():
+        return values, []
+    invalid_years = listed("year", np.sort(years[invalid]))
+    fault = f"Column {name!r} is zero or negative in {invalid_years}"
     if nonpositive == "error":
         raise table_error(
             frame,
-            f'{fault}. Correct it, or make it a gap with nonpositive="missing" (--nonpositive missing).',
+            f"{fault}. Correct it, or make it a gap with "
+            'nonpositive="missing" (--nonpositive missing).',
         )
-    return np.where(bad, np.nan, values), (
-        f"{fault}, and is treated as missing there.",
-    )
+    note = f"{fault}, and is treated as missing there."
+    return np.where(invalid, np.nan, values), [note]
