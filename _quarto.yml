@@ -60,12 +60,17 @@ website:
               - api/fingerprint.ipynb
           - section: Tables
             contents:
+              - api/tables/headers.ipynb
               - api/tables/columns.ipynb
               - api/tables/series.ipynb
               - api/tables/cells.ipynb
+              - api/tables/options.ipynb
               - api/tables/decoding.ipynb
+              - api/tables/splitting.ipynb
+              - api/tables/parsing.ipynb
               - api/tables/locating.ipynb
               - api/tables/layouts.ipynb
+              - api/tables/choices.ipynb
               - api/tables/catches.ipynb
               - api/tables/pairs.ipynb
               - api/tables/files.ipynb
@@ -77,59 +82,82 @@ website:
               - api/parallel.ipynb
           - section: Inference
             contents:
+              - api/inference/problem.ipynb
               - api/inference/compiling.ipynb
               - api/inference/cache.ipynb
-              - api/inference/problem.ipynb
               - api/inference/tridiagonal.ipynb
               - api/inference/example.ipynb
               - api/inference/results.ipynb
               - api/inference/optimiser.ipynb
+              - api/inference/fit.ipynb
+              - api/inference/profile_path.ipynb
               - api/inference/profile.ipynb
               - api/inference/bootstrap.ipynb
               - api/inference/bias.ipynb
-              - api/inference/fit.ipynb
               - api/inference/posterior.ipynb
+              - api/inference/grid_cells.ipynb
               - api/inference/grid.ipynb
               - api/inference/comparison.ipynb
               - api/inference/average.ipynb
           - section: The sampler
             contents:
-              - api/sampler/tabulation.ipynb
-              - api/sampler/mixture.ipynb
-              - api/sampler/particles.ipynb
-              - api/sampler/moves.ipynb
               - api/sampler/chains.ipynb
+              - api/sampler/target.ipynb
+              - api/sampler/moves.ipynb
+              - api/sampler/particles.ipynb
+              - api/sampler/particle_move.ipynb
+              - api/sampler/kernel.ipynb
+              - api/sampler/mixture.ipynb
+              - api/sampler/tuning.ipynb
+              - api/sampler/warm_up.ipynb
+              - api/sampler/tabulation.ipynb
           - section: What a model family provides
             contents:
+              - api/stock/protocol.ipynb
               - api/stock/specification.ipynb
               - api/stock/model.ipynb
-              - api/stock/protocol.ipynb
               - api/stock/descriptions.ipynb
               - api/stock/population.ipynb
               - api/stock/status.ipynb
               - api/stock/draws.ipynb
+              - api/families.ipynb
           - section: Recruitment
             contents:
               - api/recruitment/curves.ipynb
               - api/recruitment/ricker.ipynb
               - api/recruitment/equilibrium.ipynb
-              - api/recruitment/density.ipynb
-              - api/recruitment/defaults.ipynb
               - api/recruitment/options.ipynb
+              - api/recruitment/observations.ipynb
+              - api/recruitment/equation.ipynb
+              - api/recruitment/process_error.ipynb
+              - api/recruitment/spawner_error.ipynb
+              - api/recruitment/density.ipynb
+              - api/recruitment/regression.ipynb
+              - api/recruitment/defaults.ipynb
+              - api/recruitment/formulation.ipynb
+              - api/recruitment/quantities.ipynb
               - api/recruitment/simulation.ipynb
-              - api/recruitment/cautions.ipynb
-              - api/recruitment/model.ipynb
+              - api/recruitment/marginal.ipynb
               - api/recruitment/population.ipynb
+              - api/recruitment/cautions.ipynb
+              - api/recruitment/descriptions.ipynb
+              - api/recruitment/model.ipynb
           - section: Production
             contents:
               - api/production/curves.ipynb
+              - api/production/observations.ipynb
+              - api/production/layout.ipynb
               - api/production/density.ipynb
+              - api/production/smoother.ipynb
               - api/production/likelihood.ipynb
               - api/production/defaults.ipynb
+              - api/production/search.ipynb
+              - api/production/specification.ipynb
               - api/production/status.ipynb
               - api/production/simulation.ipynb
               - api/production/population.ipynb
               - api/production/cautions.ipynb
+              - api/production/descriptions.ipynb
               - api/production/model.ipynb
           - section: Decisions
             contents:
@@ -137,19 +165,26 @@ website:
               - api/decision/table.ipynb
               - api/decision/bayes.ipynb
               - api/decision/yields.ipynb
+              - api/decision/operating_model.ipynb
               - api/decision/engine.ipynb
+              - api/decision/futures.ipynb
+              - api/decision/settings.ipynb
               - api/decision/risk.ipynb
+              - api/decision/economics.ipynb
               - api/decision/projection.ipynb
               - api/decision/safety.ipynb
           - section: Thompson's dynamic pool
             contents:
               - api/dynamic_pool/melsy.ipynb
               - api/dynamic_pool/beliefs.ipynb
+              - api/dynamic_pool/regression.ipynb
+              - api/dynamic_pool/risk.ipynb
               - api/dynamic_pool/model.ipynb
           - section: Diagnostics
             contents:
               - api/diagnostics/findings.ipynb
               - api/diagnostics/residuals.ipynb
+              - api/diagnostics/predictive.ipynb
               - api/diagnostics/refits.ipynb
               - api/diagnostics/stability.ipynb
               - api/diagnostics/influence.ipynb
@@ -157,14 +192,18 @@ website:
           - section: Studies
             contents:
               - api/studies/stocks.ipynb
+              - api/studies/checkpoint.ipynb
+              - api/studies/meta_analysis.ipynb
               - api/studies/borrowing.ipynb
               - api/studies/calibration.ipynb
+              - api/studies/reassessment.ipynb
+              - api/studies/management_errors.ipynb
               - api/studies/closed_loop.ipynb
           - section: Plots
             contents:
               - api/plot/style.ipynb
               - api/plot/estimates.ipynb
-              - api/plot/production.ipynb
+              - api/plot/status.ipynb
               - api/plot/fits.ipynb
               - api/plot/diagnostics.ipynb
               - api/plot/decision.ipynb
@@ -174,11 +213,16 @@ website:
               - api/reporting/advice.ipynb
               - api/reporting/assessment.ipynb
               - api/reporting/text.ipynb
+              - api/reporting/tables.ipynb
               - api/reporting/figures.ipynb
               - api/reporting/script.ipynb
               - api/reporting/files.ipynb
               - api/reporting/page.ipynb
           - section: The command
             contents:
+              - api/cli/parsing.ipynb
               - api/cli/flags.ipynb
+              - api/cli/inputs.ipynb
+              - api/cli/terminal.ipynb
+              - api/cli/assess.ipynb
               - api/cli/command.ipynb

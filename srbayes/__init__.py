@@ -1,6 +1,7 @@
 """Fisheries advice under uncertainty, from one short time series.
 
-The names here are the public API. Each is imported at its first use, so `import srbayes` is instant.
+The names here are the public API. Each is imported at its first use, so
+`import srbayes` is instant.
 """
 
 from importlib import import_module
@@ -9,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import datasets, papers, plot, priors, rules
     from .decision.bayes import bayes_rate
-    from .dynamic_pool.model import DynamicPool
     from .decision.projection import project
     from .decision.safety import highest_safe, uncertainty_table
     from .decision.table import decision_table
     from .decision.yields import yield_profile
     from .diagnostics.checks import diagnose
+    from .dynamic_pool.model import DynamicPool
     from .errors import AssessmentWarning, InputError
     from .inference.average import average
     from .inference.comparison import compare

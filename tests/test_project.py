@@ -6,10 +6,13 @@ import re
 import shutil
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
+
+from srbayes.families import FAMILIES
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "srbayes"
@@ -19,7 +22,7 @@ NOTEBOOKS = sorted(
     if ".ipynb_checkpoints" not in path.parts
 )
 
-# Bottom first. A room imports only from itself and from earlier layers.
+# Bottom first. A subpackage imports only from itself and from earlier layers.
 LAYERS = [
     {"errors", "fingerprint", "formatting", "data", "papers"},
     {"tables", "datasets", "priors", "parallel", "rules"},
@@ -34,7 +37,9 @@ LAYERS = [
     {"reporting"},
     {"cli"},
 ]
-LAYER_OF = {room: depth for depth, rooms in enumerate(LAYERS) for room in rooms}
+LAYER_OF = {
+    subpackage: depth for depth, layer in enumerate(LAYERS) for subpackage in layer
+}
 LOCAL_PATH = re.compile(
     r"(?<![\w.:/])/(home|Users|tmp|work|root|usr|opt|var|mnt)/|\b[A-Z]:\\|site-packages"
 )
@@ -95,21 +100,56 @@ def test_exports_match_notebooks(tmp_path):
     assert not differing, f"Stale, missing or orphaned: {differing}. Run `make export`."
 
 
-def test_rooms_import_only_from_earlier_layers():
+def test_subpackages_import_only_from_earlier_layers():
     faults = []
     for name, text in modules(PACKAGE).items():
-        room = Path(name).parts[0].removesuffix(".py")
-        if room.startswith("_"):
+        subpackage = Path(name).parts[0].removesuffix(".py")
+        if subpackage.startswith("_"):
             continue
-        assert room in LAYER_OF, f"Give {room} a place in LAYERS."
+        assert subpackage in LAYER_OF, f"Give {subpackage} a place in LAYERS."
         for imported in package_imports(
             ast.parse(text), ".".join(["srbayes", *Path(name).parts[:-1]])
         ):
-            # The top-level package imports every room, so it counts as the last layer.
+            # The top-level package imports all the others, so it comes last.
             other = [*imported.split("."), ""][1]
-            if other != room and LAYER_OF.get(other, len(LAYERS)) >= LAYER_OF[room]:
+            if (
+                other != subpackage
+                and LAYER_OF.get(other, len(LAYERS)) >= LAYER_OF[subpackage]
+            ):
                 faults.append(f"{name} imports {imported}")
     assert not faults
+
+
+def imported_modules():
+    """For each module of the package, the set of those that it imports."""
+    texts = {
+        ".".join(["srbayes", *Path(name).with_suffix("").parts]): text
+        for name, text in modules(PACKAGE).items()
+        if not Path(name).name.startswith("_")
+    }
+    imports = {}
+    for module, text in texts.items():
+        names = package_imports(ast.parse(text), module.rpartition(".")[0])
+        parents = [name.rpartition(".")[0] for name in names]
+        imports[module] = {*names, *parents} & texts.keys()
+    return imports
+
+
+def test_there_is_no_import_cycle():
+    imports = imported_modules()
+    assert "srbayes.errors" in imports["srbayes.priors"]
+    TopologicalSorter(imports).prepare()  # raises CycleError, which names the cycle
+
+
+def test_only_the_list_of_families_imports_a_family():
+    importers = {
+        module
+        for module, imported in imported_modules().items()
+        for family in FAMILIES
+        if not module.startswith(f"srbayes.{family}.")
+        and any(name.startswith(f"srbayes.{family}.") for name in imported)
+    }
+    assert importers == {"srbayes.families"}
 
 
 def test_papers_use_only_the_public_api():

@@ -9,12 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from srbayes.dynamic_pool.risk import (
-    f_of_least_risk,
-    risk_curve,
-    risk_diverges,
-    yield_loss,
-)
 
 from ..decision.loss import Loss
 from . import regression
@@ -24,6 +18,12 @@ from srbayes.dynamic_pool.beliefs import (
     is_distribution,
 )
 from .melsy import f_msy_over_m, log_relative_biomass_per_recruit
+from srbayes.dynamic_pool.risk import (
+    f_of_least_risk,
+    risk_curve,
+    risk_diverges,
+    yield_loss,
+)
 from ..errors import InputError, check_number
 from ..inference.compiling import FloatArray
 from ..inference.results import Draws

@@ -79,7 +79,7 @@ class Displayable:
         )
         return f"<p>{heading}</p>{notes}{table.to_html(**FORMATS, border=0)}"
 
-# %% ../../nbs/api/inference/results.ipynb #8c7e4845
+# %% ../../nbs/api/inference/results.ipynb #88da4b7d
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Displayable):
     """Estimates from one model. Index it by the name of a quantity.
@@ -125,12 +125,6 @@ class Result(Displayable):
 
     def __contains__(self, name: str) -> bool:
         return name in self._quantities
-
-    def _column(self, name: str) -> FloatArray:
-        return quantity_values(self, name)
-
-    def _paths(self, name: str) -> pd.DataFrame:
-        return trajectory_values(self, name)
 
 # %% ../../nbs/api/inference/results.ipynb #1a1abd17
 # A model computes all of its trajectories at once, so batches bound the memory.

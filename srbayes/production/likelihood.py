@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from .smoother import newton_step, smooth, start_search
 
 from ..inference.compiling import FloatArray, compiled
 from ..inference.tridiagonal import GAUSSIAN_ROWS, MEAN, log_determinant
@@ -18,6 +17,7 @@ from srbayes.production.density import (
     state_space_density,
 )
 from .layout import CATCH, INITIAL_DEPLETION
+from .smoother import newton_step, smooth, start_search
 
 # %% auto #0
 __all__ = ['GAUSS_NEWTON_STEPS', 'GAUSS_NEWTON_TOLERANCE', 'NEWTON_STEPS', 'NEWTON_TOLERANCE', 'LOG_DETERMINANT_MARGIN',

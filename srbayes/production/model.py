@@ -42,7 +42,7 @@ from ..tables.catches import index_suffixes
 # %% auto #0
 __all__ = ['MOST_DRAWS_FOR_CAUTIONS', 'Production']
 
-# %% ../../nbs/api/production/model.ipynb #d13bb844
+# %% ../../nbs/api/production/model.ipynb #9276e00e
 MOST_DRAWS_FOR_CAUTIONS = 4000  # enough to measure a share of them to about 1%
 
 
@@ -106,7 +106,6 @@ class Production(StockModel):
     family = "production"
     needed_columns = "catch and index"
     borrowable = ("r",)
-    stock_name = "biomass"
     specification: ProductionSpecification
 
     def __init__(

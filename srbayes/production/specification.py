@@ -12,8 +12,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from .search import HIGHEST_INITIAL_DEPLETION, all_parameters
-from .smoother import approximate_states
 
 from ..errors import InputError, check_choice, check_number
 from ..inference.compiling import FloatArray
@@ -30,6 +28,8 @@ from srbayes.production.layout import (
     make_table,
     squared_standard_errors,
 )
+from .search import HIGHEST_INITIAL_DEPLETION, all_parameters
+from .smoother import approximate_states
 from ..stock.specification import Formulation, Specification, check_priors
 from ..tables.catches import catch_table, index_suffixes
 

@@ -7,14 +7,14 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import stats
-from .equation import SIGMA_WALK
-from .regression import regress
 
 from ..inference.compiling import FloatArray
 from .curves import CUSHING, HOCKEY_STICK
 from .defaults import SMALLEST_SD
+from .equation import SIGMA_WALK
 from .formulation import RecruitmentFormulation
 from .quantities import all_quantities, recruit_curve
+from .regression import regress
 
 # %% auto #0
 __all__ = ['UPPER_QUANTILE', 'CAPACITY_FROM_PRIOR', 'SMALLEST_SHARE_REPORTED', 'NO_DENSITY_DEPENDENCE', 'NO_SURPLUS', 'NO_MSY',

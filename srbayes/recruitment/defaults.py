@@ -9,6 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import stats
+
+from ..inference.compiling import FloatArray
+from ..inference.problem import Parameter, Problem, to_values
+from ..priors import Distribution
+from .curves import CUSHING, HOCKEY_STICK, RICKER
 from srbayes.recruitment.equation import (
     ALPHA,
     COVARIATES,
@@ -16,11 +21,6 @@ from srbayes.recruitment.equation import (
     LOG_SPAWNERS,
     SIGMA,
 )
-
-from ..inference.compiling import FloatArray
-from ..inference.problem import Parameter, Problem, to_values
-from ..priors import Distribution
-from .curves import CUSHING, HOCKEY_STICK, RICKER
 from .simulation import fitted_trajectories
 
 # %% auto #0

@@ -6,6 +6,10 @@
 from __future__ import annotations
 
 import numpy as np
+
+from ..inference.compiling import FloatArray, compiled
+from ..inference.tridiagonal import GAUSSIAN_ROWS, MEAN
+from . import equation
 from .equation import SIGMA, TAU, TAU_RATIO
 from srbayes.recruitment.process_error import (
     drift_log_joint,
@@ -13,10 +17,6 @@ from srbayes.recruitment.process_error import (
     smooth_drift,
 )
 from .spawner_error import spawner_error_log_likelihood
-
-from ..inference.compiling import FloatArray, compiled
-from ..inference.tridiagonal import GAUSSIAN_ROWS, MEAN
-from . import equation
 
 # %% auto #0
 __all__ = ['log_joint', 'approximate_states', 'nll_and_drift']

@@ -9,11 +9,11 @@ from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
-from .equation import recruitment_log_sd
 
 from ..formatting import format_estimate, format_probability
 from ..inference.compiling import FloatArray
 from .curves import CUSHING
+from .equation import recruitment_log_sd
 from .formulation import RecruitmentFormulation
 from .options import RecruitmentSpecification
 from .quantities import recruits_on_curve

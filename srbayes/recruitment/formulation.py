@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from .equation import ALPHA, EFFECTS, LOG_SPAWNERS, SETTINGS
 
 from ..errors import InputError, check_choice
 from ..inference.compiling import FloatArray
@@ -23,6 +22,7 @@ from ..priors import Distribution
 from .curves import CURVES, CUSHING, Curve
 from .defaults import possible_parameters
 from .density import approximate_states, log_joint
+from .equation import ALPHA, EFFECTS, LOG_SPAWNERS, SETTINGS
 from srbayes.recruitment.options import (
     RecruitmentSpecification,
     known_recruitment_age,

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
-from .equation import COVARIATES, LOG_RECRUITS, LOG_SPAWNERS
 
 from ..errors import InputError
 from ..inference.compiling import FloatArray
 from ..priors import Distribution
 from .curves import CUSHING, RICKER
+from .equation import COVARIATES, LOG_RECRUITS, LOG_SPAWNERS
 from .formulation import RecruitmentFormulation
 from ..stock.descriptions import MarginalLikelihood
 from ..tables.series import IntArray

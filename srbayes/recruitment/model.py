@@ -11,9 +11,6 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from .equation import recruitment_log_sd
-from .regression import is_regression, least_squares_values
-from .spawner_error import spawner_counts_nll
 
 from ..errors import prior_dict
 from ..inference.compiling import FloatArray
@@ -22,6 +19,7 @@ from . import defaults, descriptions, marginal, observations
 from .cautions import all_cautions
 from .curves import Curve
 from .density import nll_and_drift
+from .equation import recruitment_log_sd
 from .equilibrium import equilibrium_spawners
 from .formulation import formulate
 from .options import RecruitmentSpecification, covariate_names
@@ -29,11 +27,12 @@ from .population import RecruitmentPopulation, make_population
 from srbayes.recruitment.quantities import (
     all_quantities,
     life_cycle,
-    recruit_curve,
     recruits_on_curve,
     why_absent,
 )
+from .regression import is_regression, least_squares_values
 from .simulation import fitted_trajectories, simulate_tables
+from .spawner_error import spawner_counts_nll
 from srbayes.stock.descriptions import (
     AdvicePlan,
     DiagnosticPlan,
@@ -48,7 +47,7 @@ from ..stock.protocol import StockModel
 # %% auto #0
 __all__ = ['Recruitment']
 
-# %% ../../nbs/api/recruitment/model.ipynb #a1b3f6b4
+# %% ../../nbs/api/recruitment/model.ipynb #91b63f66
 class Recruitment(StockModel):
     """A stock-recruitment model of one stock.
 
@@ -117,7 +116,6 @@ class Recruitment(StockModel):
     family = "recruitment"
     needed_columns = "spawners and recruits"
     borrowable = ("exponent", "alpha")
-    stock_name = "spawners"
     specification: RecruitmentSpecification
 
     def __init__(

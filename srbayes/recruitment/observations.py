@@ -6,9 +6,9 @@
 from __future__ import annotations
 
 import numpy as np
-from .equation import EFFECTS, RHO, recruitment_log_sd
 
 from ..inference.compiling import FloatArray
+from .equation import EFFECTS, RHO, recruitment_log_sd
 from .formulation import RecruitmentFormulation
 from .quantities import recruits_on_curve
 from .simulation import fitted_trajectories, simulate_tables

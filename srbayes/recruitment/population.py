@@ -11,6 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from ..errors import InputError
+from ..inference.compiling import FloatArray
 from srbayes.recruitment.equation import (
     COVARIATES,
     EFFECTS,
@@ -23,9 +26,6 @@ from srbayes.recruitment.equation import (
     recruitment_log_sd,
     spawner_count_log_sd,
 )
-
-from ..errors import InputError
-from ..inference.compiling import FloatArray
 from .equilibrium import LifeCycle
 from .formulation import RecruitmentFormulation
 from .quantities import all_quantities, life_cycle

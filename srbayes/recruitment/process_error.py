@@ -7,16 +7,6 @@ from __future__ import annotations
 
 import math
 
-from srbayes.recruitment.equation import (
-    LOG_RECRUITS,
-    RHO,
-    SIGMA,
-    SIGMA_WALK,
-    log_curve_alpha,
-    normal_log_density,
-    residual,
-)
-
 from ..inference.compiling import FloatArray, compiled
 from srbayes.inference.tridiagonal import (
     DIAGONAL,
@@ -25,6 +15,15 @@ from srbayes.inference.tridiagonal import (
     SUBDIAGONAL,
     factorise,
     solve_newton_step,
+)
+from srbayes.recruitment.equation import (
+    LOG_RECRUITS,
+    RHO,
+    SIGMA,
+    SIGMA_WALK,
+    log_curve_alpha,
+    normal_log_density,
+    residual,
 )
 
 # %% auto #0

@@ -6,6 +6,9 @@
 from __future__ import annotations
 
 import numpy as np
+
+from ..errors import InputError
+from ..inference.compiling import FloatArray
 from srbayes.recruitment.equation import (
     BETA,
     EXPONENT,
@@ -13,9 +16,6 @@ from srbayes.recruitment.equation import (
     curve_alpha,
     recruitment_log_sd,
 )
-
-from ..errors import InputError
-from ..inference.compiling import FloatArray
 from .equilibrium import LifeCycle, reference_points
 from .formulation import RecruitmentFormulation
 from .options import NO_LIFE_CYCLE

@@ -8,6 +8,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+
+from ..inference.compiling import FloatArray
+from ..inference.problem import Problem, search_box
+from .curves import CUSHING, RICKER
 from srbayes.recruitment.equation import (
     ALPHA,
     BETA,
@@ -19,10 +23,6 @@ from srbayes.recruitment.equation import (
     REFERENCE,
     SIGMA,
 )
-
-from ..inference.compiling import FloatArray
-from ..inference.problem import Problem, search_box
-from .curves import CUSHING, RICKER
 
 # %% auto #0
 __all__ = ['LINE_PARAMETERS', 'Regression', 'regress', 'is_regression', 'least_squares_values']

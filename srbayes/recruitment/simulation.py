@@ -6,6 +6,10 @@
 from __future__ import annotations
 
 import numpy as np
+
+from ..inference.compiling import FloatArray
+from ..inference.problem import draw_errors
+from .curves import median_recruits
 from srbayes.recruitment.equation import (
     BETA,
     COVARIATES,
@@ -23,10 +27,6 @@ from srbayes.recruitment.equation import (
     recruitment_log_sd,
     spawner_count_log_sd,
 )
-
-from ..inference.compiling import FloatArray
-from ..inference.problem import draw_errors
-from .curves import median_recruits
 
 # %% auto #0
 __all__ = ['SMALLEST_RECRUITS', 'fitted_trajectories', 'ar1_innovations', 'simulate_tables']

@@ -8,6 +8,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
+
+from ..inference.compiling import FloatArray, compiled
 from srbayes.recruitment.equation import (
     LOG_RECRUITS,
     LOG_SPAWNERS,
@@ -19,8 +21,6 @@ from srbayes.recruitment.equation import (
     log_curve_shape,
     normal_log_density,
 )
-
-from ..inference.compiling import FloatArray, compiled
 
 # %% auto #0
 __all__ = ['RANGE_IN_SDS', 'STEPS_PER_SIDE', 'MOST_STEPS_PER_SIDE', 'HIGH_SPAWNERS_IN_SDS', 'SLOPE_STEP', 'NEGLIGIBLE_LOG_RATIO',

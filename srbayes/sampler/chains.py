@@ -8,10 +8,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from .kernel import Kernel, run_chains
-from .target import ChainState, Target, compile_target, select_chains
-from .tuning import retune_kernel, tune_kernel
-from .warm_up import warm_up
 from tqdm import tqdm
 
 from ..errors import Seed, check_count, generator
@@ -24,6 +20,10 @@ from srbayes.inference.posterior import (
 )
 from ..inference.problem import Problem, to_values
 from ..parallel import progress_bar
+from .kernel import Kernel, run_chains
+from .target import ChainState, Target, compile_target, select_chains
+from .tuning import retune_kernel, tune_kernel
+from .warm_up import warm_up
 
 # %% auto #0
 __all__ = ['DRAWS_PER_BURN_IN_DRAW', 'MIN_BURN_IN_DRAWS', 'ITERATIONS_PER_BATCH', 'THINNING_GROWTH', 'PARTICLE_MOVE_PROBABILITY',

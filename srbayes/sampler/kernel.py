@@ -8,17 +8,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from srbayes.sampler.particle_move import (
-    metropolis_within_gibbs_move,
-    particle_marginal_move,
-)
-from srbayes.sampler.target import (
-    PROPOSAL_DENSITY,
-    ChainState,
-    Target,
-    chain_at,
-    evaluate,
-)
 
 from ..inference.compiling import FloatArray, compiled
 from .mixture import Mixture, mixture_density
@@ -30,7 +19,18 @@ from srbayes.sampler.moves import (
     independence_move,
     random_walk_move,
 )
+from srbayes.sampler.particle_move import (
+    metropolis_within_gibbs_move,
+    particle_marginal_move,
+)
 from .particles import ParticleSystem, empty_particle_system
+from srbayes.sampler.target import (
+    PROPOSAL_DENSITY,
+    ChainState,
+    Target,
+    chain_at,
+    evaluate,
+)
 
 # %% auto #0
 __all__ = ['BLOCK_MOVES_PER_SWEEP', 'Kernel', 'iterate', 'Trace', 'run_chains']

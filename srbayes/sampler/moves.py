@@ -9,6 +9,15 @@ from __future__ import annotations
 import math
 
 import numpy as np
+
+from ..inference.compiling import FloatArray, compiled
+from srbayes.sampler.mixture import (
+    Mixture,
+    component_density,
+    draw_from_mixture,
+    mixture_density,
+    normal_step,
+)
 from srbayes.sampler.target import (
     LOG_PRIOR,
     LOG_WEIGHT,
@@ -18,15 +27,6 @@ from srbayes.sampler.target import (
     evaluate,
     set_values,
     update_weight,
-)
-
-from ..inference.compiling import FloatArray, compiled
-from srbayes.sampler.mixture import (
-    Mixture,
-    component_density,
-    draw_from_mixture,
-    mixture_density,
-    normal_step,
 )
 
 # %% auto #0

@@ -9,6 +9,13 @@ from __future__ import annotations
 import math
 
 import numpy as np
+
+from ..inference.compiling import FloatArray, compiled
+from ..inference.tridiagonal import states_to_noise
+from .mixture import Mixture, draw_from_mixture, mixture_density
+from .moves import copy_into, move_to
+from .particles import ParticleSystem, run_filter, sample_backward
+from .tabulation import log_prior
 from srbayes.sampler.target import (
     LOG_PRIOR,
     LOG_WEIGHT,
@@ -18,13 +25,6 @@ from srbayes.sampler.target import (
     set_values,
     update_weight,
 )
-
-from ..inference.compiling import FloatArray, compiled
-from ..inference.tridiagonal import states_to_noise
-from .mixture import Mixture, draw_from_mixture, mixture_density
-from .moves import copy_into, move_to
-from .particles import ParticleSystem, run_filter, sample_backward
-from .tabulation import log_prior
 
 # %% auto #0
 __all__ = ['GIBBS_SWEEPS', 'LARGEST_GIBBS_SCALE', 'GIBBS_LOG_SCALE_RANGE', 'metropolis_within_gibbs_move',

@@ -8,11 +8,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from .kernel import Kernel, run_chains
-from .target import ChainState, Target
 
 from ..inference.compiling import FloatArray
+from .kernel import Kernel, run_chains
 from .mixture import Mixture, blend_mixtures, fit_mixture
+from .target import ChainState, Target
 
 # %% auto #0
 __all__ = ['PILOT_COMPONENTS', 'PILOT_EM_STEPS', 'PARAMETERS_PER_PILOT_DRAW', 'MIN_PILOT_DRAWS', 'EASY_ACCEPTANCE_RATE',

@@ -10,7 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..inference.compiling import FloatArray
 from .kernel import Kernel, run_chains
+from .mixture import fit_mixture
+from .tabulation import draw_prior
 from srbayes.sampler.target import (
     LOG_WEIGHT,
     ChainState,
@@ -18,11 +23,6 @@ from srbayes.sampler.target import (
     select_chains,
     start_chains,
 )
-
-from ..errors import InputError
-from ..inference.compiling import FloatArray
-from .mixture import fit_mixture
-from .tabulation import draw_prior
 
 # %% auto #0
 __all__ = ['WARM_UP_PARTICLES', 'MIN_VIABLE_PARTICLES', 'MIN_EFFECTIVE_SHARE', 'INCREMENT_SHRINKAGE', 'ACCEPTANCES_PER_STAGE',

@@ -61,7 +61,7 @@ class Dynamics(Model):
         `process_error` is "lognormal", "resampled" or None.
         """
 
-# %% ../../nbs/api/stock/protocol.ipynb #a26612ab
+# %% ../../nbs/api/stock/protocol.ipynb #5a1aa4e0
 class Observations(Model):
     """What diagnostics ask of a model."""
 
@@ -71,18 +71,18 @@ class Observations(Model):
         return DiagnosticPlan()
 
     @property
+    @abstractmethod
     def series(self) -> tuple[ObservedSeries, ...]:
         """The series that the model predicts."""
-        raise NotImplementedError
 
     def observed(self) -> pd.DataFrame:
         """Their values: a column a series, and a row for each year that has any."""
         names = [series.name for series in self.series]
         return self.data.set_index("year")[names].dropna(how="all")
 
+    @abstractmethod
     def residuals(self, values: FloatArray, states: FloatArray) -> dict[str, Residuals]:
         """The errors of each series, by its name."""
-        raise NotImplementedError
 
     def replicate_residuals(
         self,
@@ -105,6 +105,7 @@ class Observations(Model):
         data = self.data
         return self.replace(data=data[data["year"] < year])
 
+    @abstractmethod
     def predict_ahead(
         self, peeled: Self, values: FloatArray, states: FloatArray, year: int
     ) -> dict[str, FloatArray]:
@@ -112,7 +113,6 @@ class Observations(Model):
 
         The keys are the names of this model's series, less any that the peel lost.
         """
-        raise NotImplementedError
 
     def without_series(self, name: str) -> Self:
         """The model without one series. It is asked only of a model with several."""
@@ -158,7 +158,7 @@ class Descriptions(Model):
             self.years[-1], quantities["b_over_b_msy"], quantities["u_over_u_msy"]
         )
 
-# %% ../../nbs/api/stock/protocol.ipynb #363d5d1b
+# %% ../../nbs/api/stock/protocol.ipynb #5538a3c9
 class StockModel(Dynamics, Observations, Descriptions):
     """A model of a fished stock.
 
@@ -176,7 +176,6 @@ class StockModel(Dynamics, Observations, Descriptions):
     family: ClassVar[str]
     needed_columns: ClassVar[str] = ""
     borrowable: ClassVar[tuple[str, ...]] = ()
-    stock_name: str
 
     @classmethod
     def suits(cls, columns: Collection[str]) -> bool:

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import stats
-from .meta_analysis import PooledEstimate, likelihood_grid, pool
 
 from ..errors import InputError, Seed, check_choice, generator, prior_dict, warn
 from ..families import FAMILIES, make_model
@@ -22,6 +21,7 @@ from ..parallel import progress_bar, run_jobs
 from ..priors import Distribution, describe_prior, truncated
 from ..stock.descriptions import MarginalLikelihood
 from ..stock.protocol import StockModel
+from .meta_analysis import PooledEstimate, likelihood_grid, pool
 from .stocks import check_options, split_stocks
 
 # %% auto #0
