@@ -25,8 +25,10 @@ def data():
         biomass.append(SURVIVAL * biomass[-1] - catch + RECRUITMENT)
     rng = np.random.default_rng(1)
     table = pd.DataFrame({"year": 1990 + np.arange(30), "catch": catches})
-    table["survey_net"] = biomass * rng.lognormal(0, TAU, 30)
-    table["survey_sonar"] = biomass * rng.lognormal(0, TAU, 30)
+    errors = rng.standard_normal((2, 30))
+    errors *= TAU / errors.std()  # so that the sample's sd, too, is the true one
+    table["survey_net"] = biomass * np.exp(errors[0])
+    table["survey_sonar"] = biomass * np.exp(errors[1])
     table.loc[:4, "survey_sonar"] = np.nan
     table.attrs["units"] = {"catch": "kg"}
     return table
