@@ -57,18 +57,19 @@ def test_rock_sole_takes_its_lag_from_the_data_set():
 
 def test_cod_and_herring(outside):
     cod = sb.Recruitment(sb.read(outside / "series/cod_norwegian.csv"))
-    ricker, flat = cod.fit(), cod.replace(curve="beverton_holt").fit()
-    assert_allclose(
-        [ricker["alpha"], ricker["beta"]], [5.919256, 0.01836117], rtol=1e-6
-    )
-    assert_allclose([flat["alpha"], flat["beta"]], [37.33, 0.4876], rtol=2e-3)
-    assert flat.profile("alpha").interval[1] == np.inf
-    herring = sb.Recruitment(
-        sb.read(outside / "series/herring_north_sea_ices.csv"), curve="beverton_holt"
-    ).fit()
-    assert_allclose(
-        [herring["recruits_max"], 1 / herring["beta"]], [5.7845e7, 7.636e5], rtol=1e-3
-    )
+    ricker = cod.fit()
+    assert_allclose(ricker["alpha"], 5.919256, rtol=1e-6)
+    assert_allclose(ricker["beta"], 0.01836117, rtol=1e-6)
+
+    beverton_holt = cod.replace(curve="beverton_holt").fit()
+    assert_allclose(beverton_holt["alpha"], 37.33, rtol=2e-3)
+    assert_allclose(beverton_holt["beta"], 0.4876, rtol=2e-3)
+    assert beverton_holt.profile("alpha").interval[1] == np.inf
+
+    north_sea = sb.read(outside / "series/herring_north_sea_ices.csv")
+    herring = sb.Recruitment(north_sea, curve="beverton_holt").fit()
+    assert_allclose(herring["recruits_max"], 5.7845e7, rtol=1e-3)
+    assert_allclose(1 / herring["beta"], 7.636e5, rtol=1e-3)
 
 
 @pytest.mark.parametrize("lag", [0, 1, 3])
@@ -76,32 +77,31 @@ def test_cod_and_herring(outside):
 def test_a_noise_free_series_is_recovered(curve, lag):
     function, truth = CURVES[curve]
     spawners = np.random.default_rng(1).uniform(5, 120, 25)
-    data = (
-        table(spawners[lag:], function(spawners[: 25 - lag]))
-        .drop(9)
-        .sample(frac=1, random_state=1)
-    )
-    fit = sb.Recruitment(data, curve=curve, lag=lag).fit()
+    with_a_gap = table(spawners[lag:], function(spawners[: 25 - lag])).drop(9)
+    shuffled = with_a_gap.sample(frac=1, random_state=1)
+    fit = sb.Recruitment(shuffled, curve=curve, lag=lag).fit()
     assert_allclose([fit[name] for name in truth], list(truth.values()), rtol=1e-6)
 
 
 def test_grid_sampler_and_conjugate_form_agree(sardine):
-    """Flat priors on ln alpha, beta and ln sigma give a Student-t and an inverse gamma."""
+    """Flat priors on ln alpha, beta and ln sigma give a t and an inverse gamma."""
     priors = {
         "alpha": stats.loguniform(0.01, 1e3),
         "beta": stats.uniform(-1, 2),
         "sigma": stats.loguniform(0.01, 10),
     }
-    model, n = sb.Recruitment(sardine, priors=priors), len(sardine)
+    model = sb.Recruitment(sardine, priors=priors)
+
     y = np.log(sardine["recruits"] / sardine["spawners"])
     line = stats.linregress(sardine["spawners"], y)
     squares = ((y - line.intercept - line.slope * sardine["spawners"]) ** 2).sum()
+    degrees_of_freedom = len(sardine) - 2
+    log_alpha = stats.t(degrees_of_freedom, line.intercept, line.intercept_stderr)
+    variance = stats.invgamma(degrees_of_freedom / 2, scale=squares / 2)
     exact = {
-        "alpha": lambda x: stats.t(n - 2, line.intercept, line.intercept_stderr).cdf(
-            np.log(x)
-        ),
-        "beta": stats.t(n - 2, -line.slope, line.stderr).cdf,
-        "sigma": lambda x: stats.invgamma((n - 2) / 2, scale=squares / 2).cdf(x**2),
+        "alpha": lambda alpha: log_alpha.cdf(np.log(alpha)),
+        "beta": stats.t(degrees_of_freedom, -line.slope, line.stderr).cdf,
+        "sigma": lambda sigma: variance.cdf(sigma**2),
     }
     for posterior in model.sample(20_000, seed=1), model.grid(draws=80_000, seed=1):
         assert posterior.converged
@@ -110,56 +110,49 @@ def test_grid_sampler_and_conjugate_form_agree(sardine):
 
 
 def test_modelling_spawner_error_removes_most_of_its_bias():
-    rng, naive, modelled = np.random.default_rng(1), [], []
+    rng = np.random.default_rng(1)
+    naive = []
+    modelled = []
     for _ in range(12):
-        true = rng.lognormal(np.log(40), 0.6, 120)
-        data = table(
-            true * rng.lognormal(0, 0.4, 120),
-            9 * true**0.6 * rng.lognormal(0, 0.3, 120),
-        )
-        naive.append(sb.Recruitment(data, curve="cushing").fit()["exponent"])
-        modelled.append(
-            sb.Recruitment(data, curve="cushing", errors="both", tau=0.4).fit()[
-                "exponent"
-            ]
-        )
-    assert_allclose(
-        np.mean(naive), 0.6 * 0.36 / (0.36 + 0.16), atol=0.03
-    )  # the classical attenuation
+        spawners = rng.lognormal(np.log(40), 0.6, 120)
+        counts = spawners * rng.lognormal(0, 0.4, 120)
+        recruits = 9 * spawners**0.6 * rng.lognormal(0, 0.3, 120)
+        model = sb.Recruitment(table(counts, recruits), curve="cushing")
+        naive.append(model.fit()["exponent"])
+        modelled.append(model.replace(errors="both", tau=0.4).fit()["exponent"])
+    attenuation = 0.6**2 / (0.6**2 + 0.4**2)
+    assert_allclose(np.mean(naive), 0.6 * attenuation, atol=0.03)
     assert abs(np.mean(modelled) - 0.6) < 0.2 * abs(np.mean(naive) - 0.6)
 
 
-def test_the_same_holds_for_ricker():
+def test_modelling_spawner_error_removes_most_of_the_bias_in_rickers_beta():
     rng = np.random.default_rng(1)
-    true = rng.lognormal(np.log(60), 0.4, 900)
-    data = table(
-        true * rng.lognormal(0, 0.5, 900),
-        CURVES["ricker"][0](true) * rng.lognormal(0, 0.2, 900),
-    )
-    naive, modelled = (
-        sb.Recruitment(data).fit(),
-        sb.Recruitment(data, errors="both", tau=0.5).fit(),
-    )
-    assert naive["beta"] < 0.8 * 0.02
-    assert abs(modelled["beta"] - 0.02) < 0.3 * abs(naive["beta"] - 0.02)
+    ricker, truth = CURVES["ricker"]
+    spawners = rng.lognormal(np.log(60), 0.4, 900)
+    counts = spawners * rng.lognormal(0, 0.5, 900)
+    recruits = ricker(spawners) * rng.lognormal(0, 0.2, 900)
+    model = sb.Recruitment(table(counts, recruits))
+    naive = model.fit()["beta"]
+    modelled = model.replace(errors="both", tau=0.5).fit()["beta"]
+    assert naive < 0.8 * truth["beta"]
+    assert abs(modelled - truth["beta"]) < 0.3 * abs(naive - truth["beta"])
 
 
 def test_the_two_error_hypotheses_share_a_likelihood_scale(sardine):
-    process, faint = (
-        sb.Recruitment(sardine).fit(),
-        sb.Recruitment(sardine, errors="both", tau=1e-4).fit(),
-    )
+    process = sb.Recruitment(sardine).fit()
+    faint = sb.Recruitment(sardine, errors="both", tau=1e-4).fit()
     assert_allclose([faint.nll, faint.aic], [process.nll, process.aic], atol=1e-4)
 
 
 def test_drifting_productivity_is_followed():
     rng = np.random.default_rng(1)
-    spawners, alpha = rng.uniform(10, 100, 60), np.geomspace(8, 2, 60)
-    data = table(
-        spawners, alpha * spawners * np.exp(-0.02 * spawners + rng.normal(0, 0.1, 60))
-    ).drop([20, 21])
+    spawners = rng.uniform(10, 100, 60)
+    alpha = np.geomspace(8, 2, 60)
+    recruits = alpha * spawners * np.exp(-0.02 * spawners + rng.normal(0, 0.1, 60))
+    data = table(spawners, recruits).drop([20, 21])
     model = sb.Recruitment(data, productivity="random_walk")
-    fit, posterior = model.fit(), model.sample(seed=1)
+    fit = model.fit()
+    posterior = model.sample(seed=1)
     assert_allclose(fit.trajectory("alpha"), alpha, rtol=0.15)
     assert_allclose(posterior.trajectory("alpha").median(), alpha, rtol=0.15)
     assert_allclose(fit["alpha"], fit.trajectory("alpha").iloc[-1])
@@ -167,7 +160,8 @@ def test_drifting_productivity_is_followed():
 
 def test_the_mean_is_applied_once_and_named(pink):
     model = sb.Recruitment(pink, autocorrelation=True, **SALMON)
-    median, mean = model.fit(), model.replace(expectation="mean").fit()
+    median = model.fit()
+    mean = model.replace(expectation="mean").fit()
     assert mean["alpha"] == median["alpha"]
     factor = np.exp(mean["sigma"] ** 2 / (2 * (1 - mean["rho"] ** 2)))
     for name, value in sb.ricker_points(mean["alpha"] * factor, mean["beta"]).items():
@@ -181,32 +175,28 @@ def test_units_do_not_matter(sardine, curve):
     scaled = sardine.assign(
         spawners=sardine["spawners"] * 1e-6, recruits=sardine["recruits"] * 1e9
     )
-    other = model.replace(data=scaled, spawners_per_recruit=1e-15)
-    fit, another, posterior, again = (
-        model.fit(),
-        other.fit(),
-        model.sample(seed=1),
-        other.sample(seed=1),
-    )
-    for name, unit in {
-        "sigma": 1,
-        "u_msy": 1,
-        "s_msy": 1e-6,
-        "recruits_at_msy": 1e9,
-    }.items():
-        assert_allclose(another[name] / unit, fit[name], rtol=1e-3)
-        assert_allclose(
-            np.median(again[name]) / unit, np.median(posterior[name]), rtol=0.03
-        )
+    rescaled = model.replace(data=scaled, spawners_per_recruit=1e-15)
+    fit = model.fit()
+    rescaled_fit = rescaled.fit()
+    posterior = model.sample(seed=1)
+    rescaled_posterior = rescaled.sample(seed=1)
+
+    units = {"sigma": 1, "u_msy": 1, "s_msy": 1e-6, "recruits_at_msy": 1e9}
+    for name, unit in units.items():
+        assert_allclose(rescaled_fit[name] / unit, fit[name], rtol=1e-3)
+        rescaled_median = np.median(rescaled_posterior[name])
+        assert_allclose(rescaled_median / unit, np.median(posterior[name]), rtol=0.03)
 
 
 @pytest.mark.parametrize("structure", STRUCTURES, ids=lambda s: next(iter(s.values())))
 @pytest.mark.parametrize("curve", ["ricker", "beverton_holt"])
 def test_every_structure_fits_bootstraps_and_samples(pink, curve, structure):
     model = sb.Recruitment(pink.drop([4, 5]), curve=curve, **SALMON, **structure)
-    fit, posterior = model.fit(), pickle.loads(pickle.dumps(model)).sample(1000, seed=1)
+    fit = model.fit()
+    posterior = pickle.loads(pickle.dumps(model)).sample(1000, seed=1)
     assert fit.converged and posterior.converged
-    assert fit.nll <= model.negative_log_likelihood(posterior.values)[0].min() + 1e-6
+    nll_of_draws, _ = model.negative_log_likelihood(posterior.values)
+    assert fit.nll <= nll_of_draws.min() + 1e-6
     for kind in "parametric", "residual":
         assert fit.bootstrap(10, kind=kind, seed=1).failed <= 1
 
@@ -214,23 +204,20 @@ def test_every_structure_fits_bootstraps_and_samples(pink, curve, structure):
 @pytest.mark.parametrize("curve", CURVES)
 def test_no_density_dependence_is_said_plainly(curve):
     spawners = np.linspace(10, 100, 15)
-    data = table(
-        spawners, 0.5 * spawners**1.4 * np.random.default_rng(1).lognormal(0, 0.1, 15)
-    )
+    errors = np.random.default_rng(1).lognormal(0, 0.1, 15)
+    data = table(spawners, 0.5 * spawners**1.4 * errors)
     model = sb.Recruitment(data, curve=curve, **SALMON)
     with pytest.warns(sb.AssessmentWarning, match="no density dependence"):
         fit = model.fit()
     assert fit["s_msy"] == np.inf and np.isnan(fit["u_msy"])
-    assert any(
-        "no density dependence" in caution for caution in model.sample(seed=1).cautions
-    )
+    cautions = model.sample(seed=1).cautions
+    assert any("no density dependence" in caution for caution in cautions)
 
 
 def test_no_surplus_is_said_plainly(sardine):
+    model = sb.Recruitment(sardine, spawners_per_recruit=0.1, adult_survival=0.5)
     with pytest.warns(sb.AssessmentWarning, match="no surplus"):
-        fit = sb.Recruitment(
-            sardine, spawners_per_recruit=0.1, adult_survival=0.5
-        ).fit()
+        fit = model.fit()
     assert [fit[name] for name in ("msy", "s_msy", "u_msy", "s_eq")] == [0, 0, 0, 0]
 
 
@@ -275,16 +262,12 @@ def test_bad_options_are_refused(sardine, options, message):
 
 
 def test_the_bias_experiment_shows_what_ignoring_spawner_error_costs():
-    model = sb.Recruitment(
-        sb.datasets.load("bering_rock_sole"), curve="cushing", errors="both", tau=0.4
-    )
+    rock_sole = sb.datasets.load("bering_rock_sole")
+    model = sb.Recruitment(rock_sole, curve="cushing", errors="both", tau=0.4)
     truth = model.fit()
-    bias = truth.bias(
-        2000, estimator=model.replace(errors="process", tau=None).fit(), seed=1
-    )
-    attenuation = truth["spawners_spread"] ** 2 / (
-        truth["spawners_spread"] ** 2 + 0.4**2
-    )
-    assert_allclose(
-        bias.loc["exponent", "mean"], attenuation * truth["exponent"], atol=0.015
-    )
+    naive = model.replace(errors="process", tau=None).fit()
+    bias = truth.bias(2000, estimator=naive, seed=1)
+
+    true_variance = truth["spawners_spread"] ** 2
+    attenuated = truth["exponent"] * true_variance / (true_variance + 0.4**2)
+    assert_allclose(bias.loc["exponent", "mean"], attenuated, atol=0.015)
