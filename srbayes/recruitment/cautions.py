@@ -87,7 +87,7 @@ def estimate_cautions(
             cautions.append(f"{where} {statement}")
     return cautions
 
-# %% ../../nbs/api/recruitment/cautions.ipynb #545ecf3f
+# %% ../../nbs/api/recruitment/cautions.ipynb #072509ad
 MOST_DRAWS_CHECKED = 4000  # enough for a share in whole percent
 NEAR_LOWER_BOUND = 1.01  # within 1% of it
 
@@ -98,9 +98,8 @@ def all_cautions(formulation: RecruitmentFormulation, values: FloatArray) -> lis
     values = values[::thinning]
     is_fit = len(values) == 1
     curve = formulation.curve.number
-    is_unlimited = recruit_curve(
-        formulation, values, "median"
-    ).lacks_density_dependence()
+    median_curves = recruit_curve(formulation, values, "median")
+    is_unlimited = median_curves.lacks_density_dependence()
     s_eq = None
     if formulation.has_life_cycle:
         s_eq = all_quantities(formulation, values)["s_eq"]

@@ -16,7 +16,7 @@ from ..inference.compiling import FloatArray, compiled
 __all__ = ['RICKER', 'BEVERTON_HOLT', 'CUSHING', 'SHEPHERD', 'HOCKEY_STICK', 'Numbers', 'Formula', 'JUST_ABOVE_ONE', 'CURVES',
            'log_density_dependence', 'median_recruits', 'Curve']
 
-# %% ../../nbs/api/recruitment/curves.ipynb #93ec0afc
+# %% ../../nbs/api/recruitment/curves.ipynb #4a3b5924
 RICKER = 0
 BEVERTON_HOLT = 1
 CUSHING = 2
@@ -35,16 +35,18 @@ def log_density_dependence(
     exponent: Numbers,
 ) -> Numbers:
     """ln c(S), where c(S) is the recruits per spawner as a share of alpha."""
+    log_c: Numbers
     if curve == RICKER:
-        return -beta * spawners
-    if curve == BEVERTON_HOLT:
-        return -np.log1p(beta * spawners)
-    if curve == CUSHING:
-        return (exponent - 1) * log_spawners
-    if curve == SHEPHERD:
-        return -np.log1p((beta * spawners) ** exponent)
-    # The curve that is left is HOCKEY_STICK.
-    return -np.log(np.maximum(beta * spawners, 1.0))
+        log_c = -beta * spawners
+    elif curve == BEVERTON_HOLT:
+        log_c = -np.log1p(beta * spawners)
+    elif curve == CUSHING:
+        log_c = (exponent - 1) * log_spawners
+    elif curve == SHEPHERD:
+        log_c = -np.log1p((beta * spawners) ** exponent)
+    else:  # HOCKEY_STICK
+        log_c = -np.log(np.maximum(beta * spawners, 1.0))
+    return log_c
 
 # %% ../../nbs/api/recruitment/curves.ipynb #1063285c
 def median_recruits(

@@ -146,13 +146,13 @@ def _search(life: LifeCycle, upper_limit: FloatArray, for_s_msy: bool) -> FloatA
     _bisect(life.curve.number, np.ascontiguousarray(draws), for_s_msy, found)
     return found
 
-# %% ../../nbs/api/recruitment/equilibrium.ipynb #eec30351
+# %% ../../nbs/api/recruitment/equilibrium.ipynb #069297ab
 def spawners_at_msy(life: LifeCycle) -> FloatArray:
     """S_MSY, for draws that have density dependence and a surplus."""
     if life.curve.number == RICKER:
         return ricker_u_msy(life.productivity) / life.beta
     if life.curve.number == BEVERTON_HOLT:
-        return (np.sqrt(life.productivity) - 1) / life.beta
+        return np.asarray((np.sqrt(life.productivity) - 1) / life.beta)
     if life.curve.number == CUSHING:
         return (life.productivity * life.exponent) ** (1 / (1 - life.exponent))
     if life.curve.number == HOCKEY_STICK:

@@ -159,9 +159,9 @@ def _checked_priors(
         )
     return checked
 
-# %% ../../nbs/api/recruitment/formulation.ipynb #dac6b9b2
+# %% ../../nbs/api/recruitment/formulation.ipynb #acb6405a
 NUISANCE_PARAMETERS = ("spawners_median", "spawners_spread")
-# With spawner error each likelihood costs an integral a year, so fewer searches are run.
+# With spawner error a likelihood costs an integral a year, so fewer searches are run.
 STARTS_WITH_SPAWNER_ERROR = 4
 
 

@@ -37,7 +37,7 @@ from ..tables.series import IntArray, listed
 __all__ = ['NO_RECRUITMENT_AGE', 'recent_spawners', 'interpolation_cautions', 'FutureRecruitment', 'draw_future_recruitment',
            'NewObservations', 'extend_data', 'RecruitmentPopulation', 'make_population']
 
-# %% ../../nbs/api/recruitment/population.ipynb #f96a09c0
+# %% ../../nbs/api/recruitment/population.ipynb #8f2e986f
 def recent_spawners(
     data: pd.DataFrame,
     values: FloatArray,
@@ -60,7 +60,7 @@ def recent_spawners(
         if is_stochastic:
             correction += noise
         log_spawners += correction
-    return np.exp(log_spawners)
+    return np.asarray(np.exp(log_spawners))
 
 
 def interpolation_cautions(

@@ -39,7 +39,7 @@ class Regression(NamedTuple):
     slope_standard_error: FloatArray
     degrees_of_freedom: int
 
-# %% ../../nbs/api/recruitment/regression.ipynb #c3d09142
+# %% ../../nbs/api/recruitment/regression.ipynb #5cefbcba
 def regress(curve: int, tables: FloatArray) -> Regression:
     """Fit Cushing's line, or else Ricker's, to tables that differ only in recruits."""
     observed = ~np.isnan(tables[0, LOG_RECRUITS])
@@ -62,16 +62,15 @@ def regress(curve: int, tables: FloatArray) -> Regression:
     residuals = responses - coefficients @ design.T
     residual_sd = np.sqrt(np.mean(residuals**2, axis=1))
     degrees_of_freedom = count - design.shape[1]
-    correction = np.sqrt(count / degrees_of_freedom)
+    correction = np.sqrt(count / degrees_of_freedom)  # for the bias of that variance
+    slope_standard_error = residual_sd * np.linalg.norm(pseudoinverse[1]) * correction
     return Regression(
         centre=centre,
         height=coefficients[:, 0],
         slope=coefficients[:, 1],
         effects=coefficients[:, 2:],
         residual_sd=residual_sd,
-        slope_standard_error=residual_sd
-        * np.linalg.norm(pseudoinverse[1])
-        * correction,
+        slope_standard_error=slope_standard_error,
         degrees_of_freedom=degrees_of_freedom,
     )
 

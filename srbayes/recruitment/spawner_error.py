@@ -47,7 +47,7 @@ def _steps_per_side(values: FloatArray, mean: float, sd: float) -> int:
         return STEPS_PER_SIDE * math.ceil(narrowing)
     return MOST_STEPS_PER_SIDE
 
-# %% ../../nbs/api/recruitment/spawner_error.ipynb #5fbaad2a
+# %% ../../nbs/api/recruitment/spawner_error.ipynb #9c19077b
 NEGLIGIBLE_LOG_RATIO = 30  # a term below e^-30 of the largest is not worth computing
 
 
@@ -55,7 +55,7 @@ NEGLIGIBLE_LOG_RATIO = 30  # a term below e^-30 of the largest is not worth comp
 def _log_integral(values: FloatArray, target: float, mean: float, sd: float) -> float:
     """ln p(ln R | y), where the true ln S has `mean` and `sd` given the count.
 
-    `target` is what ln S + ln c(S) must explain: ln R, less ln alpha and the covariates.
+    `target` is what ln S + ln c(S) must explain: ln R less ln alpha and the covariates.
     """
     steps = _steps_per_side(values, mean, sd)
     step = RANGE_IN_SDS * sd / steps

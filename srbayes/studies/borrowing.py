@@ -101,7 +101,7 @@ def sampled_likelihood(model: StockModel, name: str, seed: int) -> MarginalLikel
         support=(support[0], support[1]),
     )
 
-# %% ../../nbs/api/studies/borrowing.ipynb #5af16db4
+# %% ../../nbs/api/studies/borrowing.ipynb #54d6ed4a
 def stock_likelihood(
     name: str, options: Mapping[str, Any], seed: int, data: pd.DataFrame
 ) -> MarginalLikelihood | str:
@@ -117,7 +117,7 @@ def stock_likelihood(
 
 
 class Lenders(NamedTuple):
-    """A group of stocks: the likelihoods of the usable, and why the rest are left out."""
+    """The usable stocks' likelihoods, and why the other stocks are left out."""
 
     likelihoods: dict[Hashable, MarginalLikelihood]
     left_out: dict[Hashable, str]
@@ -278,12 +278,12 @@ def _group_prior(name: str, lenders: Lenders, of_group: str = "") -> Distributio
     warn(cautions)
     return prior
 
-# %% ../../nbs/api/studies/borrowing.ipynb #e305e075
+# %% ../../nbs/api/studies/borrowing.ipynb #5b012390
 def _group_stocks(
     stocks: Mapping[Hashable, pd.DataFrame],
     by: str | Mapping[Any, Any] | pd.Series[Any],
 ) -> dict[Hashable, list[Hashable]]:
-    """The stocks of each group, from a column's name or a mapping from stock to group."""
+    """The stocks of each group. `by` is a column, or maps each stock to its group."""
     if not isinstance(by, Mapping | pd.Series):
         columns = list(next(iter(stocks.values())).columns)
         check_choice("by, if not a mapping from stock to group,", by, columns)

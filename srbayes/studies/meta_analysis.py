@@ -63,7 +63,7 @@ def likelihood_grid(likelihoods: Sequence[MarginalLikelihood]) -> LikelihoodGrid
         log_likelihoods[row] = np.log(np.maximum(integrals, SMALLEST_LIKELIHOOD))
     return LikelihoodGrid(means, log_likelihoods)
 
-# %% ../../nbs/api/studies/meta_analysis.ipynb #77ae9ba8
+# %% ../../nbs/api/studies/meta_analysis.ipynb #1626d55b
 # Chosen to be weak: half of the prior on the between-stock sd lies above it.
 HALF_CAUCHY_SCALE = 0.5
 
@@ -77,7 +77,7 @@ class PooledEstimate(NamedTuple):
 
 
 def pool(means: FloatArray, log_likelihood: FloatArray) -> PooledEstimate:
-    """The posterior, from all the stocks' log-likelihood by (between-stock sd, mean)."""
+    """The posterior, from the total log-likelihood by (between-stock sd, mean)."""
     # The sds are evenly spaced in their logarithm, so a cell's width goes as its sd.
     prior = BETWEEN_SDS / (HALF_CAUCHY_SCALE**2 + BETWEEN_SDS**2)
     posterior = special.softmax(log_likelihood + np.log(prior)[:, None])
