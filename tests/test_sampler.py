@@ -11,138 +11,185 @@ from scipy import stats
 
 import srbayes as sb
 from srbayes.inference.example import NormalSample
-from srbayes.sampler import chains as sampler
-from srbayes.sampler import moves, tabulation
-from srbayes.sampler.mixture import mixture
+from srbayes.parallel import progress_bar
+from srbayes.sampler import chains, kernel, moves, tabulation, target
+from srbayes.sampler.mixture import make_mixture
 
 SAMPLE = np.array([2.1, 3.4, 1.2, 4.4, 2.9, 3.8, 0.7, 2.5])
+POOR_PROPOSAL = make_mixture(
+    weights=np.array([0.8, 0.2]),
+    centres=np.array([[2.0, 0.0], [3.5, 0.8]]),
+    scales=np.array([np.eye(2) / 20, np.eye(2) / 2]),
+)
 
 
-def distance_from_closed_form(code):
-    """How far the moves in `code`, on a poor proposal, land from the posterior of a normal sample."""
-    rng, n, variance = np.random.default_rng(1), len(SAMPLE), SAMPLE.var(ddof=1)
-    scales = np.array([np.eye(2) / 20, np.eye(2) / 2])
-    poor = mixture(np.array([0.8, 0.2]), np.array([[2.0, 0.0], [3.5, 0.8]]), scales)
-    target = code["compile_target"](NormalSample(SAMPLE))
-    walkers = code["new_walkers"](np.tile([2.0, 0.0], (4, 1)), n, rng)
-    points, _, _ = code["advance"](
-        target, code["Schedule"](poor, 1.0, 1.0, 20), walkers, 10_000, rng
+def distance_from_closed_form(run_chains):
+    """The Kolmogorov distance of the draws from a normal sample's exact posterior."""
+    rng = np.random.default_rng(1)
+    size = len(SAMPLE)
+    trace = run_chains(
+        target.compile_target(NormalSample(SAMPLE)),
+        kernel.Kernel(POOR_PROPOSAL, thinning=20),
+        target.start_chains(np.tile([2.0, 0.0], (4, 1)), size, rng),
+        draws=10_000,
+        rng=rng,
     )
-    mean = stats.t(n - 1, SAMPLE.mean(), np.sqrt(variance / n))
-    spread = stats.invgamma((n - 1) / 2, scale=(n - 1) * variance / 2)
+    mean, log_sd = trace.coordinates.reshape(-1, 2).T
+    exact_mean = stats.t(size - 1, SAMPLE.mean(), stats.sem(SAMPLE))
+    exact_variance = stats.invgamma((size - 1) / 2, scale=size * SAMPLE.var() / 2)
     return max(
-        stats.kstest(points[..., 0].ravel(), mean.cdf).statistic,
-        stats.kstest(np.exp(2 * points[..., 1]).ravel(), spread.cdf).statistic,
+        stats.kstest(mean, exact_mean.cdf).statistic,
+        stats.kstest(np.exp(2 * log_sd), exact_variance.cdf).statistic,
     )
 
 
-def moves_with(*changes):
-    source = inspect.getsource(moves)
-    for term, replacement in changes:
+def edited_copy(module, edits, functions):
+    """The names in a copy of `module` that has these edits and calls `functions`."""
+    source = inspect.getsource(module)
+    for term, replacement in edits.items():
         assert source.count(term) == 1
         source = source.replace(term, replacement)
-    code = {"__name__": "__main__", "__package__": moves.__package__}
-    exec(source, code)
-    return code
+    # Under another name, the copy's machine code stays out of the package's cache.
+    names = {"__name__": "__main__", "__package__": module.__package__}
+    exec(source, names)
+    # numba looks up what a function calls when it compiles it, which is later.
+    names.update(functions)
+    return names
 
 
-JACOBIAN = "- log_determinant(chain) / 2"
-JUMP_RATIO = "float(old.scores[PROPOSAL] / new.scores[PROPOSAL])"
-WALK_RATIO = "float(there / new.scores[PROPOSAL] * old.scores[PROPOSAL] / here)"
-NO_JUMPS = (JUMP_RATIO, "0.0")  # correct jumps would hide most of a fault in the walk
+def edited_sampler(target_edits=None, move_edits=None):
+    """`run_chains`, with terms replaced in the source of the target or the moves."""
+    names = edited_copy(target, target_edits or {}, functions={})
+    functions = {name: names[name] for name in ("evaluate", "update_weight")}
+    names = edited_copy(moves, move_edits or {}, functions)
+    for name in ("independence_move", "random_walk_move", "block_move"):
+        functions[name] = names[name]
+    return edited_copy(kernel, {}, functions)["run_chains"]
+
+
+JACOBIAN = "- log_determinant(gaussian) / 2"
+INDEPENDENCE_RATIO = "current.densities[PROPOSAL_DENSITY] / proposed_density"
+RANDOM_WALK_RATIO = "part_there / total_there * total_here / part_here"
+# Correct independence moves would hide most of a fault in the random walk.
+NO_INDEPENDENCE_MOVES = {INDEPENDENCE_RATIO: "0.0"}
 
 
 def test_the_moves_are_exact():
-    assert distance_from_closed_form(vars(moves)) < 0.01
+    assert distance_from_closed_form(kernel.run_chains) < 0.01
 
 
-def test_the_walk_is_exact_by_itself():
-    assert distance_from_closed_form(moves_with(NO_JUMPS)) < 0.01
+def test_the_random_walk_is_exact_without_the_independence_moves():
+    run_chains = edited_sampler(move_edits=NO_INDEPENDENCE_MOVES)
+    assert distance_from_closed_form(run_chains) < 0.01
+
+
+def test_that_check_fails_without_the_states_jacobian():
+    run_chains = edited_sampler(target_edits={JACOBIAN: ""})
+    assert distance_from_closed_form(run_chains) > 0.02
 
 
 @pytest.mark.parametrize(
-    "changes",
-    [[(JACOBIAN, "")], [(JUMP_RATIO, "1.0")], [NO_JUMPS, (WALK_RATIO, "1.0")]],
-    ids=["the states' Jacobian", "the jump's ratio", "the walk's ratio"],
+    "edits",
+    [{INDEPENDENCE_RATIO: "1.0"}, NO_INDEPENDENCE_MOVES | {RANDOM_WALK_RATIO: "1.0"}],
+    ids=["independence move", "random walk"],
 )
-def test_that_check_fails_without(changes):
-    assert distance_from_closed_form(moves_with(*changes)) > 0.02
+def test_that_check_fails_without_a_hastings_ratio(edits):
+    assert distance_from_closed_form(edited_sampler(move_edits=edits)) > 0.02
 
 
 def test_that_check_fails_without_the_priors_jacobian(monkeypatch):
-    right = tabulation.log_density
-    monkeypatch.setattr(
-        tabulation,
-        "log_density",
-        lambda p, prior, c: right(p, prior, c) - p.positive * c,
-    )
-    assert distance_from_closed_form(vars(moves)) > 0.02
+    with_jacobian = tabulation.coordinate_log_density
+
+    def without_jacobian(parameter, prior, coordinates):
+        log_density = with_jacobian(parameter, prior, coordinates)
+        return log_density - coordinates if parameter.positive else log_density
+
+    monkeypatch.setattr(tabulation, "coordinate_log_density", without_jacobian)
+    assert distance_from_closed_form(kernel.run_chains) > 0.02
+
+
+SMALL_STOCK = pd.DataFrame(
+    {
+        "year": range(7),
+        "catch": [20, 30, 35, 0, 25, 10, 10],
+        "index": [1, np.nan, 0.7, 0.4, np.nan, 0.6, 0.7],
+    }
+)
+SMALL_STOCK_PRIORS = {
+    "r": stats.gamma(6, scale=0.07),
+    "K": stats.uniform(80, 120),
+    "q": stats.lognorm(0.3, scale=0.008),
+    "sigma": stats.triang(0.5, 0.05, 0.4),
+    "tau": stats.uniform(0.2, 0.2),
+    "initial_depletion": stats.beta(6, 2),
+}
+
+
+@pytest.fixture(scope="module")
+def brute_force():
+    """The small stock's draws from the priors, and their weights by the index.
+
+    This is importance sampling, with no Gaussian approximation and no Markov chain.
+    """
+    rng = np.random.default_rng(1)
+    count = 2_000_000
+    drawn = {
+        name: prior.rvs(count, random_state=rng)
+        for name, prior in SMALL_STOCK_PRIORS.items()
+    }
+    median = drawn["initial_depletion"]
+    log_weights = np.zeros(count)
+    for catch, index in zip(SMALL_STOCK["catch"], SMALL_STOCK["index"], strict=True):
+        depletion = median * np.exp(drawn["sigma"] * rng.standard_normal(count))
+        if not np.isnan(index):
+            expected = np.log(drawn["q"] * drawn["K"] * depletion)
+            log_weights += stats.norm.logpdf(np.log(index), expected, drawn["tau"])
+        growth = drawn["r"] * depletion * (1 - depletion)
+        median = np.maximum(depletion + growth - catch / drawn["K"], 0.001)
+    drawn["depletion"] = depletion
+    weights = np.exp(log_weights) / np.exp(log_weights).sum()
+    effective_size = 1 / (weights @ weights)
+    assert effective_size > 30_000
+    return drawn, weights
 
 
 @pytest.mark.parametrize(
-    "moves_used", [{}, {"care": 1.0, "rescue": 1.0}], ids=["as tuned", "with rescues"]
+    "settings",
+    [{}, {"full_sweep_probability": 1.0, "particle_move_probability": 1.0}],
+    ids=["as tuned", "with every move"],
 )
-def test_a_small_stock_matches_brute_force(moves_used, monkeypatch):
-    """Simulate from the priors and weigh by the index: no state approximation, and no Markov chain."""
-    data = pd.DataFrame(
-        {
-            "year": range(7),
-            "catch": [20, 30, 35, 0, 25, 10, 10],
-            "index": [1, np.nan, 0.7, 0.4, np.nan, 0.6, 0.7],
-        }
-    )
-    priors = {
-        "r": stats.gamma(6, scale=0.07),
-        "K": stats.uniform(80, 120),
-        "q": stats.lognorm(0.3, scale=0.008),
-        "sigma": stats.triang(0.5, 0.05, 0.4),
-        "tau": stats.uniform(0.2, 0.2),
-        "initial_depletion": stats.beta(6, 2),
-    }
-    rng, count = np.random.default_rng(1), 2_000_000
-    drawn = {name: prior.rvs(count, random_state=rng) for name, prior in priors.items()}
-    median, log_weight = drawn["initial_depletion"], 0
-    for catch, index in zip(data["catch"], data["index"], strict=True):
-        p = drawn["depletion"] = median * np.exp(
-            drawn["sigma"] * rng.standard_normal(count)
-        )
-        if not np.isnan(index):
-            log_weight += stats.norm.logpdf(
-                np.log(index), np.log(drawn["q"] * drawn["K"] * p), drawn["tau"]
-            )
-        median = np.maximum(p + drawn["r"] * p * (1 - p) - catch / drawn["K"], 0.001)
-    weights = np.exp(log_weight) / np.exp(log_weight).sum()
-    assert 1 / (weights @ weights) > 30_000
+def test_a_small_stock_matches_brute_force(settings, brute_force, monkeypatch):
+    tune_kernel = chains.tune_kernel
 
-    tune = sampler.tune
-    monkeypatch.setattr(
-        sampler, "tune", lambda *arguments: tune(*arguments)._replace(**moves_used)
-    )
-    posterior = sb.Production(data, priors=priors).sample(20_000, seed=1)
+    def tune_and_override(*arguments):
+        return tune_kernel(*arguments)._replace(**settings)
+
+    monkeypatch.setattr(chains, "tune_kernel", tune_and_override)
+    model = sb.Production(SMALL_STOCK, priors=SMALL_STOCK_PRIORS)
+    posterior = model.sample(20_000, seed=1)
+
+    drawn, weights = brute_force
+    levels = [0.05, 0.5, 0.95]
     for name, values in drawn.items():
-        shares = [
-            weights @ (values < point)
-            for point in np.quantile(posterior[name], [0.05, 0.5, 0.95])
-        ]
-        assert_allclose(shares, [0.05, 0.5, 0.95], atol=0.01, err_msg=name)
+        quantiles = np.quantile(posterior[name], levels)
+        shares_below = [weights @ (values < quantile) for quantile in quantiles]
+        assert_allclose(shares_below, levels, atol=0.01, err_msg=name)
 
 
 def test_chains_stuck_apart_are_not_converged(hake, monkeypatch):
     """Each chain mixes well, but one of them around another K."""
-    run = sampler._round
+    draw_round = chains.draw_round
 
-    def stuck(*arguments):
-        points, states = run(*arguments)
-        points[: len(points) // 4, 1] += 1
-        return points, states
+    def with_first_chain_stuck(*arguments):
+        coordinates, states = draw_round(*arguments)
+        coordinates[: len(coordinates) // 4, 1] += 1
+        return coordinates, states
 
-    monkeypatch.setattr(sampler, "_round", stuck)
-    with pytest.warns(
-        sb.AssessmentWarning, match=r"did not converge for K.*max_iterations"
-    ):
-        posterior = sb.Production(hake, initial_depletion=1.0).sample(
-            1000, seed=1, max_iterations=10_000
-        )
+    monkeypatch.setattr(chains, "draw_round", with_first_chain_stuck)
+    model = sb.Production(hake, initial_depletion=1.0)
+    message = r"did not converge for K.*max_iterations"
+    with pytest.warns(sb.AssessmentWarning, match=message):
+        posterior = model.sample(1000, seed=1, max_iterations=10_000)
     assert not posterior.converged
     assert posterior.iterations <= 10_000
     for table in (
@@ -159,7 +206,9 @@ def test_a_posterior_far_in_its_priors_tail_is_not_cut_off():
     problem = NormalSample(
         sample, mean=stats.norm(0, 1), sd=stats.uniform(0.99999, 2e-5)
     )
-    posterior = sampler.sample_posterior(problem, 2500, 4, 1, 10**5, None)
+    posterior = chains.sample_posterior(
+        problem, draws=2500, chains=4, seed=1, max_iterations=10**5, progress=None
+    )
     assert_allclose(posterior["mean"].mean(), sample.sum() / 401, atol=0.003)
     assert any("pull mean to the edge" in caution for caution in posterior.cautions)
 
@@ -184,7 +233,9 @@ def test_results_are_seeded_immutable_and_pickle(hake):
 
 
 def test_a_long_run_shows_progress(capsys):
-    with sampler.progress_bar(10, "Sampling", True) as bar:
-        bar.start_t, bar.last_print_t = bar.start_t - 5, bar.last_print_t - 5
+    with progress_bar(10, "Sampling", shown=True) as bar:
+        # Pretend that the run began five seconds ago.
+        bar.start_t -= 5
+        bar.last_print_t -= 5
         bar.update(5)
     assert "Sampling:  50%" in capsys.readouterr().err

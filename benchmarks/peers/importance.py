@@ -17,6 +17,9 @@ from scipy import special
 FLOOR = 0.001
 NAMES = ["r", "K", "initial_depletion", "sigma", "tau"]
 PRIOR_SHARE = 0.1
+# The columns of the filter's table, which has a row a particle.
+COLUMNS = 6
+MEDIAN, LEVEL, ALLOWED, LOWEST, HIGHEST, DEPLETION = range(COLUMNS)
 compiled = numba.njit(error_model="numpy", fastmath={"arcp", "contract", "reassoc"})
 
 
@@ -39,13 +42,12 @@ def log_q_range(catch: np.ndarray, index: np.ndarray) -> np.ndarray:
 
 @compiled
 def below(score: float) -> float:
-    return (
-        1.0
-        if score > 7
-        else 0.0
-        if score < -9
-        else math.erfc(-score / math.sqrt(2)) / 2
-    )
+    """The standard normal distribution function, rounded off in its far tails."""
+    if score > 7:
+        return 1.0
+    if score < -9:
+        return 0.0
+    return math.erfc(-score / math.sqrt(2)) / 2
 
 
 @compiled
@@ -76,18 +78,17 @@ def run_filter(
     """The log-likelihood, up to a constant, and three measures of one path.
 
     They are its last, lowest median and highest depletion. q is integrated out. Given a
-    path, ln qK is normal about `level`, the mean of ln(index / depletion) so far, and
-    `allowed` is its probability of lying in the prior's range.
+    path, ln qK is normal about LEVEL, the mean of ln(index / depletion) so far, and
+    ALLOWED is its probability of lying in the prior's range.
     """
     r, capacity, start, sigma, tau = row
     lower = log_q[0] + math.log(capacity)
     upper = log_q[1] + math.log(capacity)
-    median, level, allowed, lowest, highest, depletion = 0, 1, 2, 3, 4, 5  # columns
-    now = np.zeros((count, 6))
-    spare = np.zeros((count, 6))
-    now[:, median] = start
-    now[:, allowed] = 1.0
-    now[:, lowest] = start
+    now = np.zeros((count, COLUMNS))
+    spare = np.zeros((count, COLUMNS))
+    now[:, MEDIAN] = start
+    now[:, ALLOWED] = 1.0
+    now[:, LOWEST] = start
     weights = np.ones(count)
     surprise = np.zeros(count)
     parents = np.arange(count)
@@ -99,14 +100,14 @@ def run_filter(
         if observed and seen:  # choose the parents in the light of this year's index
             variance = sigma**2 + tau**2 * (1 + 1 / seen)
             for i in range(count):
-                surprise[i] = log_index[t] - now[i, level] - math.log(now[i, median])
+                surprise[i] = log_index[t] - now[i, LEVEL] - math.log(now[i, MEDIAN])
                 weights[i] *= math.exp(-(surprise[i] ** 2) / (2 * variance))
             if not weights.sum() > 1e-290:
                 return -math.inf, math.nan, math.nan, math.nan
             log_likelihood += math.log(weights.mean()) - math.log(variance) / 2
             resample(weights, parents, rng)
             for i in range(count):
-                for j in range(6):
+                for j in range(COLUMNS):
                     spare[i, j] = now[parents[i], j]
             now, spare = spare, now
             gain = sigma**2 / variance
@@ -117,30 +118,30 @@ def run_filter(
         for i in range(count):
             miss = surprise[parents[i]]
             shock = gain * miss + spread * rng.standard_normal()
-            stock = now[i, depletion] = now[i, median] * math.exp(shock)
+            stock = now[i, DEPLETION] = now[i, MEDIAN] * math.exp(shock)
             if observed:
-                now[i, level] += (
+                now[i, LEVEL] += (
                     (miss - shock) / seen
                     if seen > 1
                     else log_index[t] - math.log(stock)
                 )
-                inside = below((upper - now[i, level]) * sharpness) - below(
-                    (lower - now[i, level]) * sharpness
+                inside = below((upper - now[i, LEVEL]) * sharpness) - below(
+                    (lower - now[i, LEVEL]) * sharpness
                 )
-                weights[i] = inside / max(now[i, allowed], 1e-300)
-                now[i, allowed] = inside
-            now[i, lowest] = min(now[i, lowest], now[i, median])
-            now[i, highest] = max(now[i, highest], stock)
-            now[i, median] = max(stock + r * stock * (1 - stock) - taken, FLOOR)
+                weights[i] = inside / max(now[i, ALLOWED], 1e-300)
+                now[i, ALLOWED] = inside
+            now[i, LOWEST] = min(now[i, LOWEST], now[i, MEDIAN])
+            now[i, HIGHEST] = max(now[i, HIGHEST], stock)
+            now[i, MEDIAN] = max(stock + r * stock * (1 - stock) - taken, FLOOR)
     if not weights.sum() > 1e-290:
         return -math.inf, math.nan, math.nan, math.nan
     resample(weights, parents[:1], rng)
     path = now[parents[0]]
     return (
         log_likelihood + math.log(weights.mean()),
-        path[depletion],
-        path[lowest],
-        path[highest],
+        path[DEPLETION],
+        path[LOWEST],
+        path[HIGHEST],
     )
 
 

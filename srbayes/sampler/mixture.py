@@ -116,8 +116,8 @@ def draw_from_mixture(
     scale = math.sqrt(nu / rng.chisquare(nu))
     normal_step(mixture, k, mixture.centres[k], scale, rng, out)
 
-# %% ../../nbs/api/sampler/mixture.ipynb #42c0007a
-# Kappa. A fifth of one point's worth was chosen, so as to widen a component very little.
+# %% ../../nbs/api/sampler/mixture.ipynb #e60b7c52
+# Kappa. A fifth of one point's worth was chosen, which widens a component very little.
 COVARIANCE_PRIOR_WEIGHT = 0.2
 # Keeps a point that is far from every component from dividing zero by zero.
 SMALLEST_DENSITY = 1e-300

@@ -118,12 +118,12 @@ def independence_move(
         move_to(current, proposed)
     return accepted
 
-# %% ../../nbs/api/sampler/moves.ipynb #81a181e8
+# %% ../../nbs/api/sampler/moves.ipynb #bf8d5f6e
 @compiled
 def _choose_component(
     proposal: Mixture, chain: ChainState, rng: np.random.Generator
 ) -> tuple[int, float]:
-    """A component drawn by its responsibility for the chain's place, and its density."""
+    """A component drawn by its responsibility for the chain, and its density there."""
     remaining = rng.random() * chain.densities[PROPOSAL_DENSITY]
     component = -1
     density = 0.0

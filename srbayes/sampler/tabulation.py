@@ -63,7 +63,7 @@ def initial_knots(parameter: Parameter, prior: Distribution) -> FloatArray:
     inside = quantiles[(quantiles > lower) & (quantiles < upper)]
     return np.unique(np.append(np.linspace(lower, upper, EVEN_KNOTS), inside))
 
-# %% ../../nbs/api/sampler/tabulation.ipynb #1f185fe3
+# %% ../../nbs/api/sampler/tabulation.ipynb #61342217
 # An error in the density far below the Monte Carlo error of any practical run.
 LOG_DENSITY_TOLERANCE = 1e-4
 # The tails hold little mass, so the tolerance grows beyond this depth.
@@ -75,7 +75,7 @@ MAX_DEPTH = 1e4
 def _is_too_coarse(
     left: FloatArray, middle: FloatArray, right: FloatArray, peak: float
 ) -> NDArray[np.bool_]:
-    """Which intervals need halving, from the log densities at their ends and middles."""
+    """Which intervals to halve, from the log densities at their ends and middles."""
     depth = peak - np.maximum(middle, np.maximum(left, right))
     error = np.abs(middle - (left + right) / 2)
     tolerance = LOG_DENSITY_TOLERANCE * np.maximum(1, depth / STRICT_DEPTH)

@@ -45,7 +45,7 @@ class Target(NamedTuple):
     is_positive: NDArray[np.bool_]
     priors: PriorTable
 
-# %% ../../nbs/api/sampler/target.ipynb #2b3104b8
+# %% ../../nbs/api/sampler/target.ipynb #351ee2f3
 LOG_JOINT_SIGNATURE = "float64(float64[::1], float64[:, ::1], float64[::1])"
 APPROXIMATION_SIGNATURE = "void(float64[::1], float64[:, ::1], float64[:, ::1])"
 TRANSITION_SIGNATURE = "float64(float64[::1], float64[:, ::1], int64, float64)"
@@ -59,7 +59,7 @@ def _no_transition_mean(
 
 
 def compile_target(problem: Problem) -> Target:
-    """The posterior of `problem`, with its priors tabulated and its density compiled."""
+    """The posterior of `problem`, with tabulated priors and a compiled density."""
     density = problem.density
     transition_mean = density.transition_mean or _no_transition_mean
     return Target(
