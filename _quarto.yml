@@ -101,16 +101,17 @@ website:
               - api/inference/average.ipynb
           - section: The sampler
             contents:
-              - api/sampler/chains.ipynb
+              - api/sampler/overview.ipynb
               - api/sampler/target.ipynb
+              - api/sampler/tabulation.ipynb
+              - api/sampler/mixture.ipynb
               - api/sampler/moves.ipynb
               - api/sampler/particles.ipynb
               - api/sampler/particle_move.ipynb
               - api/sampler/kernel.ipynb
-              - api/sampler/mixture.ipynb
-              - api/sampler/tuning.ipynb
               - api/sampler/warm_up.ipynb
-              - api/sampler/tabulation.ipynb
+              - api/sampler/tuning.ipynb
+              - api/sampler/chains.ipynb
           - section: What a model family provides
             contents:
               - api/stock/protocol.ipynb

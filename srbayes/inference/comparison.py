@@ -176,7 +176,7 @@ def _rank_by_aicc(fits: Mapping[str, Fit]) -> Ranking:
     table["weight"] = special.softmax(-table["difference"].to_numpy() / 2)
     return Ranking(table, cautions=[])
 
-# %% ../../nbs/api/inference/comparison.ipynb #f968efe0
+# %% ../../nbs/api/inference/comparison.ipynb #0d164d4b
 # PSIS is trusted only if more than this share of the draws have a finite density.
 # Simply chosen.
 MIN_USABLE_SHARE = 0.99
@@ -195,6 +195,7 @@ def _score_by_psis(log_density: FloatArray) -> PredictiveScore:
 
     usable = np.isfinite(log_density)
     with np.errstate(all="ignore"):
+        # The importance weights are 1 / density; psislw takes the reciprocal itself.
         log_weights, pareto_k = array_stats.psislw(log_density[usable])
     elpd = special.logsumexp(log_weights + log_density[usable])
     if usable.mean() > MIN_USABLE_SHARE and not np.isnan(pareto_k):

@@ -221,7 +221,7 @@ def prior_cautions(problem: Problem, values: FloatArray) -> list[str]:
         )
     return cautions
 
-# %% ../../nbs/api/inference/posterior.ipynb #e34d35d0
+# %% ../../nbs/api/inference/posterior.ipynb #3be2cc85
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior(Draws):
     """Draws from a posterior distribution, as a model's `sample` returns them.
@@ -240,7 +240,8 @@ class Posterior(Draws):
     chains : int
         The number of Markov chains.
     iterations : int
-        How many iterations each chain ran, warm-up aside.
+        How many iterations each chain ran, in this round of sampling and in any that
+        failed before it. Warm-up and burn-in are not counted.
 
     Examples
     --------
