@@ -10,7 +10,7 @@ from srbayes.diagnostics.refits import RefitJob, run_refit
 from srbayes.inference.bootstrap import refit
 from srbayes.inference.posterior import convergence_cautions, convergence_diagnostics
 from srbayes.rules import ConstantCatch
-from srbayes.studies.closed_loop import reassess
+from srbayes.studies.reassessment import reassess
 
 SALMON = {"spawners_per_recruit": 1, "adult_survival": 0}
 QUIET = {"measurement": 0, "process": False, "draws": 1, "seed": 1}

@@ -35,7 +35,7 @@ __all__ = ['DISPLAYED_COLUMNS', 'Rules', 'MOST_SIMULATED_YEARS', 'Projection', '
            'first_futures', 'projected_years', 'table_by_rule', 'describe_horizon', 'named_rules',
            'projection_cautions', 'run_projection', 'repeatable_seed', 'project']
 
-# %% ../../nbs/api/decision/projection.ipynb #f9a42dd3
+# %% ../../nbs/api/decision/projection.ipynb #0deaf45b
 DISPLAYED_COLUMNS = [
     "first_quota",
     "mean_catch",
@@ -127,6 +127,8 @@ class Projection(Displayable):
     ) -> pd.DataFrame:
         """Tabulate the probability of an event in each year, under each rule.
 
+        A year's stock is the biomass at its start, or the spawners after its fishery.
+
         Parameters
         ----------
         event : {"green", "below_limit", "above_target"}, default "green"
@@ -156,6 +158,8 @@ class Projection(Displayable):
         self, target: Level = "b_msy", probability: float = 0.5
     ) -> pd.DataFrame:
         """Tabulate when each rule first has the stock above a target.
+
+        A year's stock is the biomass at its start, or the spawners after its fishery.
 
         Parameters
         ----------

@@ -121,9 +121,9 @@ def _as_paragraphs(diagnostics: Diagnostics) -> str:
         lines += ["", f"{name}: {verdict}", paragraph]
     return "\n".join(lines)
 
-# %% ../../nbs/api/diagnostics/checks.ipynb #6092928c
+# %% ../../nbs/api/diagnostics/checks.ipynb #5a3ffc2a
 def _plan_refits(result: Result, peels: int, seeds: Sequence[int]) -> list[RefitJob]:
-    """The peels, longest first, and then the refits without a series."""
+    """The peels, from the latest year back, and then the refits without a series."""
     model = stock_model(result)
     last_years = model.observed().tail(peels).index
     left_out: list[int | str] = [int(year) for year in reversed(last_years)]

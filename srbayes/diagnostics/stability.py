@@ -48,7 +48,7 @@ def _relative_errors(
     table.loc["rho"] = table.mean()
     return table
 
-# %% ../../nbs/api/diagnostics/stability.ipynb #c5acd008
+# %% ../../nbs/api/diagnostics/stability.ipynb #24f20752
 # The rules of thumb for Mohn's rho.
 LONG_LIVED_BOUNDS = (-0.15, 0.20)
 SHORT_LIVED_BOUNDS = (-0.22, 0.30)
@@ -59,6 +59,7 @@ def _judge_rho(rho: pd.Series[float]) -> Finding:
     long_lived = "{:.2f} to {:.2f}".format(*LONG_LIVED_BOUNDS)
     short_lived = "{:.2f} to {:.2f}".format(*SHORT_LIVED_BOUNDS)
     if rho.between(*LONG_LIVED_BOUNDS).all():
+        # This advice is shown only if a failed refit turns the pass into a caution.
         advice = "Try fewer peels, or priors from outside knowledge."
         return Finding("pass", f"within the usual {long_lived}", advice)
 

@@ -60,14 +60,16 @@ def succeeded(outputs: AssessmentOutput[FloatArray]) -> NDArray[np.bool_]:
     """Whether each assessment gave finite estimates of everything."""
     return np.asarray(np.isfinite(outputs).all(axis=0))
 
-# %% ../../nbs/api/studies/reassessment.ipynb #0f6cc7aa
+# %% ../../nbs/api/studies/reassessment.ipynb #0278cc83
 def assessment_output(
     model: StockModel, values: FloatArray, on_bound: bool = False
 ) -> AssessmentOutput[float]:
     """What an assessment reports, if its estimates are the one row of `values`."""
     _, states = model.negative_log_likelihood(values)
     unused_rng = np.random.default_rng(0)
-    population = model.population(values, states, 0, None, unused_rng)
+    population = model.population(
+        values, states, years=0, process_error=None, rng=unused_rng
+    )
     quantities = population.quantities
     no_history = np.empty((0, 1))
     with np.errstate(all="ignore"):
