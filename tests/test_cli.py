@@ -221,6 +221,12 @@ def test_every_python_option_has_a_flag():
     assert set(inspect.signature(sb.read).parameters) == reading_options
 
 
+@pytest.mark.parametrize("option", flags.SAMPLING_FLAGS)
+def test_the_help_quotes_the_defaults_of_sample(option):
+    default = inspect.signature(sb.Production.sample).parameters[option].default
+    assert f"(default: {default})" in flags.SAMPLING_FLAGS[option].help
+
+
 def test_a_new_family_adds_one_entry_and_may_share_a_flag(broods, monkeypatch):
     class Salmon(sb.Recruitment):
         family = "salmon"

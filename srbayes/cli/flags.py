@@ -36,7 +36,7 @@ def flag_name(option: str) -> str:
     """The flag of a Python option."""
     return "--" + option.replace("_", "-")
 
-# %% ../../nbs/api/cli/flags.ipynb #8b68c0a9
+# %% ../../nbs/api/cli/flags.ipynb #0d509fe1
 READING_FLAGS = {
     "columns": Flag(
         str,
@@ -66,7 +66,7 @@ COMMON_MODEL_FLAGS = {
 }
 SAMPLING_FLAGS = {
     "draws": Flag(int, "N", "kept from each of four chains (default: 5000)"),
-    "max_iterations": Flag(int, "N", "the most that a chain may run (default: 700000)"),
+    "max_iterations": Flag(int, "N", "the most that a chain may run (default: 250000)"),
 }
 
 # %% ../../nbs/api/cli/flags.ipynb #144e8867
@@ -82,7 +82,7 @@ def _comma_separated(text: str) -> list[str]:
     """The items of a list such as "flow,temperature"."""
     return text.split(",")
 
-# %% ../../nbs/api/cli/flags.ipynb #00587109
+# %% ../../nbs/api/cli/flags.ipynb #20421742
 FAMILY_FLAGS = {
     "production": FlagGroup(
         title="catch and index",
@@ -110,7 +110,8 @@ FAMILY_FLAGS = {
             "lag": Flag(
                 int,
                 "N",
-                "recruits in year y + N come from spawners in year y (default: 0)",
+                "recruits in year y + N come from spawners in year y "
+                "(default: the file's recruitment_age, or else 0)",
             ),
             "spawners_per_recruit": Flag(
                 float, "X", "unfished, over a recruit's life (salmon: 1)"
@@ -132,7 +133,9 @@ FAMILY_FLAGS = {
             "tau": Flag(
                 float, "X", "the log-sd of the spawner counts, with --errors both"
             ),
-            "autocorrelation": Flag(bool, "", "let good and bad years come in runs"),
+            "autocorrelation": Flag(
+                bool, "", "let the process errors be autocorrelated, as AR(1)"
+            ),
             "productivity": Flag(str, "WORD", "constant (default) or random_walk"),
             "covariates": Flag(
                 _comma_separated, "LIST", "columns that may explain recruitment"
