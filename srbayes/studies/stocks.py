@@ -120,7 +120,7 @@ def _run_job(settings: RunSettings, job: _Job) -> Row:
     """The stock's row, led by its key."""
     return {"key": job.key} | assess_stock(job.data, settings)
 
-# %% ../../nbs/api/studies/stocks.ipynb #012bed5b
+# %% ../../nbs/api/studies/stocks.ipynb #9368eb91
 def _rows_by_key(
     jobs: Sequence[_Job],
     settings: RunSettings,
@@ -129,7 +129,7 @@ def _rows_by_key(
     workers: int | None,
     progress: bool | None,
 ) -> dict[str, Row]:
-    """The rows in the checkpoint, and those finished now before any interruption."""
+    """The rows in the checkpoint, and the new ones up to any interruption."""
     rows = {} if checkpoint is None else read_checkpoint(Path(checkpoint))
     pending = [job for job in jobs if job.key not in rows]
     unused_keys = set(rows) - {job.key for job in jobs}
