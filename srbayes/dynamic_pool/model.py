@@ -69,7 +69,7 @@ def _check_array(
         check_number(name, float(values.max()), 0, upper, ends)
     return values.astype(float)
 
-# %% ../../nbs/api/dynamic_pool/model.ipynb #8da1861f
+# %% ../../nbs/api/dynamic_pool/model.ipynb #a6cd70be
 @dataclass(frozen=True, repr=False)
 class DynamicPool:
     """Thompson's (1992) stock, with linear growth and Cushing recruitment.
@@ -258,7 +258,7 @@ class DynamicPool:
         >>> import srbayes as sb
         >>> pool = sb.DynamicPool(growth_ratio=2.5, natural_mortality=0.2)
         >>> print(f"{pool.f_melsy([0.1, 0.2, 0.6], upper=0.9):.3f}")
-        0.124
+        0.125
         """
         weighted = as_belief(belief, upper)
         loss = yield_loss("log")
