@@ -362,7 +362,8 @@ def test_every_plot_draws_on_labelled_axes(case):
     )
     name = fit.model.parameters[-1].name
     of_results = [plot.fit, plot.residuals, plot.trajectory]
-    of_results += [plot.kobe, plot.surplus] * isinstance(fit.model, sb.Production)
+    if isinstance(fit.model, sb.Production):
+        of_results += [plot.kobe, plot.surplus]
     calls = [(draw, result) for draw in of_results for result in (fit, posterior)]
     calls += [(draw, future) for draw in (plot.fan, plot.risk, plot.tradeoff)]
     calls += [(plot.prior_posterior, posterior, name), (plot.trace, posterior, name)]
