@@ -83,6 +83,8 @@ def test_a_closed_loop_reassesses_it(posterior):
     rules = {"rate": sb.rules.ConstantRate(0.2)}
     loop = sb.closed_loop(posterior, rules, 12, replicates=5, seed=1, workers=1)
     assert loop.errors().loc["rate", "failed"] == 0
+    with pytest.raises(sb.InputError, match="not a ClosedLoop"):
+        sb.uncertainty_table(loop, "rate")
     catch = loop.trajectory("rate", "catch").iloc[:, -1].mean()
     assert catch == pytest.approx(0.2 * RECRUITMENT / (1 - SURVIVAL + 0.2), rel=0.1)
 

@@ -194,7 +194,7 @@ def _risk_and_spread(
         "depletion_upper": final_depletion.quantile(0.95),
     }
 
-# %% ../../nbs/api/decision/safety.ipynb #093bb64c
+# %% ../../nbs/api/decision/safety.ipynb #0b041fdf
 def uncertainty_table(
     projection: Projection, rule: Hashable = None, *, limit: Level = 0.2
 ) -> pd.DataFrame:
@@ -229,8 +229,8 @@ def uncertainty_table(
     >>> table.index[table["present"]].tolist()
     ['none', '+ process', '+ estimation', '+ measurement']
     """
+    _check_projection(projection)
     if rule is None:
-        _check_projection(projection)
         rule = next(iter(projection.rules))
     futures_under(projection, rule)  # refuses a name that is not a rule's
     only_rule = {rule: projection.rules[rule]}
