@@ -13,11 +13,11 @@ import pandas as pd
 # %% auto #0
 __all__ = ['compare']
 
-# %% ../nbs/api/papers.ipynb #98098152
+# %% ../nbs/api/papers.ipynb #2712e621
 VERDICTS = {
     "reproduced": "reproduced",
     "differs": "differs",
-    "unpublished": "needs unpublished data",
+    "unpublished": "needs data that we lack",
 }
 
 
@@ -34,7 +34,7 @@ def _verdict(
     if computed is None or pd.isna([published, computed, tolerance]).any():
         raise ValueError(
             f"{name} has a missing number. "
-            "If it needs unpublished data, give None and no cause."
+            "If it needs data that you lack, give None and no cause."
         )
     agrees = abs(computed - published) <= tolerance
     interval = f"{published:g} ± {tolerance:g}"
@@ -48,7 +48,7 @@ def _verdict(
         )
     return VERDICTS["reproduced" if agrees else "differs"]
 
-# %% ../nbs/api/papers.ipynb #209c3a85
+# %% ../nbs/api/papers.ipynb #c59610dd
 MOST_UNFOLDED_ROWS = 25  # about one screen
 
 
@@ -66,7 +66,10 @@ class Comparison:
             key: self.table["verdict"].eq(text).sum() for key, text in VERDICTS.items()
         }
         tally = " ".join(f'data-{key}="{count}"' for key, count in counts.items())
-        table = self.table.reset_index().to_html(
+        # A number that was not computed has no tolerance to show.
+        tolerance = self.table["tolerance"].where(self.table["computed"].notna())
+        shown = self.table.assign(tolerance=tolerance).reset_index()
+        table = shown.to_html(
             float_format="{:.5g}".format, na_rep="", border=0, index=False
         )
         if len(self.table) > MOST_UNFOLDED_ROWS:
@@ -77,7 +80,7 @@ class Comparison:
             table = f"<details>{heading}{table}</details>"
         return f'<div class="comparison" {tally}>{table}</div>'
 
-# %% ../nbs/api/papers.ipynb #67ef2c52
+# %% ../nbs/api/papers.ipynb #d3480a56
 def compare(
     rows: Mapping[str, tuple[float, float | None, float]],
     *,
@@ -91,7 +94,7 @@ def compare(
     rows : dict of str to tuple
         Each quantity's (published, computed, absolute tolerance). It is claimed to be
         reproduced, unless it is in `differs`, or its computed value is None because it
-        needs unpublished data.
+        needs data that you lack.
     differs : dict of str to str, optional
         The cause of the difference, for each quantity that is claimed to differ.
     notes : dict of str to str, optional
