@@ -27,7 +27,7 @@ LAYERS = [
     {"errors", "fingerprint", "formatting", "data", "papers"},
     {"tables", "datasets", "priors", "parallel", "rules"},
     {"inference"},
-    {"sampler"},
+    {"sampler", "age_structured"},
     {"stock"},
     {"recruitment", "production"},
     {"families"},
