@@ -46,7 +46,7 @@ class Parameter:
         scaled = np.exp(coordinate) if self.positive else coordinate
         return np.asarray(self.unit * scaled)
 
-# %% ../../nbs/api/inference/problem.ipynb #a2ea645d
+# %% ../../nbs/api/inference/problem.ipynb #91a988a0
 class CompiledDensity(NamedTuple):
     """A model's density, as functions for the sampler to compile.
 
@@ -57,7 +57,7 @@ class CompiledDensity(NamedTuple):
         latent states, without the priors.
     approximate_states : callable
         `approximate_states(values, table, gaussian)` fills in a factorised Gaussian
-        close to the states' conditional posterior (see `inference.tridiagonal`). It
+        close to the states' conditional posterior (see `inference.banded`). It
         decides how fast the sampler is, never what it converges to, provided that it
         reads nothing but `values` and `table`. With no states it does nothing.
     state_count : int
@@ -69,6 +69,8 @@ class CompiledDensity(NamedTuple):
         pseudo-observations, exactly.
     process_sd_position : int, optional
         Where in `values` the standard deviation about `transition_mean` is.
+    bandwidth : int, default 1
+        The bandwidth of the Gaussian that `approximate_states` fills in.
     """
 
     log_joint: Callable[[FloatArray, FloatArray, FloatArray], float]
@@ -76,6 +78,7 @@ class CompiledDensity(NamedTuple):
     state_count: int
     transition_mean: Callable[[FloatArray, FloatArray, int, float], float] | None = None
     process_sd_position: int = -1
+    bandwidth: int = 1
 
 # %% ../../nbs/api/inference/problem.ipynb #45e77f23
 # Enough local searches that, on real stocks, more seldom find a better optimum.

@@ -30,7 +30,7 @@ __all__ = ['WARM_UP_PARTICLES', 'MIN_VIABLE_PARTICLES', 'MIN_EFFECTIVE_SHARE', '
            'INITIAL_ACCEPTANCE_RATE', 'OVERDISPERSED_BELOW', 'MAX_STAGES', 'TEMPERATURE_TOLERANCE',
            'particles_from_prior', 'next_increment', 'systematic_resample', 'iterations_for_stage', 'WarmUp', 'warm_up']
 
-# %% ../../nbs/api/sampler/warm_up.ipynb #b0534c06
+# %% ../../nbs/api/sampler/warm_up.ipynb #bf32bdda
 # Chosen to be enough to fit a mixture to, and to land some particles in a minor mode.
 WARM_UP_PARTICLES = 1000
 # With fewer than this that could have given the data, there is too little to resample.
@@ -42,7 +42,7 @@ def particles_from_prior(
 ) -> ChainState:
     """`count` particles drawn from the prior, with their importance weights."""
     coordinates = draw_prior(target.priors, count, rng)
-    particles = start_chains(coordinates, target.state_count, rng)
+    particles = start_chains(coordinates, target.state_count, rng, target.bandwidth)
     # A run of no draws evaluates the particles. Any proposal will do for that.
     proposal = fit_mixture(coordinates, components=1, em_steps=0, rng=rng)
     run_chains(target, Kernel(proposal), particles, draws=0, rng=rng)
