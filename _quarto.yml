@@ -85,7 +85,7 @@ website:
               - api/inference/problem.ipynb
               - api/inference/compiling.ipynb
               - api/inference/cache.ipynb
-              - api/inference/tridiagonal.ipynb
+              - api/inference/banded.ipynb
               - api/inference/example.ipynb
               - api/inference/results.ipynb
               - api/inference/optimiser.ipynb
@@ -146,16 +146,24 @@ website:
           - section: Production
             contents:
               - api/production/curves.ipynb
-              - api/production/observations.ipynb
               - api/production/layout.ipynb
+              - api/production/depletion_priors.ipynb
               - api/production/density.ipynb
+              - api/production/first_guess.ipynb
               - api/production/smoother.ipynb
               - api/production/likelihood.ipynb
-              - api/production/defaults.ipynb
-              - api/production/search.ipynb
-              - api/production/specification.ipynb
+              - api/production/history.ipynb
               - api/production/status.ipynb
               - api/production/simulation.ipynb
+              - api/production/one_step.ipynb
+              - api/production/defaults.ipynb
+              - api/production/starts.ipynb
+              - api/production/search.ipynb
+              - api/production/specification.ipynb
+              - api/production/settings.ipynb
+              - api/production/data_options.ipynb
+              - api/production/formulation.ipynb
+              - api/production/observations.ipynb
               - api/production/population.ipynb
               - api/production/cautions.ipynb
               - api/production/descriptions.ipynb
@@ -190,6 +198,11 @@ website:
               - api/diagnostics/stability.ipynb
               - api/diagnostics/influence.ipynb
               - api/diagnostics/checks.ipynb
+          - section: Stocks of known status
+            contents:
+              - api/age_structured/life_history.ipynb
+              - api/age_structured/dynamics.ipynb
+              - api/age_structured/scenarios.ipynb
           - section: Studies
             contents:
               - api/studies/stocks.ipynb

@@ -1,1 +1,229 @@
-../_quarto.yml
+# The site's title and reading order, for Quarto and for the offline build. `make docs` reads it.
+project:
+  type: website
+  output-dir: _docs
+
+execute:
+  enabled: false
+
+format:
+  html:
+    theme: cosmo
+    css: site.css
+    toc: true
+    code-overflow: scroll
+    grid:
+      body-width: 950px
+
+website:
+  title: srbayes
+  description: Fisheries advice under uncertainty, from one short time series
+  search: true
+  page-navigation: true
+  sidebar:
+    style: floating
+    collapse-level: 2
+    contents:
+      - index.ipynb
+      - section: Papers
+        contents:
+          - papers/thompson_1992.ipynb
+          - papers/morales_bojorquez_1999.ipynb
+          - papers/morales_bojorquez_2002.ipynb
+          - papers/ramirez_felix_manzo_monroy.ipynb
+          - papers/brito_saravia.ipynb
+          - papers/errata.ipynb
+      - section: Guides
+        contents:
+          - guides/catch_and_index.ipynb
+          - guides/spawners_and_recruits.ipynb
+          - guides/priors.ipynb
+          - guides/quota.ipynb
+          - guides/risk_averse_rate.ipynb
+          - guides/when_the_fit_fails.ipynb
+          - guides/many_stocks.ipynb
+      - section: Look-up
+        contents:
+          - guides/file_formats.ipynb
+          - guides/symbols.ipynb
+          - guides/reference.ipynb
+          - guides/validation.ipynb
+          - guides/limits.ipynb
+          - guides/from_other_tools.ipynb
+      - section: Derivations and API
+        contents:
+          - section: Foundations
+            contents:
+              - api/errors.ipynb
+              - api/formatting.ipynb
+              - api/papers.ipynb
+              - api/fingerprint.ipynb
+          - section: Tables
+            contents:
+              - api/tables/headers.ipynb
+              - api/tables/columns.ipynb
+              - api/tables/series.ipynb
+              - api/tables/cells.ipynb
+              - api/tables/options.ipynb
+              - api/tables/decoding.ipynb
+              - api/tables/splitting.ipynb
+              - api/tables/parsing.ipynb
+              - api/tables/locating.ipynb
+              - api/tables/layouts.ipynb
+              - api/tables/choices.ipynb
+              - api/tables/catches.ipynb
+              - api/tables/pairs.ipynb
+              - api/tables/files.ipynb
+          - section: Data sets, priors and rules
+            contents:
+              - api/datasets.ipynb
+              - api/priors.ipynb
+              - api/rules.ipynb
+              - api/parallel.ipynb
+          - section: Inference
+            contents:
+              - api/inference/problem.ipynb
+              - api/inference/compiling.ipynb
+              - api/inference/cache.ipynb
+              - api/inference/banded.ipynb
+              - api/inference/example.ipynb
+              - api/inference/results.ipynb
+              - api/inference/optimiser.ipynb
+              - api/inference/fit.ipynb
+              - api/inference/profile_path.ipynb
+              - api/inference/profile.ipynb
+              - api/inference/bootstrap.ipynb
+              - api/inference/bias.ipynb
+              - api/inference/posterior.ipynb
+              - api/inference/grid_cells.ipynb
+              - api/inference/grid.ipynb
+              - api/inference/comparison.ipynb
+              - api/inference/average.ipynb
+          - section: The sampler
+            contents:
+              - api/sampler/overview.ipynb
+              - api/sampler/target.ipynb
+              - api/sampler/tabulation.ipynb
+              - api/sampler/mixture.ipynb
+              - api/sampler/moves.ipynb
+              - api/sampler/particles.ipynb
+              - api/sampler/particle_move.ipynb
+              - api/sampler/kernel.ipynb
+              - api/sampler/warm_up.ipynb
+              - api/sampler/tuning.ipynb
+              - api/sampler/chains.ipynb
+          - section: What a model family provides
+            contents:
+              - api/stock/protocol.ipynb
+              - api/stock/specification.ipynb
+              - api/stock/model.ipynb
+              - api/stock/descriptions.ipynb
+              - api/stock/population.ipynb
+              - api/stock/status.ipynb
+              - api/stock/draws.ipynb
+              - api/families.ipynb
+          - section: Recruitment
+            contents:
+              - api/recruitment/curves.ipynb
+              - api/recruitment/ricker.ipynb
+              - api/recruitment/equilibrium.ipynb
+              - api/recruitment/options.ipynb
+              - api/recruitment/observations.ipynb
+              - api/recruitment/equation.ipynb
+              - api/recruitment/process_error.ipynb
+              - api/recruitment/spawner_error.ipynb
+              - api/recruitment/density.ipynb
+              - api/recruitment/regression.ipynb
+              - api/recruitment/defaults.ipynb
+              - api/recruitment/formulation.ipynb
+              - api/recruitment/quantities.ipynb
+              - api/recruitment/simulation.ipynb
+              - api/recruitment/marginal.ipynb
+              - api/recruitment/population.ipynb
+              - api/recruitment/cautions.ipynb
+              - api/recruitment/descriptions.ipynb
+              - api/recruitment/model.ipynb
+          - section: Production
+            contents:
+              - api/production/curves.ipynb
+              - api/production/observations.ipynb
+              - api/production/layout.ipynb
+              - api/production/density.ipynb
+              - api/production/smoother.ipynb
+              - api/production/likelihood.ipynb
+              - api/production/defaults.ipynb
+              - api/production/search.ipynb
+              - api/production/specification.ipynb
+              - api/production/status.ipynb
+              - api/production/simulation.ipynb
+              - api/production/population.ipynb
+              - api/production/cautions.ipynb
+              - api/production/descriptions.ipynb
+              - api/production/model.ipynb
+          - section: Decisions
+            contents:
+              - api/decision/loss.ipynb
+              - api/decision/table.ipynb
+              - api/decision/bayes.ipynb
+              - api/decision/yields.ipynb
+              - api/decision/operating_model.ipynb
+              - api/decision/engine.ipynb
+              - api/decision/futures.ipynb
+              - api/decision/settings.ipynb
+              - api/decision/risk.ipynb
+              - api/decision/economics.ipynb
+              - api/decision/projection.ipynb
+              - api/decision/safety.ipynb
+          - section: Thompson's dynamic pool
+            contents:
+              - api/dynamic_pool/melsy.ipynb
+              - api/dynamic_pool/beliefs.ipynb
+              - api/dynamic_pool/regression.ipynb
+              - api/dynamic_pool/risk.ipynb
+              - api/dynamic_pool/model.ipynb
+          - section: Diagnostics
+            contents:
+              - api/diagnostics/findings.ipynb
+              - api/diagnostics/residuals.ipynb
+              - api/diagnostics/predictive.ipynb
+              - api/diagnostics/refits.ipynb
+              - api/diagnostics/stability.ipynb
+              - api/diagnostics/influence.ipynb
+              - api/diagnostics/checks.ipynb
+          - section: Studies
+            contents:
+              - api/studies/stocks.ipynb
+              - api/studies/checkpoint.ipynb
+              - api/studies/meta_analysis.ipynb
+              - api/studies/borrowing.ipynb
+              - api/studies/calibration.ipynb
+              - api/studies/reassessment.ipynb
+              - api/studies/management_errors.ipynb
+              - api/studies/closed_loop.ipynb
+          - section: Plots
+            contents:
+              - api/plot/style.ipynb
+              - api/plot/estimates.ipynb
+              - api/plot/status.ipynb
+              - api/plot/fits.ipynb
+              - api/plot/diagnostics.ipynb
+              - api/plot/decision.ipynb
+              - api/plot/projections.ipynb
+          - section: The report
+            contents:
+              - api/reporting/advice.ipynb
+              - api/reporting/assessment.ipynb
+              - api/reporting/text.ipynb
+              - api/reporting/tables.ipynb
+              - api/reporting/figures.ipynb
+              - api/reporting/script.ipynb
+              - api/reporting/files.ipynb
+              - api/reporting/page.ipynb
+          - section: The command
+            contents:
+              - api/cli/parsing.ipynb
+              - api/cli/flags.ipynb
+              - api/cli/inputs.ipynb
+              - api/cli/terminal.ipynb
+              - api/cli/assess.ipynb
+              - api/cli/command.ipynb

@@ -61,7 +61,7 @@ class Dynamics(Model):
         `process_error` is "lognormal", "resampled" or None.
         """
 
-# %% ../../nbs/api/stock/protocol.ipynb #5a1aa4e0
+# %% ../../nbs/api/stock/protocol.ipynb #5737aab4
 class Observations(Model):
     """What diagnostics ask of a model."""
 
@@ -83,6 +83,16 @@ class Observations(Model):
     @abstractmethod
     def residuals(self, values: FloatArray, states: FloatArray) -> dict[str, Residuals]:
         """The errors of each series, by its name."""
+
+    def one_step_residuals(
+        self, values: FloatArray, states: FloatArray
+    ) -> dict[str, FloatArray]:
+        """Each series less its prediction from earlier data, over that prediction's sd.
+
+        They are by (draw, year). This default suits a model with no latent states.
+        """
+        residuals = self.residuals(values, states)
+        return {name: errors / sds for name, (errors, sds) in residuals.items()}
 
     def replicate_residuals(
         self,
@@ -118,7 +128,7 @@ class Observations(Model):
         """The model without one series. It is asked only of a model with several."""
         return self.replace(data=self.data.drop(columns=name))
 
-# %% ../../nbs/api/stock/protocol.ipynb #ed3bd1aa
+# %% ../../nbs/api/stock/protocol.ipynb #bc540e3e
 class Descriptions(Model):
     """What plots and reports ask of a model."""
 
@@ -145,7 +155,10 @@ class Descriptions(Model):
         return labels[name].format_map(self.units())
 
     def catches(self) -> FloatArray | None:
-        """The recorded catch in each of `years`, if the model is given catches."""
+        """The recorded catch in each of `years`, if the model is given catches.
+
+        The last is NaN if that year has observations but no catch yet.
+        """
         return None
 
     def stock_recruit_curve(self) -> StockRecruitCurve | None:

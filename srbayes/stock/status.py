@@ -26,16 +26,22 @@ def kobe_shares(b_over_b_msy: FloatArray, u_over_u_msy: FloatArray) -> dict[str,
     }
     return {name: float(np.mean(inside)) for name, inside in quadrants.items()}
 
-# %% ../../nbs/api/stock/status.ipynb #7d7112ab
+# %% ../../nbs/api/stock/status.ipynb #8f26f5ec
 def describe_kobe_status(
-    year: int, b_over_b_msy: FloatArray, u_over_u_msy: FloatArray
+    year: int,
+    b_over_b_msy: FloatArray,
+    u_over_u_msy: FloatArray,
+    harvest_year: int | None = None,
 ) -> str:
     """The probabilities of being overfished and of overfishing, as a sentence."""
     shares = kobe_shares(b_over_b_msy, u_over_u_msy)
     overfished = format_probability(shares["yellow"] + shares["red"])
     overfishing = format_probability(shares["orange"] + shares["red"])
+    harvest = "the harvest rate is"
+    if harvest_year not in (None, year):
+        harvest = f"the harvest rate in {harvest_year} was"
     return (
         f"Status in {year}: the chance that biomass is below its MSY level is "
-        f"{overfished}, and that the harvest rate is above its MSY level, "
+        f"{overfished}, and that {harvest} above its MSY level, "
         f"{overfishing}."
     )

@@ -31,7 +31,7 @@ from srbayes.tables.series import (
 )
 
 # %% auto #0
-__all__ = ['MAX_INDICES', 'MIN_INDEX_YEARS', 'MIN_VALUES_EACH', 'index_suffixes', 'catch_table']
+__all__ = ['MAX_CATCH_CV', 'MAX_INDICES', 'MIN_INDEX_YEARS', 'MIN_VALUES_EACH', 'index_suffixes', 'catch_table']
 
 # %% ../../nbs/api/tables/catches.ipynb #0970298c
 def index_suffixes(frame: pd.DataFrame, role: str = "index") -> list[str]:
@@ -113,7 +113,8 @@ def _match_precision_to_indices(
             )
     return frame
 
-# %% ../../nbs/api/tables/catches.ipynb #e3090787
+# %% ../../nbs/api/tables/catches.ipynb #25d8ce98
+MAX_CATCH_CV = 1  # a larger one is likely to be in percent
 MAX_INDICES = 30  # chosen as a generous limit; each index adds parameters
 
 
@@ -226,7 +227,7 @@ def _check_catch_values(
             "Give the catches.",
         )
 
-# %% ../../nbs/api/tables/catches.ipynb #2455ece0
+# %% ../../nbs/api/tables/catches.ipynb #a638525d
 def _check_catch_every_year(
     frame: pd.DataFrame,
     years: IntArray,
@@ -254,12 +255,13 @@ def _check_catch_every_year(
             f"The catch is missing in {listed('year', without_catch)}. "
             f"{advice} or an estimate.",
         )
-    if not within_catches.all():
-        index_only = years[~within_catches & has_index]
+    is_usable = within_catches | (years == last_year + 1)
+    if not is_usable.all():
+        index_only = years[~is_usable & has_index]
         raise table_error(
             frame,
             f"There is an index but no catch in {listed('year', index_only)}. "
-            f"{advice}, or keep only the rows from {first_year} to {last_year}.",
+            f"{advice}, or keep only the rows from {first_year} to {last_year + 1}.",
         )
 
 # %% ../../nbs/api/tables/catches.ipynb #c16470bc
