@@ -69,6 +69,7 @@ website:
               - api/tables/splitting.ipynb
               - api/tables/parsing.ipynb
               - api/tables/locating.ipynb
+              - api/tables/decimal_years.ipynb
               - api/tables/layouts.ipynb
               - api/tables/choices.ipynb
               - api/tables/catches.ipynb

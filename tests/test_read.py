@@ -124,6 +124,12 @@ def test_an_ordinary_file_reads_as_a_clean_one(save, content):
         ("year,catch,index\n1990,1,1\nlatest,2,1", "line 3"),
         ("year,catch\n1990,1\n,2", "missing in line 3"),
         ("year,catch\n1990-95,1", "line 2"),
+        ("year,catch\n1990.5,1", r"year 1990.5 \(line 2\)"),
+        ("year,ssb,recruits\n1990.5,1,2", r"year 1990.5 \(line 2\)"),
+        ("year,index\n1990.5,1\n,2", "missing in line 3"),
+        ("year,index\n1990.25,1\n1990.75,2", "more than one value in year 1990"),
+        ("year,catch,index\n1990.5,1,1\n1991,1,2", "1990.5, but the whole year 1991"),
+        ("timeC,obsC,timeI,obsI\n1990.5,1,1990.5,1", "Cannot use year 1990.5"),
         ("year,catch\n1990,1\n19900,2", r"year 19900 \(line 3\)"),
         ("year,catch\n1990,1\n199,2", "limit is 1,000 years"),
         ("year,catch\n1990,1\n\nyear,catch\n1991,2", "line 4"),
@@ -229,6 +235,61 @@ def test_several_files_join_by_year_in_any_order(save):
         assert row[["catch", "index_Trawl", "se_Trawl"]].tolist() == [6, 0.1, 0.3]
     with pytest.raises(InputError, match="start the files' names"):
         read(save("Yr,Trawl\n1990,1\n", "a.csv"), save("Yr,Trawl\n1990,2\n", "b.csv"))
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"a.csv": "year,catch,index\n1990.5,5,2\n1991.25,6,1\n1992.75,,3\n"},
+        {"a.csv": "year;catch;index\n1990,5;5;2,0\n1991,25;6;1,0\n1992,75;;3,0\n"},
+        {"a.csv": "yr,catch,cpue\n1990,5,\n1991,6,\n1990.5,,2\n1991.25,,1\n1992.75,,3"},
+        {"a.csv": "year,catch,cpue,Timing\n1990,5,2,.5\n1991,6,1,.25\n1992,,3,.75\n"},
+        {
+            "a.csv": "timeC,obsC,timeI,obsI\n"
+            "1990,5,1991.25,1\n1991,6,1990.5,2\n,,1992.75,3"
+        },
+        {
+            "a.csv": "year,catch\n1990,5\n1991,6\n",
+            "b.csv": "year,index\n1990.5,2\n1991.25,1\n1992.75,3\n",
+        },
+    ],
+)
+def test_every_way_to_time_an_index_reads_alike(save, files):
+    data = read(*(save(text, name) for name, text in files.items()))
+    expected = [[1990, 5, 2, 0.5], [1991, 6, 1, 0.25], [1992, np.nan, 3, 0.75]]
+    assert_array_equal(data[["year", "catch", "index", "timing"]], expected)
+    has_timing_column = "Timing" in files["a.csv"]
+    assert len(data.attrs["notes"]) == (0 if has_timing_column else 1)
+
+
+def test_each_stock_of_a_collection_has_its_own_timing(save):
+    text = "stock,year,catch,index\na,1990,5,\na,1990.5,,2\nb,1990,7,3\n"
+    data = read(save(text)).set_index("stock_id")
+    assert_array_equal(data, [[1990, 5, 2, 0.5], [1990, 7, 3, np.nan]])
+
+
+def test_a_cv_among_the_catches_is_not_joined_to_the_index(save):
+    index = save("Yr,Trawl\n1990.5,0.1\n", "cpue.csv")
+    beside = save("year,catch,cv\n1990,5,0.2\n", "catch.csv")
+    with pytest.raises(InputError, match=r"beside the catch.*--columns cv_catch=cv"):
+        read(beside, index)
+    chosen = read(beside, index, columns={"cv_catch": "cv"})
+    catch = save("Yr,Trawl\n1990,5\n", "catch.csv")
+    apart = read(catch, save("Yr,Trawl\n1990,0.2\n", "cv_catch.csv"), index)
+    for data in chosen, apart:
+        assert list(data) == [
+            "year",
+            "catch",
+            "cv_catch",
+            "index_Trawl",
+            "timing_Trawl",
+        ]
+        assert_array_equal(data, [[1990, 5, 0.2, 0.1, 0.5]])
+
+
+def test_an_index_after_the_last_catch(outside):
+    table = catch_table(read(outside / "cases/index_after_last_catch.csv"))
+    assert_array_equal(table.tail(2), [[2014, 65, 1.18], [2015, np.nan, 1.32]])
 
 
 def test_other_columns_survive(save):

@@ -12,6 +12,7 @@ from srbayes.errors import InputError
 from srbayes.tables.catches import catch_table
 from srbayes.tables.columns import canonical
 from srbayes.tables.files import read
+from srbayes.tables.pairs import spawner_table
 
 HAKE = load("namibian_hake")
 
@@ -91,8 +92,29 @@ def test_headers(header, name):
         (edited(1970, catch=None, index=None), "missing in year 1970"),
         (HAKE[HAKE["year"] != 1970], "no row for year 1970"),
         (edited(1970, index=0), 'year 1970.*nonpositive="missing"'),
-        (edited(1965, catch=None), "no catch in year 1965.*1966 to 1987"),
-        (edited(1987, catch=None), "no catch in year 1987.*1965 to 1986"),
+        (edited(1965, catch=None), "no catch in year 1965.*1966 to 1988"),
+        (
+            HAKE.assign(catch=HAKE["catch"].where(HAKE["year"] < 1986)),
+            "no catch in year 1987.*1965 to 1986",
+        ),
+        (HAKE.assign(cv_catch=10), "'cv_catch' is missing, negative or above 1 in"),
+        (HAKE.assign(se_catch=0.9), "'se_catch' is missing, negative or above 0.83"),
+        (edited(1970, cv_catch=0.1), "'cv_catch' is missing.* years 1965, 1966"),
+        (HAKE.assign(cv_catch=0.1, se_catch=0.1), "same catch"),
+        (HAKE.assign(cv_catch=0.1, catch_cv=0.1), "could both be 'cv_catch'"),
+        (HAKE.assign(cv_catch=0.1, cpue_catch=HAKE["index"]), "catch or 'index_catch'"),
+        (HAKE.assign(timing=7), "'timing' is missing or outside 0 to 1"),
+        (edited(1970, timing=0.5), "'timing' is missing.* years 1965, 1966"),
+        (HAKE.assign(timing_trawl=0.5), "no 'index_trawl'"),
+        (HAKE.assign(year=HAKE["year"] + 0.5, timing=0.5), "Both the decimal years"),
+        (
+            HAKE.assign(year=np.arange(len(HAKE)) / 2 + 1965.25),
+            "'catch' has more than one value in years 1965, 1966",
+        ),
+        (
+            HAKE.assign(year=HAKE["year"] + 0.5).rename(columns={"year": "timeC"}),
+            "Cannot use years 1965.5",
+        ),
         (HAKE[:4], "at least 5"),
         (HAKE.assign(index=2), "2 in every year"),
         (HAKE.assign(cpue_trawl=1), "index_trawl is 1 in every year"),
@@ -158,6 +180,71 @@ def test_each_index_keeps_its_own_standard_errors():
     assert list(table) == ["year", "catch", "index", "se", "index_trawl", "se_trawl"]
     assert (table["se"] == 0.2).all()
     assert (table["se_trawl"] == 0.3).all()
+
+
+@pytest.mark.parametrize(
+    ("header", "value"),
+    [
+        ("cv_catch", 0.2),
+        ("Catch CV", 0.2),
+        ("Catch (CV)", 0.2),
+        ("se_catch", np.sqrt(np.log(1.04))),
+        ("Catch SE (log)", np.sqrt(np.log(1.04))),
+    ],
+)
+def test_the_precision_of_the_catch_is_never_the_index_s(header, value):
+    table = catch_table(HAKE.assign(**{header: value}))
+    assert list(table) == ["year", "catch", "cv_catch", "index"]
+    assert table["cv_catch"].to_numpy() == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(
+    "header", ["cv_ct", "Landings CV", "catch_sd", "Catch CV (%)", "Catch SE (t)"]
+)
+def test_an_unclear_precision_of_the_catch_is_noted_and_not_used(header):
+    table = catch_table(HAKE.assign(**{header: 0.2}))
+    assert_frame_equal(table, HAKE)
+    (note,) = table.attrs["notes"]
+    assert f"{header!r} is not used" in note
+
+
+def test_rows_at_decimal_years_give_the_table_that_timing_columns_do():
+    spring = HAKE["index"].where(HAKE["year"] % 2 == 1)
+    expected = pd.DataFrame(
+        {
+            "year": HAKE["year"],
+            "catch": HAKE["catch"].where(HAKE["year"] < 1987),
+            "cv_catch": np.where(HAKE["year"] < 1987, 0.1, np.nan),
+            "index_fleet": HAKE["index"],
+            "index_spring": spring,
+            "se_spring": 0.2 + 0 * spring,
+            "timing_spring": np.where(HAKE["year"] < 1975, 0.1, 0.3) + 0 * spring,
+        }
+    )
+    surveys = expected[["index_spring"]].assign(
+        year=expected["year"] + expected["timing_spring"]
+    )
+    rows = pd.concat([surveys.dropna(), expected[["year", "catch", "index_fleet"]]])
+    table = catch_table(rows.assign(se_spring=0.2, cv_catch=0.1))
+    columns = list(expected)
+    assert_frame_equal(table[columns], expected, check_exact=True)
+    assert set(table) == set(columns)
+    (note,) = table.attrs["notes"]
+    assert "index_spring is taken: 1965.1 is 0.1 of the way into 1965" in note
+    assert_frame_equal(catch_table(table), table, check_exact=True)
+    assert catch_table(table).attrs == table.attrs
+
+
+def test_decimal_years_time_the_catch_per_unit_effort():
+    logbook = HAKE.assign(year=HAKE["year"] + 0.5, effort=7).drop(columns="index")
+    assert (catch_table(logbook)["timing"] == 0.5).all()
+
+
+@pytest.mark.parametrize("others", [{}, {"index": 1.5}])
+def test_spawners_and_recruits_need_whole_years(others):
+    broods = load("skeena_sockeye")
+    with pytest.raises(InputError, match="as a whole number"):
+        spawner_table(broods.assign(year=broods["year"] + 0.5, **others))
 
 
 def test_outside_files_agree_with_pandas(outside):

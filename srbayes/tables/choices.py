@@ -72,7 +72,7 @@ def _new_suffixes(
         new_suffixes[""] = ""
     return new_suffixes
 
-# %% ../../nbs/api/tables/choices.ipynb #d7467db5
+# %% ../../nbs/api/tables/choices.ipynb #13d40b8b
 def chosen_names(
     frame: pd.DataFrame, chosen: Mapping[str, str | None]
 ) -> dict[Hashable, str]:
@@ -89,7 +89,10 @@ def chosen_names(
         if header in assigned:
             continue
         kind = role_kind(role)
-        if kind in ("index", "se", "cv", "sd") and role_suffix(role) in new_suffixes:
+        if (
+            kind in ("index", "se", "cv", "sd", "timing")
+            and role_suffix(role) in new_suffixes
+        ):
             new_suffix = new_suffixes[role_suffix(role)]
             if kind == "index" or new_suffix is None:
                 names[header] = unused_name(header)

@@ -111,7 +111,7 @@ def _announce(remarks: Iterable[str]) -> None:
         if is_interactive:
             print(remark)
 
-# %% ../../nbs/api/tables/files.ipynb #d824a12f
+# %% ../../nbs/api/tables/files.ipynb #547cd7dc
 def read(
     path: str | os.PathLike[str],
     *more_paths: str | os.PathLike[str],
@@ -125,7 +125,8 @@ def read(
 
     Titles, comments, notes and totals are skipped, and usual headers such as
     "Landings" or "SSB" are recognised. An option that is not given is worked out from
-    the file; if the file leaves it open, an error asks for it.
+    the file; if the file leaves it open, an error asks for it. A decimal year, such
+    as 1990.5, becomes the year 1990 and the `timing` 0.5 of the indices in its row.
 
     Parameters
     ----------
@@ -138,10 +139,11 @@ def read(
         say which is which, as in "catch.csv", "cpue.csv" and "se.csv".
     columns : dict or list of str, optional
         A dict gives the header for a role, as in `{"catch": "Y"}`, or `None` to leave
-        the role out. The roles are "year", "catch", "index", "se", "cv", "effort",
-        "spawners", "recruits" and "stock_id", and for one of several indices
-        "index_<name>", "se_<name>" and "cv_<name>". A list names, in order, the
-        columns of a file that has no headers. By default the headers decide.
+        the role out. The roles are "year", "catch", "cv_catch", "se_catch", "index",
+        "se", "cv", "timing", "effort", "spawners", "recruits" and "stock_id", and for
+        one of several indices "index_<name>", "se_<name>", "cv_<name>" and
+        "timing_<name>". A list names, in order, the columns of a file that has no
+        headers. By default the headers decide.
     sheet : str or int, optional
         The sheet of a workbook, by name or by number from 1. By default, the only
         sheet that holds a table.
@@ -166,7 +168,7 @@ def read(
         - "units": the unit of each role, where the file states one;
         - "reading": sentences on how the file was read, which are also printed in a
           notebook or at the prompt;
-        - "notes": sentences on values that may be wrong;
+        - "notes": sentences on values that may be wrong, and on any decimal years;
         - "lag": the age at recruitment in years, if the file states it.
 
     Raises

@@ -9,7 +9,8 @@ import re
 import unicodedata
 
 # %% auto #0
-__all__ = ['SYNONYMS', 'role_kind', 'role_suffix', 'header_words', 'header_key', 'unit_of', 'role_of']
+__all__ = ['SYNONYMS', 'CATCH_PRECISION_ROLES', 'role_kind', 'role_suffix', 'header_words', 'header_key', 'unit_of',
+           'is_catch_precision', 'role_of']
 
 # %% ../../nbs/api/tables/headers.ipynb #9ea19a44
 SYNONYMS = {
@@ -229,9 +230,9 @@ def _in_short_form(words: list[str]) -> list[str]:
         text = re.sub(whole_words, short_form, text, flags=re.IGNORECASE)
     return text.split("_")
 
-# %% ../../nbs/api/tables/headers.ipynb #106c541b
-def _precision_role(words: list[str]) -> str | None:
-    """The role of a header that names the precision of an index."""
+# %% ../../nbs/api/tables/headers.ipynb #37aa4c4e
+def _split_precision(words: list[str]) -> tuple[list[str], list[str]]:
+    """The kinds of precision among `words`, and the words that say of what."""
     kinds = []
     other_words = []
     for word in _in_short_form(words):
@@ -239,6 +240,12 @@ def _precision_role(words: list[str]) -> str | None:
             kinds.append(_PRECISION_KIND_BY_WORD[word.lower()])
         if word.lower() not in _PRECISION_WORDS:
             other_words.append(word)
+    return kinds, other_words
+
+
+def _precision_role(words: list[str]) -> str | None:
+    """The role of a header that names the precision of an index."""
+    kinds, other_words = _split_precision(words)
     if not kinds:
         return None
     kind = kinds[0]
@@ -252,7 +259,37 @@ def _precision_role(words: list[str]) -> str | None:
         return None
     return "_".join([kind, *other_words])
 
-# %% ../../nbs/api/tables/headers.ipynb #a1fe2564
+# %% ../../nbs/api/tables/headers.ipynb #822ecaac
+CATCH_PRECISION_ROLES = ("cv_catch", "se_catch")
+
+
+def is_catch_precision(header: object) -> bool:
+    """Whether `header` names any measure of the precision of any kind of catch."""
+    kinds, other_words = _split_precision(header_words(header))
+    return bool(kinds) and _quantity_role(other_words) == "catch"
+
+
+def _catch_precision_role(header: object) -> str | None:
+    """The role of a header that plainly names the cv or the se of the catch."""
+    kinds, other_words = _split_precision(header_words(header))
+    role = "_".join([*kinds[:1], *other_words]).lower()
+    unit_words = header_words(unit_of(header) or "")
+    has_unit = any(word.lower() not in _PRECISION_WORDS for word in unit_words)
+    if role not in CATCH_PRECISION_ROLES or has_unit or "%" in str(header):
+        return None
+    return role
+
+# %% ../../nbs/api/tables/headers.ipynb #089c3361
+def _timing_role(words: list[str]) -> str | None:
+    """The role of a header such as "timing" or "timing_trawl"."""
+    if not words or words[0].lower() != "timing":
+        return None
+    quantity = _quantity_role(words[1:])
+    if quantity is not None and role_kind(quantity) == "index":
+        return "timing" + role_suffix(quantity)
+    return "_".join(["timing", *words[1:]])
+
+# %% ../../nbs/api/tables/headers.ipynb #5541cf7d
 # "Año" in any encoding, even a wrong one, which turns ñ into one or two other signs.
 _SPANISH_YEAR = re.compile(r"a[^\x00-\x7f]{1,2}o", re.IGNORECASE)
 
@@ -264,7 +301,9 @@ def role_of(header: object) -> str | None:
     words = header_words(header)
     if words and words[0] == "unused":
         return None
-    role = _precision_role(words) or _quantity_role(words)
+    if is_catch_precision(header):
+        return _catch_precision_role(header)
+    role = _timing_role(words) or _precision_role(words) or _quantity_role(words)
     if role is not None and role_kind(role) in ("se", "cv") and "%" in str(header):
         return "sd" + role_suffix(role)
     return role

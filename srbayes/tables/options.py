@@ -53,7 +53,7 @@ class ReadOptions:
         """Every name in `columns`, of either form. They help to find the table."""
         return self.names_in_order or self.chosen_headers
 
-# %% ../../nbs/api/tables/options.ipynb #ae75fc24
+# %% ../../nbs/api/tables/options.ipynb #5562ed5f
 def tidy_header(header: object) -> str:
     """`header` as text with single spaces between its words and none around them."""
     return " ".join(str(header).split())
@@ -74,7 +74,8 @@ def _check_header_by_role(columns: object) -> dict[str, str | None]:
             raise InputError(
                 f"columns (--columns) has the role {role!r}. Write the role first and "
                 "the header second; the roles are year, catch, index, index_<name>, "
-                "se, se_<name>, cv, cv_<name>, effort, spawners, recruits and stock_id."
+                "se, se_<name>, cv, cv_<name>, timing, timing_<name>, cv_catch, "
+                "se_catch, effort, spawners, recruits and stock_id."
             )
         tidied = tidy_header(header or "")
         header_by_role[role] = tidied or None  # a blank header leaves the role out
