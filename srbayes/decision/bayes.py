@@ -62,7 +62,7 @@ def relative_yields(by_model: Sequence[ProductiveDraws], rate: float) -> FloatAr
         shares.append(yields[:, 0] / draws.msy)
     return np.concatenate(shares)
 
-# %% ../../nbs/api/decision/bayes.ipynb #1e980dba
+# %% ../../nbs/api/decision/bayes.ipynb #70abde98
 # If fewer draws than this have an MSY, they no longer stand for the result.
 LEAST_PRODUCTIVE_SHARE = 0.5
 # Leaving out up to 1% of the draws is taken to be too little to warn of.
@@ -84,8 +84,8 @@ def _check_draws(result: Result | Average, productive_count: int) -> list[str]:
             f"The {1 - productive_count / total:.0%} of draws with no finite, positive "
             "MSY are left out."
         )
-    first_parameter = parts[0].values[:, 0]
-    if len(parts) == 1 and len(np.unique(first_parameter)) == 1:
+    values = parts[0].values
+    if len(parts) == 1 and (values == values[0]).all():
         cautions.append(
             "A single estimate holds no uncertainty to be averse to. "
             "Use the result of sample()."

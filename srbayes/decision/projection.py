@@ -389,14 +389,14 @@ def named_rules(rules: Rules, settings: ProjectionSettings) -> dict[Any, Rule]:
         )
     return by_name
 
-# %% ../../nbs/api/decision/projection.ipynb #a490abaf
+# %% ../../nbs/api/decision/projection.ipynb #cf52e161
 def projection_cautions(
     result: Result | Average, operating_model: OperatingModel
 ) -> list[str]:
     """What projecting `result` adds to its own cautions."""
     cautions = list(operating_model.cautions)
-    first_parameters = [draws.values[:, 0] for draws in stock_draws(result)]
-    is_one_estimate = all((values == values[0]).all() for values in first_parameters)
+    by_model = [draws.values for draws in stock_draws(result)]
+    is_one_estimate = all((values == values[0]).all() for values in by_model)
     if is_one_estimate and operating_model.settings.estimation:
         cautions.append(
             "A single estimate has no estimation error, so these risks are too low. "

@@ -150,7 +150,25 @@ def label_results(results: Results) -> dict[str, Result]:
     _check_comparable(by_label)
     return by_label
 
-# %% ../../nbs/api/inference/comparison.ipynb #8368d416
+# %% ../../nbs/api/inference/comparison.ipynb #193f98b9
+def _depletion_priors(problem: Problem) -> dict[int, tuple[float, ...]]:
+    """The central half of each of a stock model's priors on depletion, by year."""
+    priors = getattr(problem, "depletion_priors", dict)()
+    return {year: tuple(prior.interval(0.5)) for year, prior in priors.items()}
+
+
+def _check_same_depletion_priors(fits: Mapping[str, Fit]) -> None:
+    """Refuse fits whose likelihoods hold different priors on depletion."""
+    first, *others = fits
+    for other in others:
+        if _depletion_priors(fits[first].model) != _depletion_priors(fits[other].model):
+            raise InputError(
+                f"{first!r} and {other!r} have different depletion_priors. A fit "
+                "counts those as observations, so AICc cannot weigh the two. Give them "
+                "the same ones, or compare the results of sample()."
+            )
+
+# %% ../../nbs/api/inference/comparison.ipynb #d0623f33
 class Ranking(NamedTuple):
     """A row a model, with its criterion and `weight`, and reasons to distrust them."""
 
@@ -160,6 +178,7 @@ class Ranking(NamedTuple):
 
 def _rank_by_aicc(fits: Mapping[str, Fit]) -> Ranking:
     """The AICc and the Akaike weight of each fit."""
+    _check_same_depletion_priors(fits)
     for label, fit in fits.items():
         if np.isinf(fit.aicc):
             raise InputError(

@@ -61,7 +61,7 @@ def legend_name(series: ObservedSeries) -> str:
     # Matplotlib would hide a label that starts with an underscore.
     return (series.short_name or series.name).strip("_")
 
-# %% ../../nbs/api/plot/fits.ipynb #f90c6334
+# %% ../../nbs/api/plot/fits.ipynb #89381c76
 NORMAL_95_PERCENT = 1.96  # standard errors on each side of a 95% interval
 
 
@@ -75,6 +75,8 @@ def _draw_fitted(
     model: StockModel,
     chosen: Sequence[ObservedSeries],
     paths: FloatArray,
+    *,
+    times: FloatArray,
     colour: str = BLUE,
     name: str = "",
 ) -> None:
@@ -82,7 +84,7 @@ def _draw_fitted(
     first_year = min(_observed(model, series).dropna().index[0] for series in chosen)
     is_shown = model.years >= first_year
     rows = paths[thinned(len(paths), MOST_DRAWS_IN_A_BAND)]
-    draw_band(ax, model.years[is_shown], rows[:, is_shown], colour, name)
+    draw_band(ax, times[is_shown], rows[:, is_shown], colour, name)
 
 
 def _draw_observed(
@@ -96,26 +98,27 @@ def _draw_observed(
 ) -> None:
     """Draw the observations of one series over `divisor`, with any standard errors."""
     observed = _observed(model, series) / divisor
+    times = model.times(series.name)
     if series.standard_error is not None:
         column = model.data.set_index("year")[series.standard_error]
         factor = np.exp(NORMAL_95_PERCENT * column.reindex(model.years))
         ends = (observed / factor, observed * factor)
-        ax.vlines(model.years, *ends, color=style.color, linewidth=0.7, alpha=0.4)
-    ax.plot(model.years, observed, linestyle="", label=label, **asdict(style))
+        ax.vlines(times, *ends, color=style.color, linewidth=0.7, alpha=0.4)
+    ax.plot(times, observed, linestyle="", label=label, **asdict(style))
 
-# %% ../../nbs/api/plot/fits.ipynb #97476369
+# %% ../../nbs/api/plot/fits.ipynb #08d6a7df
 def _plot_one_series(result: Result, series: ObservedSeries, ax: Axes | None) -> Axes:
     """One observed series, and the model's estimate of it."""
     model = stock_model(result)
     year_label = model.presentation.year_label
     ax = labelled_axes(ax, result, year_label, model.label(series.name))
     fitted = trajectory_values(result, series.name).to_numpy()
-    _draw_fitted(ax, model, [series], fitted)
+    _draw_fitted(ax, model, [series], fitted, times=model.times(series.name))
     _draw_observed(ax, model, series, style=series_style(0, count=1), label="Observed")
     ax.set_ylim(bottom=0)
     return add_legend(ax)
 
-# %% ../../nbs/api/plot/fits.ipynb #e39ae7c3
+# %% ../../nbs/api/plot/fits.ipynb #db6369ab
 def _plot_on_stock_scale(
     result: Result, catchabilities: Sequence[FloatArray], ax: Axes | None
 ) -> Axes:
@@ -130,7 +133,7 @@ def _plot_on_stock_scale(
     mean_catchability = np.exp(np.mean(np.log(catchabilities), axis=0))
     rescaling = mean_catchability / np.median(mean_catchability)
     paths = trajectory_values(result, stock).to_numpy() * rescaling[:, np.newaxis]
-    _draw_fitted(ax, model, model.series, paths)
+    _draw_fitted(ax, model, model.series, paths, times=model.times(stock))
 
     for number, series in enumerate(model.series):
         style = series_style(number, len(model.series))
@@ -140,7 +143,7 @@ def _plot_on_stock_scale(
     ax.set_ylim(bottom=0)
     return add_legend_above(ax)
 
-# %% ../../nbs/api/plot/fits.ipynb #7ba62c54
+# %% ../../nbs/api/plot/fits.ipynb #9df5ff63
 def geometric_mean(values: pd.Series[float]) -> float:
     """The geometric mean of the values that are not missing."""
     return float(np.exp(np.log(values.dropna()).mean()))
@@ -155,7 +158,15 @@ def _plot_on_relative_scale(result: Result, ax: Axes | None) -> Axes:
         label = legend_name(series)
         mean = geometric_mean(_observed(model, series))
         fitted = trajectory_values(result, series.name).to_numpy() / mean
-        _draw_fitted(ax, model, [series], fitted, style.color, f"{label}, fitted")
+        _draw_fitted(
+            ax,
+            model,
+            [series],
+            fitted,
+            times=model.times(series.name),
+            colour=style.color,
+            name=f"{label}, fitted",
+        )
         _draw_observed(ax, model, series, style=style, label=label, divisor=mean)
     ax.set_ylim(bottom=0)
     return add_legend_above(ax)

@@ -43,7 +43,7 @@ def _check_projection(projection: Projection) -> None:
     """Refuse anything that is neither a projection nor a closed loop."""
     require(projection, Projection, "the result of sb.project or sb.closed_loop")
 
-# %% ../../nbs/api/plot/projections.ipynb #542b03cc
+# %% ../../nbs/api/plot/projections.ipynb #cca9f5b3
 def _no_history(projection: Projection) -> pd.DataFrame:
     """A row a draw, and no years."""
     return pd.DataFrame(index=range(projection_settings(projection).draws))
@@ -58,7 +58,8 @@ def _estimated_history(projection: Projection, name: str) -> pd.DataFrame:
         if name not in trajectories:
             return _no_history(projection)
         by_model.append(pd.DataFrame(trajectories[name], columns=model.years))
-    return pd.concat(by_model, ignore_index=True)
+    history = pd.concat(by_model, ignore_index=True)
+    return history.loc[:, history.columns < first_futures(projection).years[0]]
 
 # %% ../../nbs/api/plot/projections.ipynb #f34a3230
 DIVISORS = {"depletion": "unfished", "b_over_b_msy": "b_msy"}
@@ -79,14 +80,15 @@ def _recorded_history(
     by_draw = np.outer(scale, recorded.reindex(past_years))
     return pd.DataFrame(by_draw, columns=past_years)
 
-# %% ../../nbs/api/plot/projections.ipynb #d2e25b3c
+# %% ../../nbs/api/plot/projections.ipynb #d286fb80
 def _history(projection: Projection, name: str) -> pd.DataFrame:
     """The past of a projected trajectory, by (draw, year)."""
     model = stock_model(projection.result)
     if name == "catch":
+        estimated = _estimated_history(projection, name)
         catches = model.catches()
-        if catches is None:
-            return _no_history(projection)
+        if catches is None or not estimated.empty:
+            return estimated
         return _recorded_history(projection, pd.Series(catches, model.years), name)
 
     stock = model.presentation.stock
@@ -97,10 +99,10 @@ def _history(projection: Projection, name: str) -> pd.DataFrame:
         return _recorded_history(projection, data[stock], name)
     return _no_history(projection)
 
-# %% ../../nbs/api/plot/projections.ipynb #8f72a26d
+# %% ../../nbs/api/plot/projections.ipynb #147bf9fc
 ESCAPEMENT_LABELS = {
     "depletion": "{stock} over unfished",
-    "b_over_b_msy": "{stock} over their MSY level",
+    "b_over_b_msy": "{stock} over S_MSY",
 }
 
 

@@ -91,7 +91,7 @@ class HarvestOptions:
     highest_safe: float | None
     projection: Projection
 
-# %% ../../nbs/api/reporting/advice.ipynb #325b9b92
+# %% ../../nbs/api/reporting/advice.ipynb #58f03406
 def harvest_options(posterior: Posterior, kind: str, seed: int) -> HarvestOptions:
     """Project a range of constant harvests of one kind."""
     model = stock_model(posterior)
@@ -99,7 +99,7 @@ def harvest_options(posterior: Posterior, kind: str, seed: int) -> HarvestOption
     catches = model.catches()
     last_catch = None
     if kind == "catch" and catches is not None:
-        last_catch = float(catches[-1])
+        last_catch = float(catches[~np.isnan(catches)][-1])
 
     rule = ConstantCatch if kind == "catch" else ConstantRate
     amounts = _amounts_to_try(posterior, kind, last_catch)

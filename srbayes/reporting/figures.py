@@ -28,8 +28,8 @@ from ..stock.draws import stock_model
 # %% auto #0
 __all__ = ['Panel', 'SINGLE_PANEL_INCHES', 'SINGLE_PANEL_DPI', 'GRID_WIDTH_INCHES', 'GRID_ROW_INCHES', 'GRID_DPI',
            'MOST_PANELS_IN_TWO_COLUMNS', 'X_LABEL_WIDTH', 'Y_LABEL_WIDTH', 'PNG_COMPRESSION', 'CATALOGUE',
-           'CATALOGUE_CAPTIONS', 'PRIORS_CAPTION', 'RETROSPECTIVE_CAPTION', 'HINDCAST_CAPTION', 'RISK_CAPTION',
-           'render', 'Caption', 'ReportFigure', 'draw_figures']
+           'CATALOGUE_CAPTIONS', 'ESTIMATED_CATCH_CAPTION', 'PRIORS_CAPTION', 'RETROSPECTIVE_CAPTION',
+           'HINDCAST_CAPTION', 'RISK_CAPTION', 'render', 'Caption', 'ReportFigure', 'draw_figures']
 
 # %% ../../nbs/api/reporting/figures.ipynb #250eee5c
 Panel = Callable[..., object]
@@ -47,7 +47,7 @@ Y_LABEL_WIDTH = 30
 # On zlib's scale from 1, the fastest, to 9, the smallest.
 PNG_COMPRESSION = 3
 
-# %% ../../nbs/api/reporting/figures.ipynb #8c7b432e
+# %% ../../nbs/api/reporting/figures.ipynb #99790924
 def _draw_single(panel: Panel) -> Figure:
     """A figure of one panel."""
     figure = Figure(SINGLE_PANEL_INCHES, dpi=SINGLE_PANEL_DPI, layout="constrained")
@@ -64,8 +64,9 @@ def _draw_grid(panels: Sequence[Panel]) -> Figure:
     for position, panel in enumerate(panels, start=1):
         ax = figure.add_subplot(rows, columns, position)
         panel(ax=ax)
-        ax.set_xlabel(textwrap.fill(ax.get_xlabel(), X_LABEL_WIDTH))
-        ax.set_ylabel(textwrap.fill(ax.get_ylabel(), Y_LABEL_WIDTH))
+        wrap = partial(textwrap.fill, break_on_hyphens=False)
+        ax.set_xlabel(wrap(ax.get_xlabel(), X_LABEL_WIDTH))
+        ax.set_ylabel(wrap(ax.get_ylabel(), Y_LABEL_WIDTH))
     return figure
 
 
@@ -77,7 +78,7 @@ def render(panels: Sequence[Panel]) -> bytes:
     figure.clear()
     return image.getvalue()
 
-# %% ../../nbs/api/reporting/figures.ipynb #6a96d227
+# %% ../../nbs/api/reporting/figures.ipynb #b08cc058
 def _thin(posterior: Posterior) -> Posterior:
     """The posterior with only as many draws as a band needs."""
     rows = thinned(len(posterior.values))
@@ -100,11 +101,19 @@ def _trajectory_panels(name: str, posterior: Posterior) -> list[Panel]:
     return [partial(plot.trajectory, _thin(posterior), name)]
 
 
+def _biomass_panels(posterior: Posterior) -> list[Panel]:
+    """The biomass and, if it has priors to show, the depletion."""
+    panels = _trajectory_panels("biomass", posterior)
+    if stock_model(posterior).depletion_priors():
+        panels += _trajectory_panels("depletion", posterior)
+    return panels
+
+
 def _surplus_panels(posterior: Posterior) -> list[Panel]:
     """The surplus-production curve."""
     return [partial(plot.surplus, _thin(posterior))]
 
-# %% ../../nbs/api/reporting/figures.ipynb #213807bd
+# %% ../../nbs/api/reporting/figures.ipynb #15a46c3e
 def _kobe_panels(posterior: Posterior) -> list[Panel]:
     """The Kobe plot."""
     return [partial(plot.kobe, posterior)]
@@ -115,8 +124,16 @@ def _yield_panels(posterior: Posterior) -> list[Panel]:
     return [partial(plot.yield_profile, posterior)]
 
 
+def _estimates_catch(posterior: Posterior) -> bool:
+    """Whether the model allows for error in the catches."""
+    first_draw = (posterior.values[:1], posterior.states[:1])
+    return "catch" in posterior.model.trajectories(*first_draw)
+
+
 def _catch_panels(posterior: Posterior) -> list[Panel]:
-    """A bar for each year's catch."""
+    """A bar for each year's catch, or its estimate if the catches have error."""
+    if _estimates_catch(posterior):
+        return _trajectory_panels("catch", posterior)
     model = stock_model(posterior)
 
     def draw_catches(ax: Axes) -> None:
@@ -126,13 +143,13 @@ def _catch_panels(posterior: Posterior) -> list[Panel]:
 
     return [draw_catches]
 
-# %% ../../nbs/api/reporting/figures.ipynb #c888f572
+# %% ../../nbs/api/reporting/figures.ipynb #bb0ae9d8
 CATALOGUE: dict[str, Callable[[Posterior], list[Panel]]] = {
     "kobe": _kobe_panels,
     "catch": _catch_panels,
     "fit": partial(_series_panels, plot.fit),
     "residuals": partial(_series_panels, plot.residuals),
-    "biomass": partial(_trajectory_panels, "biomass"),
+    "biomass": _biomass_panels,
     "harvest": partial(_trajectory_panels, "u_over_u_msy"),
     "surplus": _surplus_panels,
     "yield": _yield_panels,
@@ -184,6 +201,19 @@ CATALOGUE_CAPTIONS = {
     ),
 }
 
+# %% ../../nbs/api/reporting/figures.ipynb #5e8f2cbe
+ESTIMATED_CATCH_CAPTION = Caption(
+    "The recorded catch in each year, and the model's estimate of the true catch.",
+    "The width of the bands comes mostly from the stated error in the catches.",
+)
+
+
+def _caption(name: str, posterior: Posterior) -> Caption:
+    """The caption of a figure in the catalogue."""
+    if name == "catch" and _estimates_catch(posterior):
+        return ESTIMATED_CATCH_CAPTION
+    return CATALOGUE_CAPTIONS[name]
+
 # %% ../../nbs/api/reporting/figures.ipynb #34334b3e
 PRIORS_CAPTION = Caption(
     "Each parameter's prior and posterior.",
@@ -202,7 +232,7 @@ RISK_CAPTION = Caption(
     "A harvest is safe where the share of years is under the dotted line.",
 )
 
-# %% ../../nbs/api/reporting/figures.ipynb #5ab03029
+# %% ../../nbs/api/reporting/figures.ipynb #3a7e1948
 class ReportFigure(NamedTuple):
     """An image, the number of panels in it, and its caption."""
 
@@ -229,7 +259,7 @@ def draw_figures(assessment: Assessment) -> dict[str, ReportFigure]:
     for name in model.presentation.figures:
         check_choice("A figure of the report", name, CATALOGUE)
         panels = CATALOGUE[name](posterior)
-        figures[name] = _make_figure(panels, CATALOGUE_CAPTIONS[name])
+        figures[name] = _make_figure(panels, _caption(name, posterior))
 
     verdicts = diagnostics.summary()["verdict"]
     if verdicts["retrospective"] != "not run":

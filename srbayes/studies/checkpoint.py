@@ -20,22 +20,24 @@ from ..fingerprint import SOURCE_DIGEST
 # %% auto #0
 __all__ = ['PRIOR_QUANTILE_LEVELS', 'HEADER', 'Row', 'stock_key', 'append_row', 'read_checkpoint']
 
-# %% ../../nbs/api/studies/checkpoint.ipynb #92019a95
+# %% ../../nbs/api/studies/checkpoint.ipynb #f9c9aee1
 # A choice: evenly spaced, and far enough into the tails to tell two priors apart.
 PRIOR_QUANTILE_LEVELS = np.linspace(0.001, 0.999, 25)
 
 
-def _json_substitute(value: Any) -> object:
-    """What stands in the key for a value that JSON cannot hold."""
+def _for_json(value: Any) -> object:
+    """What stands in the key for a setting."""
+    if isinstance(value, Mapping):
+        return [[str(key), _for_json(value[key])] for key in sorted(value, key=str)]
     if hasattr(value, "ppf"):
         return value.ppf(PRIOR_QUANTILE_LEVELS).tolist()
-    return repr(value)
+    return value
 
 
 def stock_key(data: pd.DataFrame, settings: Mapping[str, object]) -> str:
     """A digest of all that decides a stock's row."""
-    inputs = [data.to_csv(index=False), data.attrs.get("lag"), SOURCE_DIGEST, settings]
-    text = json.dumps(inputs, default=_json_substitute, sort_keys=True)
+    inputs = [data.to_csv(index=False), data.attrs.get("lag"), SOURCE_DIGEST]
+    text = json.dumps([*inputs, _for_json(settings)], default=repr)
     return hashlib.sha256(text.encode()).hexdigest()
 
 # %% ../../nbs/api/studies/checkpoint.ipynb #2c059a21

@@ -37,12 +37,14 @@ def true_status(futures: Futures, rows: slice) -> Status:
             overfished=stock < futures.quantities["b_msy"],
         )
 
-# %% ../../nbs/api/studies/management_errors.ipynb #a1adc50b
+# %% ../../nbs/api/studies/management_errors.ipynb #2e84d83e
 def estimated_status(
     outputs: AssessmentOutput[FloatArray], catch: FloatArray, counted_after_catch: bool
 ) -> Status:
     """The status that the assessments give to the years of `catch`."""
     stock = outputs.last_stock
+    # A model that is given no catches is judged on the true ones.
+    catch = np.where(np.isnan(outputs.last_catch), catch, outputs.last_catch)
     with np.errstate(invalid="ignore"):
         available = stock + catch if counted_after_catch else stock
         return Status(

@@ -28,7 +28,7 @@ __all__ = ['Value', 'FIELD_COUNT', 'FAILED_REFIT', 'CANDIDATE_STARTS', 'Refitter
            'stack_outputs', 'succeeded', 'assessment_output', 'reassess', 'simulate_observations',
            'FullFeedbackProcedure']
 
-# %% ../../nbs/api/studies/reassessment.ipynb #f6aca160
+# %% ../../nbs/api/studies/reassessment.ipynb #4da98c69
 Value = TypeVar("Value", float, FloatArray)
 
 
@@ -41,9 +41,10 @@ class AssessmentOutput(NamedTuple, Generic[Value]):
     unfished: Value
     last_stock: Value  # in the last year of data, as the model counts the stock
     last_b_msy: Value  # the stock at MSY, counted in the same way
+    last_catch: Value  # of that year, as the model has it; NaN if it is given none
     on_bound: Value  # 1 if a parameter ended on a bound, and otherwise 0
 
-# %% ../../nbs/api/studies/reassessment.ipynb #5af291d4
+# %% ../../nbs/api/studies/reassessment.ipynb #f7e02738
 FIELD_COUNT = len(AssessmentOutput._fields)
 FAILED_REFIT = AssessmentOutput(*np.full(FIELD_COUNT, np.nan))
 
@@ -57,10 +58,13 @@ def stack_outputs(
 
 
 def succeeded(outputs: AssessmentOutput[FloatArray]) -> NDArray[np.bool_]:
-    """Whether each assessment gave finite estimates of everything."""
-    return np.asarray(np.isfinite(outputs).all(axis=0))
+    """Whether each assessment gave finite estimates of all that a rule may need."""
+    needed = [
+        getattr(outputs, name) for name in outputs._fields if name != "last_catch"
+    ]
+    return np.asarray(np.isfinite(needed).all(axis=0))
 
-# %% ../../nbs/api/studies/reassessment.ipynb #0278cc83
+# %% ../../nbs/api/studies/reassessment.ipynb #5ea42a99
 def assessment_output(
     model: StockModel, values: FloatArray, on_bound: bool = False
 ) -> AssessmentOutput[float]:
@@ -74,6 +78,11 @@ def assessment_output(
     no_history = np.empty((0, 1))
     with np.errstate(all="ignore"):
         stock = population.available(0, no_history, no_history)
+        trajectories = model.trajectories(values, states)
+    last_catch = population.last_catch
+    if "catch" in trajectories:
+        last_year = population.first_year - 1
+        last_catch = trajectories["catch"][0, last_year - model.years[0]].item()
     return AssessmentOutput(
         stock=stock.item(),
         b_msy=available_at_msy(quantities, population.counted_after_catch).item(),
@@ -81,6 +90,7 @@ def assessment_output(
         unfished=quantities["unfished"].item(),
         last_stock=population.last_stock.item(),
         last_b_msy=quantities["b_msy"].item(),
+        last_catch=last_catch,
         on_bound=float(on_bound),
     )
 
