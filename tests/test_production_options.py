@@ -116,7 +116,9 @@ def test_a_timed_index_and_the_shape_are_recovered_exactly():
     drawn = lines_of(sb.plot.fit, fit)
     assert_allclose(drawn["Observed"][:, 0], YEARS + timing)
     assert_allclose(drawn["Estimate"], drawn["Observed"], rtol=1e-4)
-    assert exact_fit(data).nll > fit.nll + 10
+    assert_allclose(fit.nll, -len(YEARS) * stats.norm.logpdf(0, scale=0.01), rtol=1e-6)
+    untimed = exact_fit(data)
+    assert untimed["b_over_b_msy"] != pytest.approx(fit["b_over_b_msy"], rel=0.1)
 
 
 def test_a_newest_index_is_predicted_and_its_year_is_the_first_projected():
