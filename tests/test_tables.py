@@ -208,6 +208,13 @@ def test_an_unclear_precision_of_the_catch_is_noted_and_not_used(header):
     assert f"{header!r} is not used" in note
 
 
+def test_a_bare_cv_beside_the_catch_is_noted():
+    table = catch_table(HAKE.assign(cv=0.2)[["year", "catch", "cv", "index"]])
+    (note,) = table.attrs["notes"]
+    assert "name it cv_catch" in note
+    assert catch_table(table).attrs == table.attrs
+
+
 def test_rows_at_decimal_years_give_the_table_that_timing_columns_do():
     spring = HAKE["index"].where(HAKE["year"] % 2 == 1)
     expected = pd.DataFrame(

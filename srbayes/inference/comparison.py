@@ -150,10 +150,12 @@ def label_results(results: Results) -> dict[str, Result]:
     _check_comparable(by_label)
     return by_label
 
-# %% ../../nbs/api/inference/comparison.ipynb #193f98b9
+# %% ../../nbs/api/inference/comparison.ipynb #6a667f28
 def _depletion_priors(problem: Problem) -> dict[int, tuple[float, ...]]:
     """The central half of each of a stock model's priors on depletion, by year."""
-    priors = getattr(problem, "depletion_priors", dict)()
+    if not hasattr(problem, "depletion_priors"):
+        return {}
+    priors = problem.depletion_priors()
     return {year: tuple(prior.interval(0.5)) for year, prior in priors.items()}
 
 

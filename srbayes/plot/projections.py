@@ -43,7 +43,7 @@ def _check_projection(projection: Projection) -> None:
     """Refuse anything that is neither a projection nor a closed loop."""
     require(projection, Projection, "the result of sb.project or sb.closed_loop")
 
-# %% ../../nbs/api/plot/projections.ipynb #cca9f5b3
+# %% ../../nbs/api/plot/projections.ipynb #8457684c
 def _no_history(projection: Projection) -> pd.DataFrame:
     """A row a draw, and no years."""
     return pd.DataFrame(index=range(projection_settings(projection).draws))
@@ -59,7 +59,7 @@ def _estimated_history(projection: Projection, name: str) -> pd.DataFrame:
             return _no_history(projection)
         by_model.append(pd.DataFrame(trajectories[name], columns=model.years))
     history = pd.concat(by_model, ignore_index=True)
-    return history.loc[:, history.columns < first_futures(projection).years[0]]
+    return history.drop(columns=first_futures(projection).years, errors="ignore")
 
 # %% ../../nbs/api/plot/projections.ipynb #f34a3230
 DIVISORS = {"depletion": "unfished", "b_over_b_msy": "b_msy"}

@@ -56,7 +56,7 @@ from ..tables.catches import index_suffixes
 # %% auto #0
 __all__ = ['MOST_DRAWS_FOR_CAUTIONS', 'Production']
 
-# %% ../../nbs/api/production/model.ipynb #1e0da7b4
+# %% ../../nbs/api/production/model.ipynb #f81d8d71
 MOST_DRAWS_FOR_CAUTIONS = 4000  # enough to measure a share of them to about 1%
 
 
@@ -400,7 +400,7 @@ class Production(StockModel):
     def times(self, name: str) -> FloatArray:
         """The start of each year or, for an index, the time at which it is taken."""
         by_name = dict(zip(self.observed(), timings(self.table), strict=True))
-        return super().times(name) + by_name.get(name, 0.0)
+        return np.asarray(super().times(name) + by_name.get(name, 0.0))
 
     def depletion_priors(self) -> dict[int, Distribution]:
         """The priors on biomass over K, by year."""

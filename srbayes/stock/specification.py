@@ -69,7 +69,7 @@ class Formulation:
     zero_at_lower_bound: tuple[str, ...] = ()
     fixed: Mapping[str, float] = field(default_factory=dict)
 
-# %% ../../nbs/api/stock/specification.ipynb #884121ee
+# %% ../../nbs/api/stock/specification.ipynb #e620c34f
 def check_priors(
     priors: Mapping[str, Distribution], parameters: tuple[Parameter, ...]
 ) -> dict[str, Distribution]:
@@ -86,8 +86,9 @@ def check_priors(
             lowest = 0 if by_name[name].positive else -np.inf
             checked[name] = check_number(name, prior, lowest, np.inf)
             continue
-        checked[name] = check_prior(name, prior)
-        _, highest = checked[name].support()
+        distribution = check_prior(name, prior)
+        checked[name] = distribution
+        _, highest = distribution.support()
         if by_name[name].positive and highest <= 0:
             raise InputError(
                 f"{name} is positive, but its prior is not. "
