@@ -1,11 +1,17 @@
-"""Simulation-based calibration of five models, under their default priors.
+"""Simulation-based calibration of five models, and of the production model's options.
 
-python benchmarks/calibration.py [--replicates 1000] [--workers N] [--only Ricker]
+    python benchmarks/calibration.py [--replicates 1000] [--workers N] [--only Ricker]
+
+The five have their default priors. The models named "Option" are those that
+production_options.py compares with JAGS: a short series, under priors that keep the
+catches large enough to matter. The exit status is 1 if any model fails.
 """
 
 import argparse
+import sys
 
 import numpy as np
+from production_options import CASES, srbayes_model
 
 import srbayes as sb
 from srbayes.stock.protocol import StockModel
@@ -30,26 +36,30 @@ def models() -> dict[str, StockModel]:
         "Ricker, spawner error": sardine.replace(errors="both", tau=0.3),
         "Production, one index": sb.Production(hake),
         "Production, two indices": sb.Production(two),
-    }
+    } | {f"Option: {case}": srbayes_model(options) for case, options in CASES.items()}
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--replicates", type=int, default=1000)
     parser.add_argument("--workers", type=int)
     parser.add_argument(
-        "--only", default="", help="run the models whose name holds this text"
+        "--only", nargs="+", default=[""], help="run the models whose name holds a text"
+    )
+    parser.add_argument(
+        "--draws", type=int, default=2000, help="in each chain of a production model"
     )
     arguments = parser.parse_args()
+    failures = 0
     for name, model in models().items():
-        if arguments.only not in name:
+        if not any(text in name for text in arguments.only):
             continue
         # One short round for the production models, with no running on: quicker, and
         # harder to pass.
         length = (
-            {"draws": 2000, "max_iterations": 2000}
+            {"draws": arguments.draws, "max_iterations": arguments.draws}
             if isinstance(model, sb.Production)
             else {}
         )
@@ -57,7 +67,9 @@ def main() -> None:
             model, arguments.replicates, seed=1, workers=arguments.workers, **length
         )
         print(f"\n{name}\n{test}", flush=True)
+        failures += not test.passed
+    return int(failures > 0)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())
