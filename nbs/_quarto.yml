@@ -153,13 +153,16 @@ website:
               - api/production/smoother.ipynb
               - api/production/likelihood.ipynb
               - api/production/defaults.ipynb
+              - api/production/trend.ipynb
               - api/production/search.ipynb
               - api/production/specification.ipynb
               - api/production/status.ipynb
               - api/production/simulation.ipynb
               - api/production/population.ipynb
               - api/production/cautions.ipynb
+              - api/production/verdict.ipynb
               - api/production/descriptions.ipynb
+              - api/production/recommended.ipynb
               - api/production/model.ipynb
           - section: Decisions
             contents:
@@ -195,6 +198,7 @@ website:
             contents:
               - api/studies/stocks.ipynb
               - api/studies/checkpoint.ipynb
+              - api/studies/answers.ipynb
               - api/studies/meta_analysis.ipynb
               - api/studies/borrowing.ipynb
               - api/studies/calibration.ipynb
@@ -213,13 +217,15 @@ website:
           - section: The report
             contents:
               - api/reporting/advice.ipynb
-              - api/reporting/assessment.ipynb
+              - api/reporting/analysis.ipynb
               - api/reporting/text.ipynb
               - api/reporting/tables.ipynb
+              - api/reporting/digest.ipynb
               - api/reporting/figures.ipynb
               - api/reporting/script.ipynb
               - api/reporting/files.ipynb
               - api/reporting/page.ipynb
+              - api/assessment.ipynb
           - section: The command
             contents:
               - api/cli/parsing.ipynb

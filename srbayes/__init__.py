@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import datasets, papers, plot, priors, rules
+    from .assessment import assess
     from .decision.bayes import bayes_rate
     from .decision.projection import project
     from .decision.safety import highest_safe, uncertainty_table
@@ -35,6 +36,7 @@ _HOMES = {
     "InputError": "errors",
     "Production": "production.model",
     "Recruitment": "recruitment.model",
+    "assess": "assessment",
     "assess_stocks": "studies.stocks",
     "average": "inference.average",
     "bayes_rate": "decision.bayes",
@@ -58,6 +60,7 @@ __all__ = [
     "InputError",
     "Production",
     "Recruitment",
+    "assess",
     "assess_stocks",
     "average",
     "bayes_rate",

@@ -16,7 +16,7 @@ import numpy as np
 
 # %% auto #0
 __all__ = ['Seed', 'InputError', 'AssessmentWarning', 'warn', 'check_choice', 'check_count', 'check_number', 'prior_dict',
-           'generator']
+           'generator', 'whole_seed']
 
 # %% ../nbs/api/errors.ipynb #5ad13565
 class InputError(ValueError):
@@ -115,3 +115,11 @@ def generator(seed: Seed) -> np.random.Generator:
         raise InputError(
             f"seed is {seed!r}. Use a whole number from 0 up, or a numpy Generator."
         ) from None
+
+# %% ../nbs/api/errors.ipynb #fe9c32fc
+def whole_seed(seed: Seed) -> int:
+    """`seed` if it is a number, or else one drawn with it."""
+    drawn = generator(seed).integers(2**63)  # this also refuses a bad seed
+    if isinstance(seed, int | np.integer):
+        return int(seed)
+    return int(drawn)

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 import srbayes as sb
 from srbayes.cli import command, flags, inputs
-from srbayes.families import FAMILIES, make_model
+from srbayes.families import FAMILIES, recommended_model
 
 
 def main(arguments):
@@ -30,7 +30,7 @@ def model_of(line):
     arguments = flags.parser().parse_args(["assess", *shlex.split(line)])
     data = inputs.read_data(arguments)
     choice = inputs.choose_model(arguments, data)
-    return make_model(choice.family, data, choice.options)
+    return recommended_model(choice.family, data, choice.options)
 
 
 def test_the_installed_command_assesses_the_hake(tmp_path, hake):

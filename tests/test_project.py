@@ -35,6 +35,7 @@ LAYERS = [
     {"dynamic_pool", "studies"},
     {"plot"},
     {"reporting"},
+    {"assessment"},
     {"cli"},
 ]
 LAYER_OF = {

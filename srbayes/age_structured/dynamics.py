@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+
 from srbayes.age_structured.life_history import (
     LifeHistory,
     baranov_catch,
@@ -15,7 +16,6 @@ from srbayes.age_structured.life_history import (
     mean_recruits,
     total_mortality,
 )
-
 from ..inference.compiling import FloatArray
 
 # %% auto #0

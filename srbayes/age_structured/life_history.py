@@ -125,12 +125,12 @@ def mean_recruits(life: LifeHistory, spawning_biomass: float) -> float:
     d = spawning_biomass / life.unfished_spawning_biomass
     return life.unfished_recruits * 4 * h * d / (1 - h + (5 * h - 1) * d)
 
-# %% ../../nbs/api/age_structured/life_history.ipynb #48d3b8b8
+# %% ../../nbs/api/age_structured/life_history.ipynb #6e6a0161
 def equilibrium_numbers(life: LifeHistory, f: float) -> FloatArray:
     """The numbers at age under a constant F and mean recruitment; 0 if it collapses."""
     per_recruit = survivorship(life, f)
     h = life.steepness
-    p = (per_recruit @ life.fecundity) / (survivorship(life, 0) @ life.fecundity)
+    p = float(per_recruit @ life.fecundity / (survivorship(life, 0) @ life.fecundity))
     relative_recruits = max((4 * h * p + h - 1) / (p * (5 * h - 1)), 0)
     return np.asarray(life.unfished_recruits * relative_recruits * per_recruit)
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+
 from srbayes.age_structured.dynamics import (
     StockHistory,
     lognormal_factors,
@@ -20,7 +21,6 @@ from srbayes.age_structured.life_history import (
     ogive,
     reference_points,
 )
-
 from ..errors import check_choice
 from ..inference.compiling import FloatArray
 
@@ -75,7 +75,7 @@ def random_stock_with_msy(
         if points.f_msy < HIGHEST_F_MSY:
             return life, points
 
-# %% ../../nbs/api/age_structured/scenarios.ipynb #6b37d6c5
+# %% ../../nbs/api/age_structured/scenarios.ipynb #b3341ba2
 @dataclass(frozen=True, kw_only=True)
 class FishingHistory:
     """The range of F over F_MSY at each stage."""
@@ -102,6 +102,9 @@ HISTORIES = {
     ),
     "depleted start": FishingHistory(
         before=(1.5, 2.5), start=(1.5, 2.5), turn=(1.0, 2.5), end=(0.4, 2.0)
+    ),
+    "sudden start": FishingHistory(
+        before=UNFISHED, start=(0.4, 0.7), turn=(0.4, 0.7), end=(0.4, 0.7)
     ),
 }
 

@@ -118,7 +118,7 @@ def _comma_separated(text: str) -> list[str]:
     """The items of a list such as "flow,temperature"."""
     return text.split(",")
 
-# %% ../../nbs/api/cli/flags.ipynb #ab74a1f3
+# %% ../../nbs/api/cli/flags.ipynb #ea01b336
 FAMILY_FLAGS = {
     "production": FlagGroup(
         title="catch and index",
@@ -139,7 +139,7 @@ FAMILY_FLAGS = {
                 _word_number_or_prior,
                 "X",
                 "the first year's biomass over K: near_unfished, fished, depleted, "
-                "from_catches (default), free, a number or a prior SPEC",
+                "from_data (default), free, a number or a prior SPEC",
             ),
             "depletion_priors": Flag(
                 _depletion_prior,

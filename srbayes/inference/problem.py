@@ -21,7 +21,7 @@ from ..priors import Distribution
 __all__ = ['DEFAULT_OPTIMISER_STARTS', 'Parameter', 'CompiledDensity', 'Problem', 'free_positions', 'to_values', 'to_coordinates',
            'named_columns', 'search_box', 'draw_errors']
 
-# %% ../../nbs/api/inference/problem.ipynb #7b1acc64
+# %% ../../nbs/api/inference/problem.ipynb #b553a4c1
 @dataclass(frozen=True)
 class Parameter:
     """A free parameter. Maximum likelihood looks between `lower` and `upper` units."""
@@ -31,6 +31,8 @@ class Parameter:
     upper: float
     unit: float = 1.0
     positive: bool = True
+    # Data seldom inform it, so a posterior that repeats its prior is no surprise.
+    is_assumption: bool = False
 
     def coordinate(self, value: ArrayLike) -> FloatArray:
         """The coordinate of a value on the natural scale."""

@@ -32,10 +32,10 @@ def resilience_prior(category: str, shape: float) -> Distribution:
     log_sd = np.log(one_sd_above / schaefer.median())
     return stats.lognorm(log_sd, scale=schaefer.median() * shape / 2)
 
-# %% ../../nbs/api/production/defaults.ipynb #b8d2d543
+# %% ../../nbs/api/production/defaults.ipynb #a45b36e5
 def default_shape_prior() -> Distribution:
     """The prior on B_MSY/K, when the shape is estimated."""
-    return truncated(stats.lognorm(0.3, scale=0.33), *B_MSY_OVER_K_RANGE)
+    return truncated(stats.lognorm(0.2, scale=0.39), *B_MSY_OVER_K_RANGE)
 
 # %% ../../nbs/api/production/defaults.ipynb #7b0461dd
 MOST_BIOMASS = 1e5  # in largest catches: in effect no limit, but the prior is proper
@@ -51,9 +51,9 @@ def catchability_prior(catch: FloatArray, log_index: FloatArray) -> Distribution
     most_biomass = MOST_BIOMASS * catch.max()
     return stats.loguniform(mean_index / most_biomass, mean_index / least_biomass)
 
-# %% ../../nbs/api/production/defaults.ipynb #f49daf73
+# %% ../../nbs/api/production/defaults.ipynb #1f9934e8
 def other_prior(name: str, catch: FloatArray) -> Distribution:
-    """The prior on K, sigma, the initial depletion or any index's tau."""
+    """The prior on K, the shape, the initial depletion, sigma or any index's tau."""
     if name == "K":
         return stats.lognorm(1.25, scale=8 * catch.max())
     if name == "b_msy_over_k":

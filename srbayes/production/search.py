@@ -33,7 +33,7 @@ from srbayes.production.layout import (
 __all__ = ['LOWEST_SD', 'HIGHEST_SD', 'HIGHEST_INITIAL_DEPLETION', 'START_COUNT', 'STARTING_RANGES', 'LOWEST_STARTING_DEPLETION',
            'ADDED_TAU', 'all_parameters', 'starting_values']
 
-# %% ../../nbs/api/production/search.ipynb #c2881d51
+# %% ../../nbs/api/production/search.ipynb #01c1f3d6
 LOWEST_SD = 1e-4  # stands for no error at all
 HIGHEST_SD = 3  # a factor of 20 in a typical year
 HIGHEST_INITIAL_DEPLETION = 3  # a stock may start above K, but not by this much
@@ -55,9 +55,13 @@ def all_parameters(table: FloatArray, suffixes: Sequence[str]) -> list[Parameter
     for suffix in suffixes:
         parameters.append(Parameter(f"tau{suffix}", lower=LOWEST_SD, upper=HIGHEST_SD))
     parameters.append(
-        Parameter("initial_depletion", lower=0.01, upper=HIGHEST_INITIAL_DEPLETION)
+        Parameter(
+            "initial_depletion", 0.01, HIGHEST_INITIAL_DEPLETION, is_assumption=True
+        )
     )
-    parameters.append(Parameter("b_msy_over_k", *B_MSY_OVER_K_RANGE))
+    parameters.append(
+        Parameter("b_msy_over_k", *B_MSY_OVER_K_RANGE, is_assumption=True)
+    )
     return parameters
 
 # %% ../../nbs/api/production/search.ipynb #e74c3b54

@@ -15,7 +15,7 @@ from ..inference.compiling import FloatArray
 
 # %% auto #0
 __all__ = ['STATUS_RATIOS', 'COMMON_LABELS', 'ObservedSeries', 'Residuals', 'DiagnosticPlan', 'Presentation', 'StockRecruitCurve',
-           'AdvicePlan', 'MarginalLikelihood']
+           'AdvicePlan', 'MarginalLikelihood', 'OpenQuestion']
 
 # %% ../../nbs/api/stock/descriptions.ipynb #0c6a1f10
 @dataclass(frozen=True, kw_only=True)
@@ -188,3 +188,22 @@ class MarginalLikelihood(NamedTuple):
     def quantile(self, share: float) -> float:
         """The point below which `share` of the likelihood lies."""
         return float(np.interp(share, self.shares, self.points))
+
+# %% ../../nbs/api/stock/descriptions.ipynb #e18dcc0e
+@dataclass(frozen=True, kw_only=True)
+class OpenQuestion:
+    """Something that the user may know, and that would improve the estimates.
+
+    Attributes
+    ----------
+    text : str
+        The question, and how to answer it.
+    argument : str
+        The argument of the model's constructor that takes the answer.
+    answers : mapping of str to str
+        Each value of that argument, and what it means.
+    """
+
+    text: str
+    argument: str
+    answers: Mapping[str, str]

@@ -69,13 +69,13 @@ class Formulation:
     zero_at_lower_bound: tuple[str, ...] = ()
     fixed: Mapping[str, float] = field(default_factory=dict)
 
-# %% ../../nbs/api/stock/specification.ipynb #e620c34f
+# %% ../../nbs/api/stock/specification.ipynb #0e268c24
 def check_priors(
     priors: Mapping[str, Distribution], parameters: tuple[Parameter, ...]
 ) -> dict[str, Distribution]:
     """`priors`, if each is on a free parameter, and is a value or a prior for it."""
     by_name = {parameter.name: parameter for parameter in parameters}
-    checked = {}
+    checked: dict[str, Distribution] = {}
     for name, prior in priors.items():
         if name not in by_name:
             raise InputError(
