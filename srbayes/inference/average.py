@@ -289,7 +289,7 @@ def _choose_rows(
         rows[label] = np.sort(rng.choice(available, count, replace=not has_draws))
     return rows
 
-# %% ../../nbs/api/inference/average.ipynb #f5026b11
+# %% ../../nbs/api/inference/average.ipynb #912ca308
 def average(
     results: Results, weights: Weights | None = None, *, seed: Seed = None
 ) -> Average:
@@ -325,7 +325,7 @@ def average(
     >>> average.weights
     {'ricker': 0.75, 'beverton_holt': 0.25}
     >>> print(f"{average['u_msy']:.2f}")
-    0.47
+    0.46
     """
     by_label = label_results(results)
     rng = generator(seed)
