@@ -2,12 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run test lint export docs lab
+.PHONY: run test lint export docs preview quarto lab
 
 run: .venv/run.stamp
 	$(BIN)/srbayes assess $(ARGS)
 
 # pytest runs every notebook, the check that the exports match them, and tests/.
+# The built site is tested where Quarto and Chromium are installed.
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal
 
@@ -19,9 +20,17 @@ lint: .venv/dev.stamp
 export: .venv/dev.stamp
 	$(BIN)/nbdev-export
 
-# The site, in _docs/, from the saved outputs: by Quarto where it is installed, otherwise by Sphinx.
-docs: .venv/dev.stamp
-	$(BIN)/python docs/build.py
+# The site, in _docs/, from the saved outputs. One Quarto process reads the project once,
+# whereas nbdev's parallel workers read it again for each page.
+docs: .venv/dev.stamp quarto
+	$(BIN)/nbdev-docs --n-workers 1
+
+# Serve the site, and rebuild a page when its notebook is saved. Search needs a server.
+preview: .venv/dev.stamp quarto
+	$(BIN)/nbdev-preview --n-workers 1
+
+quarto: | $(BIN)/python
+	command -v quarto >/dev/null || sh docs/get_quarto.sh
 
 lab: .venv/dev.stamp .venv/lab.stamp
 	$(BIN)/jupyter lab nbs/index.ipynb --ServerApp.root_dir=.

@@ -1,27 +1,41 @@
-# The site's title and reading order, for Quarto and for the offline build. `make docs` reads it.
+# The site's settings and reading order. nbdev finds this file through a link in nbs/,
+# so the paths here start from that folder.
 project:
   type: website
   output-dir: _docs
+  # Each page offers its notebook for download.
+  resources: ["*.ipynb"]
 
+# The pages show the outputs that are saved in the notebooks.
 execute:
   enabled: false
 
+filters: [site/page.lua]
+
 format:
   html:
-    theme: cosmo
-    css: site.css
+    theme: [cosmo, site/theme.scss]
     toc: true
-    code-overflow: scroll
+    toc-expand: 2
+    code-overflow: wrap
+    # Tables that the code prints are shown as they are.
+    html-table-processing: none
+    # A value such as --seed or 'ricker' can be copied from the prose.
+    from: markdown-smart
     grid:
-      body-width: 950px
+      sidebar-width: 290px
+      body-width: 780px
+      margin-width: 280px
 
 website:
   title: srbayes
   description: Fisheries advice under uncertainty, from one short time series
-  search: true
+  search:
+    limit: 40
+    collapse-after: 3
   page-navigation: true
   sidebar:
-    style: floating
+    style: docked
     collapse-level: 2
     contents:
       - index.ipynb

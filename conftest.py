@@ -49,6 +49,11 @@ def pytest_collect_file(file_path, parent):
     return None
 
 
+def pytest_collection_modifyitems(items):
+    """The slowest test goes first, so that no worker is left waiting for it."""
+    items.sort(key=lambda item: item.get_closest_marker("slowest") is None)
+
+
 class Notebook(pytest.File):
     def collect(self):
         yield NotebookRun.from_parent(self, name="runs")

@@ -1,11 +1,12 @@
-"""The site: its sidebar, its front page, and the offline build in a browser."""
+"""The site: its sidebar, its reference, and what nbdev-docs builds, in a browser."""
 
 import json
+import os
 import re
-import runpy
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from contextlib import contextmanager
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -32,6 +33,19 @@ OFFLINE = [
     "--disable-component-update",
 ]
 DIRECTIVE = re.compile(r"(?m)^# ?\|.*\n?")
+CAPTION = re.compile(r"(?m)^# ?\| *(?:fig-cap|tbl-cap|code-summary):(.*)")
+# Formulas, link targets, images, fences, attributes, cross-references and HTML.
+MARKUP = re.compile(
+    r"\$\$.*?\$\$|(?<!\\)\$[^$]*\$|!\[[^]]*\]|\]\([^)]*\)"
+    r"|(?:```|:::+) *\w*|\{[#.][^}]*\}"
+    r"|@[\w-]+|\[\^[\w-]+\]|<style.*?</style>|<!--.*?-->|</?\w[^<>]*>|&#?\w+;",
+    re.DOTALL,
+)
+UNRENDERED = re.compile(r":::|\$|\?@|@(?:fig|eq|tbl|sec)-|\]\(|\*\*\w|\{[#.]\w")
+LAPTOP = {"width": 1366, "height": 768}
+PHONE = {"width": 375, "height": 700}
+HELPERS = Path(__file__).with_name("site_page.js").read_text("utf-8")
+REFERENCE = "guides/reference.ipynb"
 
 
 def saved(notebook, kind):
@@ -106,59 +120,108 @@ def test_the_front_page_counts_the_saved_comparisons():
     )
 
 
-def test_the_pages_prepared_for_quarto(tmp_path):
-    """Quarto shows what it is given, so this needs no Quarto."""
-    runpy.run_path(str(ROOT / "docs" / "build.py"))["stage_for_quarto"](tmp_path)
-    for notebook in CELLS:
-        front, *cells = json.loads((tmp_path / notebook).read_text("utf-8"))["cells"]
-        title = next(yaml.safe_load_all("".join(front["source"])))["title"]
-        first = "".join(CELLS[notebook][0]["source"]).splitlines()
-        assert f"# {title}" == first[0]
-        assert first[-1].startswith(">") or "".join(cells[0]["source"]).endswith(
-            first[-1]
-        )
-        code = [
-            "".join(cell["source"]).strip()
-            for cell in cells
-            if cell["cell_type"] == "code"
-        ]
-        assert [
-            source for source in code if not source.startswith("#| echo: false")
-        ] == visible_code(notebook)
+def test_the_reference_is_that_of_the_present_docstrings():
+    """Apart from the command's help, whose layout depends on the version of Python."""
+    names = {"__name__": "__main__"}
+    fresh = []
+    for cell in CELLS[REFERENCE]:
+        source = "".join(cell["source"])
+        if re.search(r"(?m)^# ?\| *hide$", source):
+            exec(source, names)
+        elif re.search(r"(?m)^entries\(", source):
+            fresh.append(eval(source, names).data)
+    glance, *topics = saved(REFERENCE, "text/markdown")
+    is_current = topics == fresh
+    assert is_current, f"The reference is stale. Run nbs/{REFERENCE} and save it."
+    assert len(topics) == len(names["TOPICS"]) and "sb.project" in glance
+
+
+def copy_project(folder):
+    for name in ("pyproject.toml", "settings.ini", "README.md", "CONTRIBUTING.md"):
+        shutil.copy(ROOT / name, folder)
+    shutil.copytree(ROOT / "nbs", folder / "nbs", ignore=shutil.ignore_patterns(".*"))
+    # On Windows, git may check the link out as a plain file.
+    shutil.copy(ROOT / "_quarto.yml", folder / "nbs")
+
+
+def run(folder, command, *arguments):
+    program = Path(sys.executable).with_name(command)
+    done = subprocess.run([program, *arguments], cwd=folder, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode(errors="replace")
+
+
+def test_nbdev_leaves_the_readme_alone(tmp_path):
+    """nbdev-prepare ends with this command."""
+    copy_project(tmp_path)
+    run(tmp_path, "nbdev-readme")
+    assert (tmp_path / "README.md").read_bytes() == (ROOT / "README.md").read_bytes()
+
+
+def page_of(notebook):
+    return notebook.removesuffix(".ipynb") + ".html"
 
 
 def broken_links(site):
-    texts = {
-        path: path.read_text("utf-8")
-        for path in site.rglob("*.html")
-        if "_static" not in path.parts
-    }
+    texts = {path: path.read_text("utf-8") for path in site.rglob("*.html")}
     anchors = {
         path: {"", *re.findall(r'\sid="([^"]+)"', text)} for path, text in texts.items()
     }
     for path, text in texts.items():
-        for link in set(re.findall(r'<\w[^<>]*\s(?:href|src)="([^"]*)"', text)):
+        for link in set(re.findall(r'<\w[^<>]*?\s(?:href|src)="([^"]*)"', text)):
             url = urlsplit(link)
-            target = (path.parent / unquote(url.path)).resolve() if url.path else path
-            if not url.scheme and not (
-                target.is_file() and unquote(url.fragment) in anchors.get(target, {""})
-            ):
+            if url.scheme:
+                continue
+            target = path
+            if url.path:
+                target = Path(os.path.normpath(path.parent / unquote(url.path)))
+            if target.is_dir():
+                target /= "index.html"
+            has_anchor = unquote(url.fragment) in anchors.get(target, {""})
+            if not (target.is_file() and has_anchor):
                 yield f"{path.relative_to(site)}: {link}"
 
 
-def check_content(site, notebook):
-    """The page has every figure and all code, but no hidden cell or raw markup."""
-    text = (site / notebook).with_suffix(".html").read_text("utf-8")
-    article = BeautifulSoup(
-        text[text.index("<article") : text.index("</article>")], "html.parser"
-    )
-    assert [
-        block.text.strip() for block in article.select(".cell_input pre")
-    ] == visible_code(notebook), notebook
-    assert len(article.select(".cell_output img")) == len(
-        saved(notebook, "image/png")
-    ), notebook
-    assert ":::" not in article.text, notebook
+def words(text):
+    return Counter(re.findall(r"[^\W\d_]{2,}", text))
+
+
+def written(texts):
+    """The words that these Markdown or HTML texts should put on a page."""
+    return words(" ".join(MARKUP.sub(" ", text) for text in texts))
+
+
+def lost_content(notebook, page):
+    """What is in the notebook but not on its page, and markup that shows as text."""
+    cells = shown(notebook)
+    prose = ["".join(c["source"]) for c in cells if c["cell_type"] == "markdown"]
+    outputs = saved(notebook, "text/markdown") + saved(notebook, "text/html")
+    for cell in cells:
+        outputs += CAPTION.findall("".join(cell["source"]))
+        outputs += ["".join(out.get("text", "")) for out in cell.get("outputs", [])]
+    lost = written(prose) - words(page["prose"])
+    lost |= written(prose + outputs) - words(page["text"])
+    if lost:
+        yield f"lost words: {list(lost)[:10]}"
+    if not prose[0].startswith("# ") or not page["title"]:
+        yield "no title"
+    if page["code"] != visible_code(notebook):
+        yield "its code is not that of the visible cells"
+    if page["figures"] != len(saved(notebook, "image/png")):
+        yield "its figures are not those of the visible cells"
+    for markup in UNRENDERED.finditer(page["outside_code"]):
+        yield f"raw markup: {markup.string[markup.start() :][:40]}"
+
+
+def without_directives(cells):
+    """nbdev respells the directives of a notebook that it offers for download."""
+    return [DIRECTIVE.sub("", "".join(cell["source"])).strip() for cell in cells]
+
+
+def is_whole_download(site, notebook, page):
+    """Whether the page's link gives every cell, the hidden ones too."""
+    path = site / urlsplit(page["download"]).path.lstrip("/")
+    offered = json.loads(path.read_text("utf-8"))["cells"]
+    return without_directives(offered) == without_directives(CELLS[notebook])
 
 
 class Quiet(SimpleHTTPRequestHandler):
@@ -178,68 +241,129 @@ def served(site):
             server.shutdown()
 
 
-FAULTS_ON_A_PAGE = """async () => {
-    await window.MathJax?.startup?.promise;
-    const all = selector => [...document.querySelectorAll(selector)];
-    all("details").forEach(fold => fold.open = true);
-    return [
-        ...all("article .math").filter(math => !math.querySelector("mjx-container")),
-        ...all("mjx-merror, mjx-mtext[style*='red']"),
-        ...all("article img").filter(image => !image.naturalWidth),
-    ].map(element => element.outerHTML.slice(0, 200))
-     .concat(document.documentElement.scrollWidth > 375
-         ? ["wider than the screen"] : []);
-}"""
-
-
-def check_in_a_browser(site):
-    """On a phone: each page, but only one in six of the API's, which share a layout."""
+@contextmanager
+def browsing(site):
+    """A tab that reaches only the site, its address, and the faults that it meets."""
     from playwright.sync_api import sync_playwright
 
-    api = [name for name in CELLS if name.startswith("api/")]
-    sample = sorted({*CELLS} - {*api} | {*api[::6], "api/decision/melsy.ipynb"})
+    faults = []
+
+    def refuse(route):
+        faults.append(f"needs the network: {route.request.url}")
+        route.abort()
+
     with served(site) as address, sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=OFFLINE
         )
-        tab = browser.new_page(viewport={"width": 375, "height": 700})
-        faults = []
-        formulas = 0
-        tab.route(lambda url: not url.startswith(address), lambda route: route.abort())
-        tab.on(
-            "request",
-            lambda request: (
-                request.url.startswith((address, "data:")) or faults.append(request.url)
-            ),
-        )
+        tab = browser.new_page(viewport=LAPTOP)
+        tab.add_init_script(HELPERS)
+        tab.route(re.compile(f"^(?!{re.escape(address)})"), refuse)
         tab.on("pageerror", lambda error: faults.append(f"{tab.url}: {error}"))
-        for notebook in sample:
-            tab.goto(address + notebook.replace(".ipynb", ".html"))
-            faults += [
-                f"{notebook}: {fault}" for fault in tab.evaluate(FAULTS_ON_A_PAGE)
-            ]
-            formulas += tab.locator("mjx-container").count()
-        tab.goto(address + "search.html?q=F_MELSY")
-        tab.locator("ul.search a[href*='decision/melsy.html']").first.wait_for()
-        assert not faults and formulas > 100
+        yield tab, address, faults
 
 
+def read_pages(tab, address):
+    """Each notebook's page as the browser has it, on a laptop and on a phone."""
+    # The internal pages share a frame, which is loaded once, with MathJax in it.
+    frame = "api/dynamic_pool/melsy.ipynb"
+    internal = [name for name in CELLS if name.startswith("api/") and name != frame]
+    loaded = [name for name in CELLS if not name.startswith("api/")] + [frame]
+    pages = {}
+    for notebook in loaded + internal:
+        if notebook in loaded:
+            tab.goto(address + page_of(notebook))
+        else:
+            tab.evaluate("url => site.swapIn(url)", address + page_of(notebook))
+        tab.evaluate("site.unfold()")
+        page = tab.evaluate("site.contents()")
+        page["clipped"] = []
+        # Each page starts at the size at which the last one ended.
+        sizes = sorted([LAPTOP, PHONE], key=lambda size: size != tab.viewport_size)
+        for size in sizes:
+            tab.set_viewport_size(size)
+            faults = tab.evaluate("isPhone => site.clipped(isPhone)", size == PHONE)
+            page["clipped"] += [f"at {size['width']} px, {fault}" for fault in faults]
+        pages[notebook] = page
+    return pages
+
+
+def search(tab, address, query):
+    """The addresses that the search box offers, best first."""
+    tab.set_viewport_size(LAPTOP)
+    tab.goto(address + "index.html")
+    tab.locator("#quarto-search input").fill(query)
+    links = tab.locator("a.search-result-link")
+    links.first.wait_for()
+    found = links.evaluate_all("links => links.map(link => link.href)")
+    return [re.sub(r"\?[^#]*", "", link.removeprefix(address)) for link in found]
+
+
+def check_search(tab, address):
+    for query in (
+        "MCMC",
+        "credible interval",
+        "harvest control rule",
+        "limit reference point",
+    ):
+        is_internal = [link.startswith("api/") for link in search(tab, address, query)]
+        assert not is_internal[0] and is_internal == sorted(is_internal), query
+    best = search(tab, address, "highest_safe")[0]
+    assert best == "guides/reference.html#sb.highest_safe"
+    assert search(tab, address, "tridiagonal")[0].startswith("api/")
+
+
+def check_reference(tab, address):
+    """The contents name every public function and class, and every method."""
+    tab.goto(address + page_of(REFERENCE))
+    contents = set(tab.locator("#TOC a").all_text_contents())
+    pinned = (ROOT / "tests" / "public_api.txt").read_text("utf-8")
+    names = re.findall(r"(?m)^(sb\.(?:[a-z]+\.)?\w+)\(", pinned)
+    assert "sb.plot.kobe" in names and not set(names) - contents
+    methods = re.findall(r"(?m)^\S+(\.\w+)\(self", pinned)
+    endings = {"." + name.rpartition(".")[2] for name in contents}
+    assert ".summary" in methods and not set(methods) - endings
+
+
+def assert_none(faults):
+    listing = "\n".join(faults)
+    assert not listing, listing
+
+
+def check_site(site, subtests):
+    with subtests.test("links"):
+        assert_none(broken_links(site))
+    with browsing(site) as (tab, address, faults):
+        pages = read_pages(tab, address)
+        with subtests.test("search"):
+            check_search(tab, address)
+        with subtests.test("reference"):
+            check_reference(tab, address)
+
+    def on_every_page(find):
+        for notebook, page in pages.items():
+            yield from (f"{notebook}: {fault}" for fault in find(notebook, page))
+
+    with subtests.test("content"):
+        assert_none(on_every_page(lost_content))
+    with subtests.test("downloads"):
+        assert_none(n for n in pages if not is_whole_download(site, n, pages[n]))
+    with subtests.test("nothing is cut off"):
+        assert_none(on_every_page(lambda _, page: page["clipped"]))
+    with subtests.test("scripts"):
+        assert_none(fault for fault in faults if "/mathjax@" not in fault)
+    with subtests.test("mathematics"):
+        if any("/mathjax@" in fault for fault in faults):
+            pytest.skip("MathJax is not installed beside Quarto")
+        assert_none(on_every_page(lambda _, page: page["bad_formulas"]))
+        assert pages["papers/thompson_1992.ipynb"]["formulas"] > 0
+
+
+@pytest.mark.slowest
+@pytest.mark.skipif(not shutil.which("quarto"), reason="Quarto is not installed")
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 def test_the_built_site(tmp_path, subtests):
     """One test, so that parallel workers do not each build the site."""
-    site = tmp_path.resolve() / "site"
-    command = [sys.executable, ROOT / "docs" / "build.py", "--offline", "--out", site]
-    build = subprocess.run(command, capture_output=True, text=True, errors="replace")
-    assert build.returncode == 0, build.stderr
-    with subtests.test("no warnings"):
-        assert "WARNING" not in build.stderr and "ERROR" not in build.stderr, (
-            build.stderr
-        )
-    with subtests.test("links"):
-        assert not list(broken_links(site))
-    with subtests.test("content"):
-        for notebook in CELLS:
-            check_content(site, notebook)
-    with subtests.test("browser"):
-        if not shutil.which("chromium"):
-            pytest.skip("Chromium is not installed")
-        check_in_a_browser(site)
+    copy_project(tmp_path)
+    run(tmp_path, "nbdev-docs", "--n-workers", "1")
+    check_site(tmp_path.resolve() / "_docs", subtests)

@@ -23,8 +23,8 @@ jobs:
     timeout-minutes: 60
     steps:
       - run: git config --global core.autocrlf false
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
       # Tests find commands beside the interpreter, which on Windows holds only in a virtual environment.
@@ -39,6 +39,9 @@ jobs:
       - name: Lint
         if: runner.os == 'Linux'
         run: ruff check . && ruff format --check . && mypy
+      - name: Install Quarto, so that the site is tested
+        if: runner.os == 'Linux'
+        run: make quarto
       - run: pytest -n 2 --dist worksteal
 
   # In the repository's settings, set the source of Pages to "GitHub Actions".
@@ -56,14 +59,14 @@ jobs:
       name: github-pages
       url: ${{ steps.deploy.outputs.page_url }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
-      - uses: quarto-dev/quarto-actions/setup@v2
+      # The runner has conda, from which this installs Quarto and MathJax.
       - run: make docs
-      - uses: actions/upload-pages-artifact@v3
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: _docs
       - id: deploy
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5

@@ -1,0 +1,130 @@
+-- A Quarto filter that turns a notebook into a page of the site.
+
+local MATHJAX_ONLINE = "https://cdn.jsdelivr.net/npm/mathjax@3.2.2/es5/tex-svg-full.js"
+local LONGEST_UNBROKEN_CODE = 28 -- characters, which fit in a line on a phone
+local has_maths = false
+
+-- A cell marked `hide` or `default_exp` is in the notebook, but not on the page.
+local function hide_cell(div)
+  if div.attributes.hide or div.attributes.default_exp then
+    return {}
+  end
+end
+
+local function note_maths()
+  has_maths = true
+end
+
+local function unbroken(content)
+  return pandoc.Span(content, { class = "text-nowrap" })
+end
+
+-- A browser would break 1965–1987 or 1e-6 at the dash.
+local function keep_number_whole(word)
+  local plain = word.text:gsub("–", "-")
+  if plain:match("^%p*[%d.,%%]+e?%-%d") then
+    return unbroken(word)
+  end
+end
+
+-- It would also break --seed.
+local function keep_code_whole(code)
+  if #code.text <= LONGEST_UNBROKEN_CODE and code.text:match("%-") then
+    return unbroken(code)
+  end
+end
+
+-- And it would start a line with the full stop after a formula.
+local function keep_punctuation_with_formula(inlines)
+  for position = #inlines - 1, 1, -1 do
+    local formula = inlines[position]
+    local is_inline = formula.t == "Math" and formula.mathtype == "InlineMath"
+    if is_inline and inlines[position + 1].t == "Str" then
+      inlines[position] = unbroken({ formula, inlines:remove(position + 1) })
+    end
+  end
+  return inlines
+end
+
+-- The copy of MathJax that conda-forge installs beside Quarto, if there is one.
+local function installed_mathjax()
+  local prefix = os.getenv("QUARTO_CONDA_PREFIX")
+  if prefix == nil then
+    return nil
+  end
+  local path = prefix .. "/lib/mathjax/es5/tex-svg-full.js"
+  local file = io.open(path)
+  if file == nil then
+    return nil
+  end
+  file:close()
+  return path
+end
+
+-- A site that carries its own MathJax can be read without a network.
+local function load_mathjax(meta)
+  local path = installed_mathjax()
+  local tag = '<script defer src="' .. MATHJAX_ONLINE .. '"></script>'
+  if path then
+    local script = { path = path, attribs = { defer = "defer" } }
+    quarto.doc.add_html_dependency({ name = "mathjax", scripts = { script } })
+    tag = "<!-- MathJax is in site_libs. -->"
+  end
+  -- These two replace the scripts that Quarto's template would load.
+  meta.math = pandoc.RawInline("html", tag)
+  meta.mathjax = false
+end
+
+-- Quarto takes any HTML output for a widget, and loads RequireJS and jQuery for it from
+-- the network. Ours are plain tables.
+local function drop_widget_scripts(meta)
+  local function drop(raw)
+    if raw.text:match("npm/requirejs@") then
+      return {}
+    end
+  end
+  local includes = meta["header-includes"] or {}
+  for position, blocks in ipairs(includes) do
+    includes[position] = pandoc.Blocks(blocks):walk({ RawBlock = drop })
+  end
+end
+
+-- Quarto turns a link to a notebook into a link to its page, unless it has a query.
+local function download_link()
+  local name = pandoc.path.filename(quarto.doc.input_file)
+  local attributes = { class = "download", download = name }
+  return pandoc.Link("Download this notebook", name .. "?download", "", attributes)
+end
+
+-- Of what precedes the first heading, search sees only paragraphs and the first block.
+-- So all of it goes in one block.
+local function with_introduction(blocks)
+  local introduction = pandoc.Blocks({})
+  while #blocks > 0 and blocks[1].t ~= "Header" do
+    introduction:insert(blocks:remove(1))
+  end
+  blocks:insert(1, pandoc.Div(introduction, { class = "introduction" }))
+  return blocks
+end
+
+local function finish(page)
+  if has_maths then
+    load_mathjax(page.meta)
+  end
+  drop_widget_scripts(page.meta)
+  quarto.doc.add_html_dependency({ name = "ranking", scripts = { "ranking.js" } })
+  page.meta.subtitle = pandoc.Inlines({ download_link() })
+  page.blocks = with_introduction(page.blocks)
+  return page
+end
+
+return {
+  { Div = hide_cell },
+  {
+    Math = note_maths,
+    Str = keep_number_whole,
+    Code = keep_code_whole,
+    Inlines = keep_punctuation_with_formula,
+    Pandoc = finish,
+  },
+}
