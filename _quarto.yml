@@ -144,6 +144,7 @@ website:
               - api/recruitment/equilibrium.ipynb
               - api/recruitment/options.ipynb
               - api/recruitment/observations.ipynb
+              - api/recruitment/one_step.ipynb
               - api/recruitment/equation.ipynb
               - api/recruitment/process_error.ipynb
               - api/recruitment/spawner_error.ipynb
@@ -208,6 +209,7 @@ website:
             contents:
               - api/diagnostics/findings.ipynb
               - api/diagnostics/residuals.ipynb
+              - api/diagnostics/one_step.ipynb
               - api/diagnostics/predictive.ipynb
               - api/diagnostics/refits.ipynb
               - api/diagnostics/stability.ipynb
@@ -235,6 +237,7 @@ website:
               - api/plot/status.ipynb
               - api/plot/fits.ipynb
               - api/plot/diagnostics.ipynb
+              - api/plot/prediction_errors.ipynb
               - api/plot/decision.ipynb
               - api/plot/projections.ipynb
           - section: The report

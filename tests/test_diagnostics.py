@@ -110,6 +110,58 @@ def test_a_die_off_shows_in_the_process_deviations(shock, verdict):
     assert "1988" in row["advice"]
 
 
+def one_step(model):
+    return sb.diagnose(model.fit(), refit=False).summary().loc["one_step"]
+
+
+def test_one_step_residuals_fail_until_autocorrelation_is_modelled():
+    model = sb.Recruitment(broods(rho=0.9).drop([10, 11, 25]))
+    row = one_step(model)
+    assert row["verdict"] == "fail"
+    assert "autocorrelation of +0." in row["finding"]
+    assert "autocorrelation=True" in row["advice"]
+    assert one_step(model.replace(autocorrelation=True))["verdict"] == "pass"
+
+
+def test_one_step_residuals_show_the_bias_of_a_wrong_fixed_parameter():
+    row = one_step(sb.Recruitment(broods(), priors={"alpha": 3, "beta": 0.001}))
+    assert row["verdict"] == "fail"
+    assert "biased, with a mean of +" in row["finding"]
+
+
+def test_one_step_residuals_name_the_index_and_the_year_of_an_outlier():
+    data = two_indices(np.exp(in_one_year(2003, 0.8)))
+    row = one_step(production(data))
+    assert row["verdict"] == "fail"
+    assert "index_b are not normal" in row["finding"]
+    assert "in 2003" in row["finding"]
+    assert "index_a" not in row["finding"]
+
+
+def test_one_step_tests_allow_for_their_number():
+    diagnostics = sb.diagnose(sb.Recruitment(broods(rho=0.5)).fit(), refit=False)
+    residuals = diagnostics.table("one_step_residuals")["recruits"]
+    assert list(residuals.index) == list(YEARS)
+    p_value = stats.pearsonr(residuals.iloc[1:], residuals.iloc[:-1]).pvalue
+    assert_allclose(diagnostics.table("one_step")["p_autocorrelation"], p_value)
+    assert f"{3 * p_value:.2g})" in diagnostics.summary()["finding"]["one_step"]
+
+
+def test_one_step_tests_say_when_a_series_is_short():
+    assert one_step(sb.Recruitment(broods()[:7]))["verdict"] == "not run"
+    assert "only a gross fault" in one_step(sb.Recruitment(broods()[:12]))["finding"]
+
+    data = two_indices(np.where(YEARS >= 2015, 1, np.nan))
+    diagnostics = sb.diagnose(production(data, errors="observation").fit(), refit=False)
+    assert "Too short to test: index_b" in diagnostics.summary()["finding"]["one_step"]
+    legend = sb.plot.one_step(diagnostics).get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["a", "b"]
+    sb.plot.one_step(diagnostics, index="b").figure.canvas.draw()
+    with pytest.raises(sb.InputError, match="must be a subplot"):
+        sb.plot.one_step(diagnostics, plt.figure().add_axes((0, 0, 1, 1)))
+    plt.close("all")
+
+
 def test_a_wrong_prior_fails_both_checks_on_priors():
     model = sb.Recruitment(broods(), priors={"alpha": stats.lognorm(0.1, scale=2.2)})
     verdicts = summary(model)["verdict"]
@@ -256,6 +308,7 @@ def test_every_kind_of_result_is_diagnosed_repeatably(make):
     assert pickle.loads(pickle.dumps(first)).summary().equals(second.summary())
     assert "nan" not in repr(first).split()
     assert first.summary()["verdict"]["residuals"] != "not run"
+    assert first.summary()["verdict"]["one_step"] != "not run"
 
 
 def test_bad_requests_are_refused():

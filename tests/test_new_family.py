@@ -96,6 +96,7 @@ def test_plots_use_its_own_words(posterior, diagnostics):
         (sb.plot.trajectory, posterior),
         (sb.plot.retrospective, diagnostics),
         (sb.plot.hindcast, diagnostics),
+        (sb.plot.one_step, diagnostics),
     ]:
         axes = plot(subject, ax=Figure().add_subplot())
         assert axes.get_xlabel() == "Season"
@@ -109,7 +110,7 @@ def test_it_gets_a_whole_report_whose_script_repeats_the_run(posterior, tmp_path
     assert "below 50% of its unfished size" in page
     figures = {path.stem for path in tmp_path.glob("*.png")}
     for_any_family = {"priors", "retrospective", "hindcast", "risk_catch", "risk_rate"}
-    assert figures == {*Pond.presentation.figures, *for_any_family}
+    assert figures == {*Pond.presentation.figures, *for_any_family, "one_step"}
 
     script = html.unescape(re.search(r"<code>(.*)</code></pre>", page, re.DOTALL)[1])
     namespace = {}

@@ -1,6 +1,7 @@
 """The recruitment model against known answers, closed forms and simulated truth."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import srbayes as sb
+from srbayes.studies.borrowing import stock_likelihood
 
 SALMON = {"spawners_per_recruit": 1, "adult_survival": 0}
 CURVES = {
@@ -221,6 +223,45 @@ def test_no_surplus_is_said_plainly(sardine):
     assert [fit[name] for name in ("msy", "s_msy", "u_msy", "s_eq")] == [0, 0, 0, 0]
 
 
+def flat_recruitment():
+    """Recruits that show no trend over a narrow range of spawners."""
+    return pd.read_csv(Path(__file__).with_name("flat_recruitment.csv"))
+
+
+@pytest.mark.parametrize(
+    ("options", "words"), [(SALMON, "s_msy, .* is below"), ({}, "bend, .* far below")]
+)
+def test_a_curve_used_below_its_data_gets_a_caution(options, words):
+    model = sb.Recruitment(flat_recruitment(), curve="beverton_holt", **options)
+    expected = rf"outside its data: .*{words} all the observed spawners \(458 to 987\)"
+    with pytest.warns(sb.AssessmentWarning, match=expected):
+        model.fit()
+    with pytest.warns(sb.AssessmentWarning, match=expected):
+        model.sample(1000, seed=1)
+
+
+@pytest.mark.parametrize(
+    ("largest", "words"),
+    [(25, "s_msy, at about 28.1, is above"), (32, "s_eq"), (40, "")],
+)
+def test_a_curve_used_above_its_data_gets_a_caution(largest, words):
+    ricker, _ = CURVES["ricker"]  # S_MSY is 28.08, and the unfished stock 69.3
+    spawners = np.linspace(5, largest, 12)
+    fit = sb.Recruitment(table(spawners, ricker(spawners)), **SALMON).fit()
+    outside = " ".join(each for each in fit.cautions if "outside its data" in each)
+    assert bool(outside) == bool(words)
+    assert words in outside
+
+
+def test_the_gravest_caution_comes_first(pink):
+    data = pink.assign(recruits=pink["recruits"].mask(pink["year"] == 1980, 0))
+    options = {"spawners_per_recruit": 3, "adult_survival": 0, "nonpositive": "missing"}
+    outside, unclear, note = sb.Recruitment(data, **options).fit().cautions
+    assert "outside its data" in outside
+    assert "no clear density dependence" in unclear
+    assert "1980" in note
+
+
 def test_zeros_are_named_and_can_be_gaps(sardine):
     zeroed = sardine.assign(
         recruits=sardine["recruits"].mask(sardine["year"] == 1980, 0)
@@ -229,7 +270,7 @@ def test_zeros_are_named_and_can_be_gaps(sardine):
         sb.Recruitment(zeroed)
     fit = sb.Recruitment(zeroed, nonpositive="missing").fit()
     assert fit["beta"] == sb.Recruitment(sardine.query("year != 1980")).fit()["beta"]
-    assert "1980" in fit.cautions[0]
+    assert "1980" in fit.cautions[-1]
 
 
 def test_msy_needs_a_life_cycle(sardine):
@@ -250,6 +291,11 @@ def test_msy_needs_a_life_cycle(sardine):
         ({"autocorrelation": True, "productivity": "random_walk"}, "cannot have"),
         ({"autocorrelation": 0.5}, "Use True"),
         ({"autocorrelation": True, "priors": {"rho": stats.norm(0, 1)}}, "truncated"),
+        ({"autocorrelation": True, "priors": {"rho": 1}}, "rho is 1"),
+        ({"errors": "both", "priors": {"tau": 3}}, "tau is 3"),
+        ({"priors": {"alpha": 0}}, "alpha is 0"),
+        ({"priors": {"rho": 0.5}}, "estimates only"),
+        ({"priors": {"alpha": 2, "beta": 0.1, "sigma": 1}}, "nothing to estimate"),
         ({"covariates": ["sst"]}, "no sst column"),
         ({"adult_survival": 0.5}, "State both"),
         ({"adult_survival": 1, "spawners_per_recruit": 1}, "below 1"),
@@ -271,3 +317,119 @@ def test_the_bias_experiment_shows_what_ignoring_spawner_error_costs():
     true_variance = truth["spawners_spread"] ** 2
     attenuated = truth["exponent"] * true_variance / (true_variance + 0.4**2)
     assert_allclose(bias.loc["exponent", "mean"], attenuated, atol=0.015)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"covariates": "sst"},
+        {"curve": "cushing"},
+        {"curve": "beverton_holt"},
+        {"autocorrelation": True},
+        {"productivity": "random_walk"},
+        {"errors": "both", "observation_share": 0.3},
+    ],
+    ids=str,
+)
+def test_fixing_any_parameter_at_its_estimate_only_saves_a_parameter(pink, options):
+    model = sb.Recruitment(pink.drop([4, 5]), **SALMON, **options)
+    free = model.fit()
+    for name in model.priors:
+        fixed = model.replace(priors={name: free[name]})
+        fit = fixed.fit()
+        assert set(fixed.priors) == set(model.priors) - {name}
+        assert f"Fixed: {name} = " in repr(fit)
+        assert fit.keys() == free.keys()
+        assert fit[name] == free[name]
+        assert_allclose(fit.aic, free.aic - 2, atol=1e-5, err_msg=name)
+        assert_allclose(fit["msy"], free["msy"], rtol=2e-3, err_msg=name)
+
+
+def test_a_fixed_alpha_gives_a_regression_through_the_origin(pink):
+    fit = sb.Recruitment(pink, curve="cushing", priors={"alpha": 20}).fit()
+    x = np.log(pink["spawners"])
+    y = np.log(pink["recruits"] / 20)
+    assert_allclose(fit["exponent"], x @ y / (x @ x))
+    assert_allclose(fit["sigma"] ** 2, np.mean((y - fit["exponent"] * x) ** 2))
+
+
+def test_a_fixed_rho_gives_generalised_least_squares(pink):
+    data = pink.drop([4, 5])
+    fit = sb.Recruitment(data, autocorrelation=True, priors={"rho": 0.7}).fit()
+    years = data["year"].to_numpy()
+    root = np.linalg.cholesky(0.7 ** np.abs(years[:, None] - years))
+    design = np.column_stack([np.ones(len(data)), -data["spawners"]])
+    response = np.log(data["recruits"] / data["spawners"])
+    expected, *_ = np.linalg.lstsq(
+        np.linalg.solve(root, design), np.linalg.solve(root, response)
+    )
+    assert_allclose([np.log(fit["alpha"]), fit["beta"]], expected, rtol=1e-4)
+
+
+def test_a_fixed_tau_is_the_same_as_a_stated_one(pink):
+    stated = sb.Recruitment(pink, errors="both", tau=0.3).fit()
+    fixed = sb.Recruitment(pink, errors="both", priors={"tau": 0.3}).fit()
+    assert [fixed.aic, fixed["beta"]] == [stated.aic, stated["beta"]]
+
+
+def test_with_beta_and_sigma_fixed_every_method_gives_the_normal_mean(pink):
+    priors = {"beta": 1e-4, "sigma": 0.6, "alpha": stats.loguniform(0.01, 1e3)}
+    model = sb.Recruitment(pink, priors=priors, recruitment_age=2, **SALMON)
+    adjusted = np.log(pink["recruits"] / pink["spawners"]) + 1e-4 * pink["spawners"]
+    standard_error = 0.6 / np.sqrt(len(pink))
+    exact = stats.lognorm(standard_error, scale=np.exp(adjusted.mean()))
+
+    fit = model.fit()
+    assert_allclose(fit["alpha"], exact.median())
+    assert_allclose(fit.profile("alpha").interval, exact.interval(0.95), rtol=1e-3)
+    for name in "beta", "s_max":
+        with pytest.raises(sb.InputError, match=f"{name} is fixed"):
+            fit.profile(name)
+    bias = fit.bias(20_000, seed=1)["relative_bias"]
+    assert_allclose(bias["alpha"], np.expm1(standard_error**2 / 2), atol=0.002)
+    assert_allclose(bias[["beta", "sigma"]], 0, atol=1e-9)
+
+    posterior = model.sample(seed=1)
+    for draws in posterior, model.grid(seed=1), fit.bootstrap(20_000, seed=1):
+        assert draws.converged
+        assert stats.kstest(draws["alpha"].ravel(), exact.cdf).statistic < 0.015
+        assert (draws["beta"] == 1e-4).all()
+        assert_allclose(draws["s_max"], 1e4)
+    assert "nan" not in repr(sb.diagnose(posterior, peels=1, seed=1)).split()
+
+    rule = {"none": sb.rules.ConstantCatch(0)}
+    future = sb.project(fit, rule, 40, draws=1, process=False, seed=1)
+    unfished = np.log(exact.median()) / 1e-4
+    assert_allclose(future.trajectory("none").iloc[0, -1], unfished, rtol=1e-6)
+
+
+def test_a_stock_with_a_fixed_parameter_lends_what_it_knows_given_that(pink):
+    options = {"priors": {"beta": 1e-4, "sigma": 0.6}}
+    likelihood = stock_likelihood("alpha", options, seed=1, data=pink)
+    adjusted = np.log(pink["recruits"] / pink["spawners"]) + 1e-4 * pink["spawners"]
+    exact = stats.norm(adjusted.mean(), 0.6 / np.sqrt(len(pink)))
+    for share in 0.1, 0.5, 0.9:
+        assert_allclose(likelihood.quantile(share), exact.ppf(share), atol=0.01)
+
+
+@pytest.mark.parametrize("structure", STRUCTURES, ids=lambda s: next(iter(s.values())))
+def test_one_step_residuals_at_the_truth_are_independent_and_normal(pink, structure):
+    model = sb.Recruitment(pink.drop([4, 5]), curve="shepherd", **structure)
+    truth = {"alpha": 4, "beta": 2e-4, "exponent": 2.5, "sigma": 0.15, "rho": 0.7}
+    truth |= {"sigma_walk": 0.2, "effect_sst": 0.6}
+    truth |= {"spawners_median": 4000, "spawners_spread": 0.8}
+    settings = {**model.settings, **{name: truth[name] for name in model.priors}}
+    values = np.array([list(settings.values())])
+    states = np.zeros((1, model.density.state_count))
+    tables = model.simulate(values[0], states[0], 300, np.random.default_rng(1), False)
+    residuals = np.vstack(
+        [
+            model.with_table(table).one_step_residuals(values, states)["recruits"]
+            for table in tables
+        ]
+    )
+    assert np.isnan(residuals[:, 4:6]).all()
+    known = residuals[:, ~np.isnan(residuals[0])]
+    assert stats.kstest(known.ravel(), "norm").pvalue > 0.01
+    assert_allclose(known.std(axis=0), 1, atol=0.15)
+    assert abs(np.mean(known[:, 1:] * known[:, :-1])) < 0.035

@@ -25,7 +25,8 @@ from srbayes.inference.results import (
 )
 
 # %% auto #0
-__all__ = ['RIVAL_LOSS', 'optima_table', 'parameters_on_bounds', 'fit_cautions', 'parameter_count', 'Fit', 'maximise_likelihood']
+__all__ = ['RIVAL_LOSS', 'TRIAL_STEP', 'SAME_VALUE_TOLERANCE', 'optima_table', 'parameters_on_bounds', 'fit_cautions',
+           'parameter_count', 'Fit', 'maximise_likelihood']
 
 # %% ../../nbs/api/inference/fit.ipynb #36a2ac77
 def optima_table(problem: Problem, optima: tuple[Optimum, ...]) -> pd.DataFrame:
@@ -95,12 +96,28 @@ def fit_cautions(problem: Problem, optima: tuple[Optimum, ...]) -> list[str]:
         cautions.append(_rival_caution(problem, loss, table.iloc[1]))
     return cautions
 
+# %% ../../nbs/api/inference/fit.ipynb #e95243e0
+TRIAL_STEP = 0.1  # in coordinates; large enough that any real effect shows
+SAME_VALUE_TOLERANCE = 1e-8  # a relative change below this is numerical error
+
+
+def _is_fixed(problem: Problem, best: Optimum, name: str) -> bool:
+    """Whether the quantity `name` stays the same whichever free parameter moves."""
+    steps = TRIAL_STEP * np.eye(len(best.point))
+    points = np.vstack([best.point, best.point + steps, best.point - steps])
+    values = to_values(problem, np.clip(points, *search_box(problem).T))
+    _, states = problem.negative_log_likelihood(values)
+    estimate, *moved = problem.quantities(values, states)[name]
+    if estimate == 0 and name not in problem.settings:
+        return False
+    return np.allclose(moved, estimate, rtol=SAME_VALUE_TOLERANCE, atol=0)
+
 # %% ../../nbs/api/inference/fit.ipynb #bf1b1c03
 def parameter_count(problem: Problem) -> int:
     """The number of parameters that an information criterion counts."""
     return len(problem.parameters) - problem.nuisance_count
 
-# %% ../../nbs/api/inference/fit.ipynb #1caacff9
+# %% ../../nbs/api/inference/fit.ipynb #60aa4280
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Result):
     """Maximum-likelihood estimates, as a model's `fit` returns them.
@@ -225,6 +242,11 @@ class Fit(Result):
         if not np.isfinite(self[name]):
             raise InputError(
                 f"{name} has no finite estimate to profile. {' '.join(self.cautions)}"
+            )
+        if _is_fixed(self.model, self._optima[0], name):
+            raise InputError(
+                f"{name} is fixed by the model's assumptions, so it has no profile. "
+                "Profile a quantity that depends on an estimated parameter."
             )
         level = check_number("level", level, 0, 1)
         profile = profile_quantity(self.model, self._optima, name, level)

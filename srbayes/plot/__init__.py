@@ -4,6 +4,7 @@ from .decision import bayes_rate, yield_profile
 from .diagnostics import hindcast, retrospective
 from .estimates import joint, prior_posterior, profile, trace, trajectory
 from .fits import fit, residuals
+from .prediction_errors import one_step
 from .projections import fan, risk, tradeoff
 from .status import kobe, surplus
 
@@ -14,6 +15,7 @@ __all__ = [
     "hindcast",
     "joint",
     "kobe",
+    "one_step",
     "prior_posterior",
     "profile",
     "residuals",

@@ -120,7 +120,7 @@ def regression_likelihood(curve: int, table: FloatArray) -> MarginalLikelihood:
     shares = special.stdtr(degrees_of_freedom, scores) @ weights
     return MarginalLikelihood(points=points, shares=shares)
 
-# %% ../../nbs/api/recruitment/marginal.ipynb #5c2bf8cc
+# %% ../../nbs/api/recruitment/marginal.ipynb #983a191b
 def closed_form_likelihood(
     formulation: RecruitmentFormulation, name: str
 ) -> MarginalLikelihood | None:
@@ -131,7 +131,7 @@ def closed_form_likelihood(
     has_drift = formulation.density.state_count > 0
     if not is_coefficient or has_drift:
         return None
-    if formulation.has_spawner_error or formulation.stated_priors:
+    if formulation.has_spawner_error or formulation.stated_priors or formulation.fixed:
         return None
     return regression_likelihood(curve, formulation.table)
 

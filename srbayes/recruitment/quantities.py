@@ -81,7 +81,7 @@ def life_cycle(
     spawners_per_recruit = formulation.settings["spawners_per_recruit"]
     return curve._replace(productivity=curve.productivity * spawners_per_recruit)
 
-# %% ../../nbs/api/recruitment/quantities.ipynb #fb0fcd32
+# %% ../../nbs/api/recruitment/quantities.ipynb #477a0748
 def _peak_and_ceiling(
     formulation: RecruitmentFormulation, values: FloatArray
 ) -> dict[str, FloatArray]:
@@ -104,8 +104,10 @@ def all_quantities(
     settings = formulation.settings
     columns = dict(zip(settings, values.T, strict=True))
     quantities = {"alpha": curve_alpha(values)}
-    for parameter in formulation.parameters:
-        quantities[parameter.name] = columns[parameter.name]
+    free = [parameter.name for parameter in formulation.parameters]
+    for name in settings:
+        if name in free or name in formulation.fixed:
+            quantities[name] = columns[name]
     if settings["tau_ratio"] > 0:
         quantities["tau"] = settings["tau_ratio"] * values[:, SIGMA]
     quantities |= _peak_and_ceiling(formulation, values)

@@ -28,8 +28,9 @@ from ..stock.draws import stock_model
 # %% auto #0
 __all__ = ['Panel', 'SINGLE_PANEL_INCHES', 'SINGLE_PANEL_DPI', 'GRID_WIDTH_INCHES', 'GRID_ROW_INCHES', 'GRID_DPI',
            'MOST_PANELS_IN_TWO_COLUMNS', 'X_LABEL_WIDTH', 'Y_LABEL_WIDTH', 'PNG_COMPRESSION', 'CATALOGUE',
-           'CATALOGUE_CAPTIONS', 'ESTIMATED_CATCH_CAPTION', 'PRIORS_CAPTION', 'RETROSPECTIVE_CAPTION',
-           'HINDCAST_CAPTION', 'RISK_CAPTION', 'render', 'Caption', 'ReportFigure', 'draw_figures']
+           'CATALOGUE_CAPTIONS', 'ESTIMATED_CATCH_CAPTION', 'PRIORS_CAPTION', 'ONE_STEP_CAPTION',
+           'RETROSPECTIVE_CAPTION', 'HINDCAST_CAPTION', 'RISK_CAPTION', 'render', 'Caption', 'ReportFigure',
+           'draw_figures']
 
 # %% ../../nbs/api/reporting/figures.ipynb #250eee5c
 Panel = Callable[..., object]
@@ -214,10 +215,16 @@ def _caption(name: str, posterior: Posterior) -> Caption:
         return ESTIMATED_CATCH_CAPTION
     return CATALOGUE_CAPTIONS[name]
 
-# %% ../../nbs/api/reporting/figures.ipynb #34334b3e
+# %% ../../nbs/api/reporting/figures.ipynb #ed613466
 PRIORS_CAPTION = Caption(
     "Each parameter's prior and posterior.",
     "Where the two are alike, the data have added little.",
+)
+ONE_STEP_CAPTION = Caption(
+    "Each observation less its prediction from the earlier data, in standard "
+    "deviations of that prediction.",
+    "If the model is right, about 95% of the points lie in the shaded parts, and the "
+    "normal quantiles lie near the diagonal.",
 )
 RETROSPECTIVE_CAPTION = Caption(
     "The estimates with the latest years left out, one by one.",
@@ -232,7 +239,7 @@ RISK_CAPTION = Caption(
     "A harvest is safe where the share of years is under the dotted line.",
 )
 
-# %% ../../nbs/api/reporting/figures.ipynb #1d2076ec
+# %% ../../nbs/api/reporting/figures.ipynb #855cacfa
 class ReportFigure(NamedTuple):
     """An image, the number of panels in it, and its caption."""
 
@@ -262,6 +269,9 @@ def draw_figures(analysis: Analysis) -> dict[str, ReportFigure]:
         figures[name] = _make_figure(panels, _caption(name, posterior))
 
     verdicts = diagnostics.summary()["verdict"]
+    if verdicts["one_step"] != "not run":
+        panels = [partial(plot.one_step, diagnostics)]
+        figures["one_step"] = _make_figure(panels, ONE_STEP_CAPTION)
     if verdicts["retrospective"] != "not run":
         panels = [partial(plot.retrospective, diagnostics)]
         figures["retrospective"] = _make_figure(panels, RETROSPECTIVE_CAPTION)

@@ -19,7 +19,7 @@ from ..errors import InputError
 __all__ = ['PAGE', 'STOCKS', 'CHECKPOINT', 'TABLES', 'FIGURES', 'OUTPUTS', 'RECORD_PATTERN', 'PAGE_HEAD_BYTES', 'check_folder',
            'record_of_files', 'earlier_outputs', 'write_all']
 
-# %% ../../nbs/api/reporting/files.ipynb #224fce2e
+# %% ../../nbs/api/reporting/files.ipynb #175ad3f6
 PAGE = "report.html"
 STOCKS = "stocks.csv"
 CHECKPOINT = "stocks.progress.jsonl"
@@ -34,6 +34,7 @@ FIGURES = (
     "surplus",
     "priors",
     "residuals",
+    "one_step",
     "retrospective",
     "hindcast",
     "risk_catch",

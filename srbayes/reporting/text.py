@@ -102,8 +102,9 @@ def describe_convergence(posterior: Posterior) -> str:
         f"smallest effective sample size {np.nanmin(summary['ess']):,.0f}."
     )
 
-# %% ../../nbs/api/reporting/text.ipynb #ca6a2488
+# %% ../../nbs/api/reporting/text.ipynb #6c0167cf
 CHECK_TITLES = {
+    "one_step": "One-step-ahead residuals",
     "predictive": "Posterior predictive",
     "prior_posterior": "Prior against posterior",
 }
