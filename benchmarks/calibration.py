@@ -4,17 +4,50 @@
 
 The five have their default priors. The models named "Option" are those that
 production_options.py compares with JAGS: a short series, under priors that keep the
-catches large enough to matter. The exit status is 1 if any model fails.
+catches large enough to matter. Those named "Short" have the same options on eight years
+of one index, and are quicker. The exit status is 1 if any model fails.
 """
 
 import argparse
 import sys
+from collections.abc import Collection
 
 import numpy as np
 from production_options import CASES, srbayes_model
+from scipy import stats
 
 import srbayes as sb
 from srbayes.stock.protocol import StockModel
+
+
+def short_model(options: Collection[str]) -> sb.Production:
+    """A model with these options, on the hake's catches from 1965 to 1972."""
+    data = sb.datasets.load("namibian_hake")[["year", "catch", "index"]][:8].copy()
+    priors = {
+        "schaefer_r": stats.lognorm(0.3, scale=0.4),
+        "K": stats.lognorm(0.2, scale=2800),
+        "q": stats.lognorm(0.5, scale=5e-4),
+        "sigma": stats.lognorm(0.3, scale=0.07),
+        "tau": stats.lognorm(0.3, scale=0.07),
+        "initial_depletion": stats.lognorm(0.15, scale=0.85),
+    }
+    depletion_priors = {}
+    if "newest index" in options:
+        data.loc[data["year"] == 1972, "catch"] = np.nan
+    if "fixed numbers" in options:
+        priors |= {"q": 5e-4, "sigma": 0.07}
+    if "lognormal depletion prior" in options:
+        depletion_priors[1971] = stats.lognorm(0.15, scale=0.5)
+    if "beta depletion prior" in options:
+        depletion_priors[1968] = stats.beta(12, 3)
+    return sb.Production(
+        data,
+        shape="estimated" if "estimated shape" in options else "schaefer",
+        priors=priors,
+        depletion_priors=depletion_priors,
+        timing=0.75 if "timing" in options else None,
+        catch_cv=0.4 if "catch error" in options else None,
+    )
 
 
 def models() -> dict[str, StockModel]:
@@ -30,13 +63,17 @@ def models() -> dict[str, StockModel]:
     )
     sardine = sb.Recruitment(sb.datasets.load("gulf_of_california_sardine"))
     skeena = sb.datasets.load("skeena_sockeye").query("year != 1951")
-    return {
+    by_name = {
         "Ricker": sardine,
         "Ricker, AR(1) with a gap": sb.Recruitment(skeena, autocorrelation=True),
         "Ricker, spawner error": sardine.replace(errors="both", tau=0.3),
         "Production, one index": sb.Production(hake),
         "Production, two indices": sb.Production(two),
-    } | {f"Option: {case}": srbayes_model(options) for case, options in CASES.items()}
+    }
+    for case, options in CASES.items():
+        by_name[f"Option: {case}"] = srbayes_model(options)
+        by_name[f"Short: {case}"] = short_model(options)
+    return by_name
 
 
 def main() -> int:

@@ -1,15 +1,15 @@
 """Each option of the production model, and all together, against JAGS.
 
     python benchmarks/production_options.py [--only TEXT ...] [--draws N] [--full]
-    python benchmarks/production_options.py --real-stocks
+    python benchmarks/production_options.py --real-stocks timing [--max-iterations N]
 
 `jags` must be on the path. Each difference is in Monte Carlo standard errors, so nearly
 all should lie within 3. To show that a fault would be seen, each option is also left
 out of srbayes's model while JAGS keeps it. The exit status is 1 if a difference passes
 4, if leaving an option out makes none that does, or if a sampler has not converged.
 
-`--real-stocks` instead counts how many of 12 European stocks converge under options
-that rule out the particle filter. It needs SRBAYES_OUTSIDE_DATA, as in real_stocks.py.
+`--real-stocks` instead counts how many of 12 European stocks converge under an option
+that rules out the particle filter. It needs SRBAYES_OUTSIDE_DATA, as in real_stocks.py.
 """
 
 import argparse
@@ -77,6 +77,7 @@ LARGEST_DIFFERENCE = 4  # chance alone passes it about once in 16,000 difference
 LARGEST_R_HAT = 1.01  # as srbayes asks of its own chains
 THINNING = 5  # JAGS's neighbouring draws are much alike, and slow to read back
 REAL_STOCKS = 12
+REAL_STOCK_OPTIONS = {"timing": 0.5, "catch_cv": 0.2}
 
 Draws = Mapping[str, np.ndarray]
 
@@ -230,27 +231,30 @@ def power(table: pd.DataFrame) -> dict[str, float]:
     return {name: sizes[name].max() for name in HEADLINE} | {"any": sizes.max()}
 
 
-def count_converged() -> None:
+def count_converged(option: str, max_iterations: int | None) -> None:
     """Sample some European stocks with an estimated shape and one more option."""
     file, family = COLLECTIONS["europe"]
     data = sb.read(Path(os.environ["SRBAYES_OUTSIDE_DATA"], "collections", file))
     stock_ids = sorted(data["stock_id"].unique())
     chosen = np.random.default_rng(1).choice(stock_ids, REAL_STOCKS, replace=False)
-    for option in {"timing": 0.5}, {"catch_cv": 0.2}:
-        print(f"\n{option}")
-        converged = 0
-        for stock_id in chosen:
-            stock = data[data["stock_id"] == stock_id]
-            start = time.process_time()
-            table = sb.assess_stocks(
-                stock, family, seed=1, workers=1, shape="estimated", **option
-            )
-            seconds = time.process_time() - start
-            converged += table["converged"].sum()
-            row = table.filter(["outcome", "reason", "iterations", "r_hat", "ess"])
-            line = row.rename_axis(None).round(3).to_string(header=False)
-            print(f"{line}  {seconds:.1f} CPU seconds", flush=True)
-        print(f"{converged} of {REAL_STOCKS} converged")
+    outcomes = []
+    for stock_id in chosen:
+        start = time.process_time()
+        table = sb.assess_stocks(
+            data[data["stock_id"] == stock_id],
+            family,
+            seed=1,
+            max_iterations=max_iterations,
+            workers=1,
+            shape="estimated",
+            **{option: REAL_STOCK_OPTIONS[option]},
+        )
+        seconds = time.process_time() - start
+        outcomes.append(table["outcome"].item())
+        row = table.filter(["outcome", "iterations", "r_hat", "ess"])
+        line = row.rename_axis(None).round(3).to_string(header=False)
+        print(f"{line}  {seconds:.1f} CPU seconds", flush=True)
+    print(pd.Series(outcomes).value_counts().to_dict())
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -262,7 +266,8 @@ def parse_arguments() -> argparse.Namespace:
     )
     parser.add_argument("--draws", type=int, default=7000, help="from each chain")
     parser.add_argument("--full", action="store_true", help="print every statistic")
-    parser.add_argument("--real-stocks", action="store_true")
+    parser.add_argument("--real-stocks", choices=REAL_STOCK_OPTIONS)
+    parser.add_argument("--max-iterations", type=int, help="for each real stock")
     return parser.parse_args()
 
 
@@ -270,7 +275,7 @@ def main() -> int:
     arguments = parse_arguments()
     warnings.simplefilter("ignore", sb.AssessmentWarning)
     if arguments.real_stocks:
-        count_converged()
+        count_converged(arguments.real_stocks, arguments.max_iterations)
         return 0
     agreements = {}
     powers = {}
