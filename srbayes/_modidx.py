@@ -2408,6 +2408,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                 'srbayes/sampler/tuning.py')},
             'srbayes.sampler.warm_up': { 'srbayes.sampler.warm_up.WarmUp': ( 'api/sampler/warm_up.html#warmup',
                                                                              'srbayes/sampler/warm_up.py'),
+                                         'srbayes.sampler.warm_up._draw_particles': ( 'api/sampler/warm_up.html#_draw_particles',
+                                                                                      'srbayes/sampler/warm_up.py'),
                                          'srbayes.sampler.warm_up.iterations_for_stage': ( 'api/sampler/warm_up.html#iterations_for_stage',
                                                                                            'srbayes/sampler/warm_up.py'),
                                          'srbayes.sampler.warm_up.next_increment': ( 'api/sampler/warm_up.html#next_increment',

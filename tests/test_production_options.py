@@ -375,3 +375,18 @@ def test_flags_that_cannot_be_read_say_how_to_write_them(capsys, line, message):
 def test_values_that_cannot_be_used_are_refused(line, message):
     with pytest.raises(sb.InputError, match=message):
         model_of(line)
+
+
+def test_depletion_priors_with_hard_limits_can_be_sampled(hake):
+    # About 1 draw in 500 from the priors falls within all three ranges.
+    ranges = {1966: (0.8, 1.0), 1975: (0.3, 0.5), 1985: (0.3, 0.5)}
+    priors = {
+        year: stats.uniform(low, high - low) for year, (low, high) in ranges.items()
+    }
+    model = sb.Production(hake, errors="observation", depletion_priors=priors)
+    posterior = model.sample(seed=1)
+    assert posterior.converged
+    paths = model.trajectories(posterior.values, posterior.states)["depletion"]
+    for year, (low, high) in ranges.items():
+        depletion = paths[:, year - model.years[0]]
+        assert low < depletion.min() < depletion.max() < high

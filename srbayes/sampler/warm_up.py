@@ -25,29 +25,48 @@ from srbayes.sampler.target import (
 )
 
 # %% auto #0
-__all__ = ['WARM_UP_PARTICLES', 'MIN_VIABLE_PARTICLES', 'MIN_EFFECTIVE_SHARE', 'INCREMENT_SHRINKAGE', 'ACCEPTANCES_PER_STAGE',
-           'MAX_ITERATIONS_PER_STAGE', 'NEGLIGIBLE_RATE', 'STAGE_COMPONENTS', 'STAGE_EM_STEPS',
-           'INITIAL_ACCEPTANCE_RATE', 'OVERDISPERSED_BELOW', 'MAX_STAGES', 'TEMPERATURE_TOLERANCE',
-           'particles_from_prior', 'next_increment', 'systematic_resample', 'iterations_for_stage', 'WarmUp', 'warm_up']
+__all__ = ['WARM_UP_PARTICLES', 'MIN_VIABLE_PARTICLES', 'WANTED_VIABLE_PARTICLES', 'MAX_REDRAWS', 'MIN_EFFECTIVE_SHARE',
+           'INCREMENT_SHRINKAGE', 'ACCEPTANCES_PER_STAGE', 'MAX_ITERATIONS_PER_STAGE', 'NEGLIGIBLE_RATE',
+           'STAGE_COMPONENTS', 'STAGE_EM_STEPS', 'INITIAL_ACCEPTANCE_RATE', 'OVERDISPERSED_BELOW', 'MAX_STAGES',
+           'TEMPERATURE_TOLERANCE', 'particles_from_prior', 'next_increment', 'systematic_resample',
+           'iterations_for_stage', 'WarmUp', 'warm_up']
 
-# %% ../../nbs/api/sampler/warm_up.ipynb #bf32bdda
+# %% ../../nbs/api/sampler/warm_up.ipynb #9d2aa547
 # Chosen to be enough to fit a mixture to, and to land some particles in a minor mode.
 WARM_UP_PARTICLES = 1000
-# With fewer than this that could have given the data, there is too little to resample.
-MIN_VIABLE_PARTICLES = 20
 
 
-def particles_from_prior(
-    target: Target, count: int, rng: np.random.Generator
-) -> ChainState:
+def _draw_particles(target: Target, count: int, rng: np.random.Generator) -> ChainState:
     """`count` particles drawn from the prior, with their importance weights."""
     coordinates = draw_prior(target.priors, count, rng)
     particles = start_chains(coordinates, target.state_count, rng, target.bandwidth)
     # A run of no draws evaluates the particles. Any proposal will do for that.
     proposal = fit_mixture(coordinates, components=1, em_steps=0, rng=rng)
     run_chains(target, Kernel(proposal), particles, draws=0, rng=rng)
-    viable = np.isfinite(particles.densities[:, LOG_WEIGHT]).sum()
-    if viable < MIN_VIABLE_PARTICLES:
+    return particles
+
+# %% ../../nbs/api/sampler/warm_up.ipynb #10d3c92a
+# With fewer viable particles than this, there is too little to resample.
+MIN_VIABLE_PARTICLES = 20
+# Chosen to be well clear of that, at a cost that is small beside the warm-up's.
+WANTED_VIABLE_PARTICLES = 100
+MAX_REDRAWS = 100
+
+
+def particles_from_prior(
+    target: Target, count: int, rng: np.random.Generator
+) -> ChainState:
+    """`count` particles from the prior, enough of which could have given the data."""
+    particles = _draw_particles(target, count, rng)
+    is_viable = np.isfinite(particles.densities[:, LOG_WEIGHT])
+    for _ in range(MAX_REDRAWS):
+        if is_viable.sum() >= WANTED_VIABLE_PARTICLES:
+            break
+        redrawn = _draw_particles(target, count, rng)
+        for old, new in zip(particles, redrawn, strict=True):
+            old[~is_viable] = new[~is_viable]
+        is_viable = np.isfinite(particles.densities[:, LOG_WEIGHT])
+    if is_viable.sum() < MIN_VIABLE_PARTICLES:
         raise InputError(
             "Almost nothing that the priors allow can have produced these data. "
             "Check their units."
