@@ -6,9 +6,8 @@ from matplotlib.figure import Figure
 
 import srbayes as sb
 
-posterior = sb.Production(
-    sb.datasets.load("namibian_hake"), initial_depletion=1.0
-).sample(seed=1)
+hake = sb.datasets.load("namibian_hake")
+posterior = sb.assess(hake, initial_depletion="near_unfished", seed=1).posterior
 projection = sb.project(
     posterior,
     {catch: sb.rules.ConstantCatch(catch) for catch in range(0, 401, 50)},

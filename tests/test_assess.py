@@ -1,0 +1,163 @@
+"""`sb.assess`: its defaults, its question, its cautions and its refusals."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import srbayes as sb
+from srbayes.age_structured.scenarios import simulate_stock
+from srbayes.families import recommended_model
+
+# Without process error a posterior takes a fraction of the time.
+QUICK = {"errors": "observation", "draws": 2000, "seed": 1}
+
+
+@pytest.fixture(scope="module")
+def assessment():
+    return sb.assess(sb.datasets.load("namibian_hake"), **QUICK)
+
+
+def has_caution(result, phrase):
+    return any(phrase in caution for caution in result.cautions)
+
+
+def test_it_finds_a_status_that_schaefer_misses():
+    """An age-structured stock at B_MSY holds well under half of its unfished size."""
+    stock = simulate_stock("one-way trip", np.random.default_rng(3))
+    truth = stock.truth()["b_over_b_msy"]
+    posteriors = [
+        sb.assess(stock.data, **QUICK).posterior,
+        sb.Production(stock.data, errors="observation").sample(2000, seed=1),
+    ]
+    ours, classic = (np.median(each["b_over_b_msy"]) / truth for each in posteriors)
+    assert classic < 0.75
+    assert abs(np.log(ours)) < abs(np.log(classic))
+
+
+def test_the_old_model_is_two_options_away(hake):
+    old = sb.Production(hake, errors="observation").sample(2000, seed=1)
+    new = sb.assess(hake, shape="schaefer", initial_depletion="free", **QUICK)
+    assert_array_equal(new.posterior["msy"], old["msy"])
+    assert new.status_by_start is None
+
+
+def test_a_prior_on_r_is_schaefers_unless_a_shape_is_stated(hake):
+    prior = stats.lognorm(0.01, scale=0.4)
+    unsaid = sb.assess(hake, priors={"r": prior}, **QUICK).posterior
+    fox = sb.assess(hake, shape="fox", priors={"r": prior}, **QUICK).posterior
+    assert_allclose(np.median(unsaid["u_msy"]), 0.2, rtol=0.01)
+    assert_allclose(np.median(fox["u_msy"]), 0.4, rtol=0.01)
+
+    medium = recommended_model("production", hake, {"resilience": "medium"})
+    assert_allclose(medium.priors["schaefer_r"].interval(0.95), [0.2, 0.8])
+
+
+def test_an_estimated_shape_obeys_the_pella_tomlinson_formulas(assessment):
+    draws = assessment.posterior.to_frame().iloc[::500]
+    m = draws["r"] / draws["u_msy"]
+    assert m.std() > 0.1
+    assert_allclose(draws["b_msy_over_k"], m ** (-1 / (m - 1)))
+    assert_allclose(draws["msy"], draws["u_msy"] * draws["b_msy_over_k"] * draws["K"])
+
+
+def test_the_defaults_have_no_unit(hake):
+    rescaled = hake.assign(catch=hake["catch"] * 1000, index=hake["index"] / 7)
+    first, second = (
+        recommended_model("production", data, {}).priors["initial_depletion"]
+        for data in (hake, rescaled)
+    )
+    assert_allclose(first.interval(0.95), second.interval(0.95))
+
+
+def test_a_peel_takes_its_start_from_its_own_years(hake):
+    boom = hake.assign(index=hake["index"].mask(hake["year"] > 1984, 10.0))
+    full = recommended_model("production", boom, {})
+    peeled = full.peel(1985).priors["initial_depletion"]
+    assert full.priors["initial_depletion"].median() < 0.2
+    assert peeled.median() > 0.8
+
+
+def test_it_shows_each_start_and_asks(assessment, hake, tmp_path):
+    table = assessment.status_by_start
+    assert list(table.index) == ["near_unfished", "fished", "depleted"]
+    fished = sb.assess(hake, initial_depletion="fished", **QUICK)
+    median = np.median(fished.posterior["b_over_b_msy"])
+    assert_allclose(table.loc["fished", "b_over_b_msy"], median, rtol=0.05)
+
+    page = sb.report(assessment, tmp_path, refit=False).read_text("utf-8")
+    for shown in repr(assessment), assessment._repr_html_(), page:
+        assert "How depleted was the stock in 1965?" in shown
+        assert "already overfished" in shown
+    assert "How depleted" not in repr(fished)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"initial_depletion": 0.8},
+        {"priors": {"initial_depletion": stats.uniform(0.5, 0.5)}},
+        {"depletion_priors": {1965: stats.lognorm(0.1, scale=0.3)}},
+    ],
+)
+def test_any_word_on_the_start_answers_the_question(hake, options):
+    assert recommended_model("production", hake, options).open_question() is None
+
+
+def test_with_no_seed_it_still_writes_a_script_that_repeats_it(tmp_path):
+    sockeye = sb.datasets.load("skeena_sockeye")
+    assessment = sb.assess(sockeye, seed=np.random.default_rng(1))
+    page = sb.report(assessment, tmp_path, refit=False).read_text("utf-8")
+    assert "this code gives the numbers in summary.csv" in page
+
+
+def test_the_cap_on_the_start_is_named_first(hake):
+    posterior = sb.Production(hake).sample(seed=1)
+    assert "initial_depletion is piled against" in posterior.cautions[0]
+    assert "Status assumes that B_MSY is 0.5 K" in repr(posterior)
+
+
+def test_an_informative_series_gets_no_caution():
+    """A Schaefer stock that is fished down from K, and then let recover."""
+    rates = np.interp(np.arange(35), [0, 12, 20, 24], [0.01, 0.38, 0.38, 0.04])
+    biomass = [1000.0]
+    for rate in rates[:-1]:
+        biomass.append(biomass[-1] * (1 + 0.4 * (1 - biomass[-1] / 1000) - rate))
+    index = biomass * np.random.default_rng(1).lognormal(0, 0.1, 35)
+    data = pd.DataFrame({"year": range(35), "catch": rates * biomass, "index": index})
+    assessment = sb.assess(data, seed=1)
+    assert assessment.posterior.cautions == ()
+    checks = sb.diagnose(assessment.posterior, refit=False, seed=1).summary()
+    assert checks.loc["prior_sensitivity", "verdict"] == "pass"
+
+
+def test_a_series_with_no_contrast_is_told_so():
+    rng = np.random.default_rng(1)
+    flat = pd.DataFrame({"year": range(15), "catch": rng.lognormal(5, 0.05, 15)})
+    flat["index"] = rng.lognormal(0, 0.15, 15)
+    posterior = sb.assess(flat, **QUICK).posterior
+    assert has_caution(posterior, "turns on how the stock began")
+    assert has_caution(posterior, "more than tenfold")
+
+
+def test_it_reads_files_with_the_readers_options(tmp_path):
+    sockeye = sb.datasets.load("skeena_sockeye")
+    sockeye.to_csv(tmp_path / "b.csv", index=False, header=["year", "P", "Q"])
+    columns = {"spawners": "P", "recruits": "Q"}
+    assessment = sb.assess(tmp_path / "b.csv", columns=columns, seed=1)
+    assert_array_equal(assessment.model.pairs()["recruits"], sockeye["recruits"])
+
+
+def test_it_refuses_what_it_cannot_use(hake):
+    two_stocks = pd.concat([hake.assign(stock_id=name) for name in "ab"])
+    for message, data, options in [
+        ("path of a file, or a DataFrame", 3, {}),
+        ("already a table", hake, {"sheet": 1}),
+        ("holds 2 stocks", two_stocks, {}),
+        ("model is 'schaefer'", hake, {"model": "schaefer"}),
+        ("'near_unfished', 'fished'", hake, {"initial_depletion": "low"}),
+        ("seed is -1", hake, {"seed": -1}),
+    ]:
+        with pytest.raises(sb.InputError, match=message):
+            sb.assess(data, **options)
