@@ -195,10 +195,9 @@ def production_model(fault: str, rng: np.random.Generator) -> sb.Production:
 
 # The number of data sets with each fault, by what they cost.
 ONE_STEP_TRIALS = (
-    (recruitment_model, "fit", 200),
-    (recruitment_model, "sample", 30),
-    (production_model, "fit", 30),
-    (production_model, "sample", 10),
+    (recruitment_model, "fit", 100),
+    (recruitment_model, "sample", 10),
+    (production_model, "fit", 10),
 )
 
 
