@@ -56,13 +56,13 @@ def full_table(
     by_column = {year - first_year: prior for year, prior in priors.items()}
     return add_depletion_priors(table, by_column)
 
-# %% ../../nbs/api/production/formulation.ipynb #ac0f5609
+# %% ../../nbs/api/production/formulation.ipynb #74b91c7d
 def _check_errors_suit_table(errors: str, table: FloatArray) -> None:
     """Refuse a table that this hypothesis about error cannot describe."""
     if errors == "observation" and table[CATCH_SD].any():
         raise InputError(
             "An error in the catches makes the biomass uncertain, so it needs process "
-            "error. Use errors='both', or leave out catch_cv and the column cv_catch."
+            "error. Use errors='both', or leave out catch_cv."
         )
     if errors != "process":
         return
@@ -77,6 +77,23 @@ def _check_errors_suit_table(errors: str, table: FloatArray) -> None:
             "With errors='process' an index is the exact biomass at the start of the "
             "year, so it can have no other timing. Use errors='both'."
         )
+
+# %% ../../nbs/api/production/formulation.ipynb #6f1bc181
+def _without_unusable_columns(data: pd.DataFrame, errors: str) -> pd.DataFrame:
+    """The checked `data`, less what this hypothesis about error cannot describe."""
+    unusable = []
+    if errors == "observation" and "cv_catch" in data:
+        unusable = ["cv_catch"]
+        effect = "The catches are taken as exact, though the data give their error"
+    elif errors == "process":
+        unusable = [name for name in data if str(name).startswith("timing")]
+        effect = "Each index is taken at the start of its year, though the data time it"
+    if not unusable:
+        return data
+    usable = data.drop(columns=unusable)
+    note = f"{effect}. To use that, choose errors='both'."
+    usable.attrs["notes"] = (*data.attrs["notes"], note)
+    return usable
 
 # %% ../../nbs/api/production/formulation.ipynb #d85789cb
 def compiled_density(table: FloatArray, has_process_error: bool) -> CompiledDensity:
@@ -107,10 +124,11 @@ def _sds_that_may_vanish(
         return sds
     return ()
 
-# %% ../../nbs/api/production/formulation.ipynb #3e011c4d
+# %% ../../nbs/api/production/formulation.ipynb #79aa648f
 def formulate(specification: ProductionSpecification) -> Formulation:
     """Check the arguments, and state the model in the terms of the inference code."""
     data = catch_table(specification.data, nonpositive=specification.nonpositive)
+    data = _without_unusable_columns(data, specification.errors)
     suffixes = index_suffixes(data)
     table = full_table(specification, data)
     priors = collect_priors(specification, suffixes)
