@@ -197,7 +197,7 @@ def production_model(fault: str, rng: np.random.Generator) -> sb.Production:
 ONE_STEP_TRIALS = (
     (recruitment_model, "fit", 100),
     (recruitment_model, "sample", 10),
-    (production_model, "fit", 10),
+    (production_model, "fit", 25),
 )
 
 

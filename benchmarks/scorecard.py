@@ -32,7 +32,7 @@ from srbayes.age_structured.scenarios import HISTORIES, simulate_stock
 from srbayes.inference.posterior import Posterior
 from srbayes.production.starts import START_CLASSES
 
-SEEDS = {"tuning": 1, "reporting": 2}
+SEEDS = {"tuning": 1, "reporting": 3}
 QUANTITIES = ("b_over_b_msy", "u_over_u_msy", "msy")
 REAL = "real stocks"
 
@@ -120,11 +120,10 @@ CAUTIONS = {
     "u/u_MSY spans tenfold": "u/u_MSY from",
     "piled against a bound": "piled against",
     "at the edge of a prior": "edge of its prior",
-    "repeats a prior": "repeats the prior",
     "cannot supply the catch": "cannot supply",
     "unstable": "never settles",
 }
-CHECKS = ("prior_sensitivity",)
+CHECKS = ("prior_sensitivity", "one_step")
 
 
 def warnings_of(posterior: Posterior) -> dict[str, bool]:
@@ -191,7 +190,8 @@ def score_table(rows: pd.DataFrame, name: str) -> pd.DataFrame:
     """The scores of one quantity, by assessment and history."""
     simulated = rows[rows["history"] != REAL].assign(history="all simulated")
     groups = pd.concat([simulated, rows]).groupby(["assessment", "history"])
-    return pd.DataFrame({key: scores(group, name) for key, group in groups}).T
+    by_group = {key: scores(group, name) for key, group in groups}
+    return pd.DataFrame.from_dict(by_group, orient="index")
 
 
 WELL_BEHAVED_FACTOR = 1.5

@@ -135,7 +135,7 @@ def grid_cautions(problem: Problem, axes: list[Axis], mass: FloatArray) -> list[
             )
     return cautions
 
-# %% ../../nbs/api/inference/grid.ipynb #c393bae0
+# %% ../../nbs/api/inference/grid.ipynb #667dd924
 def _varying_prior_cautions(
     problem: Problem, axes: list[Axis], values: FloatArray
 ) -> list[str]:
@@ -147,7 +147,7 @@ def _varying_prior_cautions(
     )
     reduced = problem.with_table(problem.table)  # a copy with the same priors
     vars(reduced)["parameters"] = varying  # a model refuses plain assignment
-    return prior_conflicts(reduced, values) + prior_remarks(reduced, values)
+    return prior_conflicts(reduced, values) + prior_remarks(reduced)
 
 # %% ../../nbs/api/inference/grid.ipynb #a3b4fd02
 def _draw_values(

@@ -23,9 +23,9 @@ from ..priors import Distribution, describe_prior
 # %% auto #0
 __all__ = ['R_HAT_LIMIT', 'ESS_LIMIT', 'TAIL_PROBABILITIES', 'EXTREME_VALUE', 'RATIO_TOLERANCE', 'SCREENING_DRAWS',
            'MAX_NAMES_LISTED', 'QUANTILE_LEVELS', 'SMALLEST_MASS', 'STRIP_WIDTH', 'PILED_SHARE', 'PILED_OVER_PRIOR',
-           'PRIOR_CONFLICT_TAIL', 'REPEATS_PRIOR_DISTANCE', 'NOTABLE_EXCLUDED_MASS', 'Convergence', 'normal_scores',
-           'measure_convergence', 'convergence_diagnostics', 'convergence_cautions', 'excluded_prior_mass',
-           'prior_ranks', 'bound_piled_against', 'prior_conflicts', 'prior_remarks', 'Posterior', 'sampling_seed']
+           'PRIOR_CONFLICT_TAIL', 'NOTABLE_EXCLUDED_MASS', 'Convergence', 'normal_scores', 'measure_convergence',
+           'convergence_diagnostics', 'convergence_cautions', 'excluded_prior_mass', 'prior_ranks',
+           'bound_piled_against', 'prior_conflicts', 'prior_remarks', 'Posterior', 'sampling_seed']
 
 # %% ../../nbs/api/inference/posterior.ipynb #6501d91d
 # The conventional limits for these statistics, with four chains.
@@ -235,36 +235,21 @@ def prior_conflicts(problem: Problem, values: FloatArray) -> list[str]:
             )
     return cautions
 
-# %% ../../nbs/api/inference/posterior.ipynb #28d395cf
-# A posterior within this Kolmogorov distance of its prior repeats it.
-REPEATS_PRIOR_DISTANCE = 0.1
+# %% ../../nbs/api/inference/posterior.ipynb #415288bd
 # Less of a prior than this is cut off without a word.
 NOTABLE_EXCLUDED_MASS = 0.01
 
 
-def prior_remarks(problem: Problem, values: FloatArray) -> list[str]:
-    """Cautions for priors that were cut at zero, or that the posterior repeats."""
-    columns = named_columns(problem, values)
+def prior_remarks(problem: Problem) -> list[str]:
+    """A caution for each prior that was cut at zero."""
     cautions = []
-    repeated = []
     for parameter in problem.parameters:
-        name = parameter.name
-        prior = problem.priors[name]
-        excluded = excluded_prior_mass(parameter, prior)
+        excluded = excluded_prior_mass(parameter, problem.priors[parameter.name])
         if excluded > NOTABLE_EXCLUDED_MASS:
             cautions.append(
-                f"{name} must be positive, so the {excluded:.0%} of its prior below "
-                "zero was left out."
+                f"{parameter.name} must be positive, so the {excluded:.0%} of its "
+                "prior below zero was left out."
             )
-        ranks = prior_ranks(parameter, prior, columns[name])
-        distance = np.abs(ranks - QUANTILE_LEVELS).max()
-        if distance < REPEATS_PRIOR_DISTANCE and not parameter.is_assumption:
-            repeated.append(name)
-    if repeated:
-        cautions.append(
-            f"The data say little about {', '.join(repeated)}: "
-            "the posterior repeats the prior."
-        )
     return cautions
 
 # %% ../../nbs/api/inference/posterior.ipynb #3be2cc85

@@ -32,10 +32,10 @@ def resilience_prior(category: str, shape: float) -> Distribution:
     log_sd = np.log(one_sd_above / schaefer.median())
     return stats.lognorm(log_sd, scale=schaefer.median() * shape / 2)
 
-# %% ../../nbs/api/production/defaults.ipynb #a45b36e5
+# %% ../../nbs/api/production/defaults.ipynb #86da72be
 def default_shape_prior() -> Distribution:
     """The prior on B_MSY/K, when the shape is estimated."""
-    return truncated(stats.lognorm(0.2, scale=0.39), *B_MSY_OVER_K_RANGE)
+    return truncated(stats.lognorm(0.25, scale=0.4), *B_MSY_OVER_K_RANGE)
 
 # %% ../../nbs/api/production/defaults.ipynb #7b0461dd
 MOST_BIOMASS = 1e5  # in largest catches: in effect no limit, but the prior is proper

@@ -69,12 +69,12 @@ def early_clues(table: FloatArray) -> EarlyClues:
         return EarlyClues(effort=catch.iloc[0] / catch.max(), abundance=1.0)
     return EarlyClues(effort.iloc[0] / effort.max(), index.iloc[0] / index.max())
 
-# %% ../../nbs/api/production/starts.ipynb #c0c316bd
+# %% ../../nbs/api/production/starts.ipynb #94c34b2a
 # Each pair is for a developing fishery and an established one. Between those two early
 # efforts, the log of the depletion and the log-sd follow straight lines.
 EARLY_EFFORTS = (0.2, 0.75)
-HIGHEST_DEPLETIONS = (1.0, 0.25)
-LOG_SDS = (0.25, 0.75)
+HIGHEST_DEPLETIONS = (1.0, 0.2)
+LOG_SDS = (0.35, 0.9)
 LOWEST_MEDIAN = 0.05  # keeps a wildly noisy index from implying an empty stock
 # A prior on the first year's depletion says how the stock began, so this adds nothing.
 UNINFORMATIVE_START = (0.01, 2.0)

@@ -122,8 +122,8 @@ def skipped_checks(checks: pd.DataFrame) -> list[str]:
     names = checks.index[not_run & ~not_applicable]
     return [check_title(name).lower() for name in names]
 
-# %% ../../nbs/api/reporting/text.ipynb #96058bcf
-# What these checks find is already among the posterior's cautions.
+# %% ../../nbs/api/reporting/text.ipynb #71822297
+# What is grave in these checks is already among the posterior's cautions.
 CHECKS_AMONG_CAUTIONS = ["convergence", "prior_posterior"]
 
 

@@ -102,7 +102,7 @@ def particle_move_probability(problem: Problem) -> float:
         return 0.0
     return PARTICLE_MOVE_PROBABILITY
 
-# %% ../../nbs/api/sampler/chains.ipynb #7fc75a03
+# %% ../../nbs/api/sampler/chains.ipynb #19c399fe
 # The diagnostics need two chains of a few draws. The upper limits only catch slips.
 DRAWS_RANGE = (10, 10**6)
 CHAINS_RANGE = (2, 64)
@@ -152,7 +152,7 @@ def sample_posterior(
         *failures,
         *prior_conflicts(problem, values),
         *problem.cautions(values, states),
-        *prior_remarks(problem, values),
+        *prior_remarks(problem),
     )
     return Posterior(
         model=problem,
