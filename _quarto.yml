@@ -142,22 +142,22 @@ website:
               - api/recruitment/curves.ipynb
               - api/recruitment/ricker.ipynb
               - api/recruitment/equilibrium.ipynb
-              - api/recruitment/options.ipynb
-              - api/recruitment/observations.ipynb
-              - api/recruitment/one_step.ipynb
               - api/recruitment/equation.ipynb
               - api/recruitment/process_error.ipynb
               - api/recruitment/spawner_error.ipynb
               - api/recruitment/density.ipynb
+              - api/recruitment/one_step.ipynb
+              - api/recruitment/simulation.ipynb
               - api/recruitment/regression.ipynb
               - api/recruitment/defaults.ipynb
+              - api/recruitment/options.ipynb
               - api/recruitment/formulation.ipynb
               - api/recruitment/quantities.ipynb
-              - api/recruitment/simulation.ipynb
-              - api/recruitment/marginal.ipynb
               - api/recruitment/population.ipynb
+              - api/recruitment/observations.ipynb
               - api/recruitment/cautions.ipynb
               - api/recruitment/descriptions.ipynb
+              - api/recruitment/marginal.ipynb
               - api/recruitment/model.ipynb
           - section: Production
             contents:
@@ -173,6 +173,7 @@ website:
               - api/production/simulation.ipynb
               - api/production/one_step.ipynb
               - api/production/defaults.ipynb
+              - api/production/trend.ipynb
               - api/production/starts.ipynb
               - api/production/search.ipynb
               - api/production/specification.ipynb
@@ -182,7 +183,9 @@ website:
               - api/production/observations.ipynb
               - api/production/population.ipynb
               - api/production/cautions.ipynb
+              - api/production/verdict.ipynb
               - api/production/descriptions.ipynb
+              - api/production/recommended.ipynb
               - api/production/model.ipynb
           - section: Decisions
             contents:
@@ -224,6 +227,7 @@ website:
             contents:
               - api/studies/stocks.ipynb
               - api/studies/checkpoint.ipynb
+              - api/studies/answers.ipynb
               - api/studies/meta_analysis.ipynb
               - api/studies/borrowing.ipynb
               - api/studies/calibration.ipynb
@@ -243,13 +247,15 @@ website:
           - section: The report
             contents:
               - api/reporting/advice.ipynb
-              - api/reporting/assessment.ipynb
+              - api/reporting/analysis.ipynb
               - api/reporting/text.ipynb
               - api/reporting/tables.ipynb
+              - api/reporting/digest.ipynb
               - api/reporting/figures.ipynb
               - api/reporting/script.ipynb
               - api/reporting/files.ipynb
               - api/reporting/page.ipynb
+              - api/assessment.ipynb
           - section: The command
             contents:
               - api/cli/parsing.ipynb
