@@ -160,6 +160,7 @@ def test_it_refuses_what_it_cannot_use(hake):
         ("holds 2 stocks", two_stocks, {}),
         ("model is 'schaefer'", hake, {"model": "schaefer"}),
         ("'near_unfished', 'fished'", hake, {"initial_depletion": "low"}),
+        ("initial_depletion is 50", hake, {"priors": {"initial_depletion": 50}}),
         ("seed is -1", hake, {"seed": -1}),
     ]:
         with pytest.raises(sb.InputError, match=message):

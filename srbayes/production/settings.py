@@ -174,7 +174,7 @@ def _priors_from_other_arguments(
         priors[rate] = resilience_prior(specification.resilience, shape or SCHAEFER)
     return priors
 
-# %% ../../nbs/api/production/settings.ipynb #9689c922
+# %% ../../nbs/api/production/settings.ipynb #d263111b
 def collect_priors(
     specification: ProductionSpecification, suffixes: Sequence[str]
 ) -> dict[str, Distribution]:
@@ -188,6 +188,8 @@ def collect_priors(
             "another argument. Keep one."
         )
     priors |= from_other_arguments
+    if isinstance(priors.get("initial_depletion"), numbers.Number):
+        _initial_depletion_setting(priors["initial_depletion"])  # checks its range
     peak = priors.pop("b_msy_over_k", None)  # a number is in the settings instead
     if _is_distribution(peak):
         priors["b_msy_over_k"] = _within_shape_range(peak)
