@@ -25,7 +25,8 @@ window.site = (() => {
 
   function textWithout(selector) {
     const main = document.querySelector("main").cloneNode(true);
-    all(`${selector}, style, .math`, main).forEach((part) => part.replaceWith(" "));
+    const unread = `${selector}, style, .math, .screen-reader-only`;
+    all(unread, main).forEach((part) => part.replaceWith(" "));
     all("td, th, li, p, br, div", main).forEach((part) => part.after(" "));
     return main.textContent;
   }

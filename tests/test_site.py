@@ -31,6 +31,9 @@ OFFLINE = [
     "--disable-quic",
     "--disable-background-networking",
     "--disable-component-update",
+    # Unlike Playwright's routing, this shuts out the network but leaves the cache on.
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 DIRECTIVE = re.compile(r"(?m)^# ?\|.*\n?")
 CAPTION = re.compile(r"(?m)^# ?\| *(?:fig-cap|tbl-cap|code-summary):(.*)")
@@ -113,7 +116,7 @@ def test_the_front_page_counts_the_saved_comparisons():
         ]
         counted[paper] = [
             str(verdicts.count(v))
-            for v in ("reproduced", "differs", "needs unpublished data")
+            for v in ("reproduced", "differs", "needs data that we lack")
         ]
     assert printed == counted, (
         "The front page is stale. Run nbs/index.ipynb and save it."
@@ -248,9 +251,9 @@ def browsing(site):
 
     faults = []
 
-    def refuse(route):
-        faults.append(f"needs the network: {route.request.url}")
-        route.abort()
+    def note(request):
+        if not request.url.startswith((address, "data:")):
+            faults.append(f"needs the network: {request.url}")
 
     with served(site) as address, sync_playwright() as playwright:
         browser = playwright.chromium.launch(
@@ -258,7 +261,7 @@ def browsing(site):
         )
         tab = browser.new_page(viewport=LAPTOP)
         tab.add_init_script(HELPERS)
-        tab.route(re.compile(f"^(?!{re.escape(address)})"), refuse)
+        tab.on("request", note)
         tab.on("pageerror", lambda error: faults.append(f"{tab.url}: {error}"))
         yield tab, address, faults
 
@@ -290,16 +293,19 @@ def read_pages(tab, address):
 
 def search(tab, address, query):
     """The addresses that the search box offers, best first."""
-    tab.set_viewport_size(LAPTOP)
-    tab.goto(address + "index.html")
-    tab.locator("#quarto-search input").fill(query)
+    box = tab.locator("#quarto-search input")
     links = tab.locator("a.search-result-link")
+    box.fill("")
+    links.first.wait_for(state="hidden")
+    box.fill(query)
     links.first.wait_for()
     found = links.evaluate_all("links => links.map(link => link.href)")
     return [re.sub(r"\?[^#]*", "", link.removeprefix(address)) for link in found]
 
 
 def check_search(tab, address):
+    tab.set_viewport_size(LAPTOP)
+    tab.goto(address + "index.html")
     for query in (
         "MCMC",
         "credible interval",
