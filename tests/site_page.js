@@ -49,7 +49,7 @@ window.site = (() => {
     };
   }
 
-  // What is too wide for its place. On a phone it may scroll, and a table always may.
+  // What is too wide for its place. On a phone it may scroll.
   function clipped(isPhone) {
     const faults = [];
     if (document.documentElement.scrollWidth > innerWidth) {
@@ -66,9 +66,8 @@ window.site = (() => {
       if (block.scrollWidth <= block.clientWidth + 2 || block.clientWidth <= 1) continue;
       if (block.closest("mjx-container")) continue;
       const scrolls = getComputedStyle(block).overflowX === "auto";
-      const hasTable = block.matches("table") || block.querySelector("table");
       const isInScroller = block.parentElement.closest(".cell-output-display");
-      if (!(scrolls && (isPhone || hasTable)) && !isInScroller) {
+      if (!(scrolls && isPhone) && !isInScroller) {
         faults.push(`<${block.localName}> ${excerpt(block)}`);
       }
     }

@@ -46,6 +46,18 @@ local function keep_punctuation_with_formula(inlines)
   return inlines
 end
 
+-- A wide table fits the page if a heading such as p_below_limit may take two lines.
+local function let_headings_break(raw)
+  if raw.format == "html" then
+    raw.text = raw.text:gsub("<thead>.-</thead>", function(head)
+      return (head:gsub("<th>[%w_]+</th>", function(heading)
+        return (heading:gsub("_", "_<wbr>"))
+      end))
+    end)
+    return raw
+  end
+end
+
 -- The copy of MathJax that conda-forge installs beside Quarto, if there is one.
 local function installed_mathjax()
   local prefix = os.getenv("QUARTO_CONDA_PREFIX")
@@ -125,6 +137,7 @@ return {
     Str = keep_number_whole,
     Code = keep_code_whole,
     Inlines = keep_punctuation_with_formula,
+    RawBlock = let_headings_break,
     Pandoc = finish,
   },
 }
