@@ -48,7 +48,7 @@ def _verdict(
         )
     return VERDICTS["reproduced" if agrees else "differs"]
 
-# %% ../nbs/api/papers.ipynb #c59610dd
+# %% ../nbs/api/papers.ipynb #9756fa24
 MOST_UNFOLDED_ROWS = 25  # about one screen
 
 
@@ -72,6 +72,10 @@ class Comparison:
         table = shown.to_html(
             float_format="{:.5g}".format, na_rep="", border=0, index=False
         )
+        # On one line, the longest verdict would push the notes off the page.
+        longest = VERDICTS["unpublished"]
+        wrapping = f'<td style="white-space: normal">{longest}'
+        table = table.replace(f"<td>{longest}", wrapping)
         if len(self.table) > MOST_UNFOLDED_ROWS:
             summary = ", ".join(
                 f"{VERDICTS[key]}: {count}" for key, count in counts.items() if count
