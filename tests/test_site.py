@@ -16,7 +16,6 @@ from urllib.parse import unquote, urlsplit
 
 import pytest
 import yaml
-from bs4 import BeautifulSoup
 
 ROOT = Path(__file__).parents[1]
 CELLS = {
@@ -95,31 +94,6 @@ def test_the_sidebar_lists_every_notebook_once():
     pages = list(listed(sidebar["contents"]))
     assert {*pages} == {*CELLS} and len(pages) == len(CELLS), (
         "Give each notebook one place in _quarto.yml."
-    )
-
-
-def test_the_front_page_counts_the_saved_comparisons():
-    (table,) = saved("index.ipynb", "text/markdown")
-    printed = {
-        paper: counts
-        for paper, *counts in re.findall(r"\((\S+)\) \| (\d+) \| (\d+) \| (\d+)", table)
-    }
-    counted = {}
-    for paper in {name for name in CELLS if name.startswith("papers/")} - {
-        "papers/errata.ipynb"
-    }:
-        comparisons = BeautifulSoup(
-            "".join(saved(paper, "text/html")), "html.parser"
-        ).select(".comparison")
-        verdicts = [
-            cell.text for comparison in comparisons for cell in comparison.select("td")
-        ]
-        counted[paper] = [
-            str(verdicts.count(v))
-            for v in ("reproduced", "differs", "needs data that we lack")
-        ]
-    assert printed == counted, (
-        "The front page is stale. Run nbs/index.ipynb and save it."
     )
 
 

@@ -78,7 +78,7 @@ def _check_errors_suit_table(errors: str, table: FloatArray) -> None:
             "year, so it can have no other timing. Use errors='both'."
         )
 
-# %% ../../nbs/api/production/formulation.ipynb #6f1bc181
+# %% ../../nbs/api/production/formulation.ipynb #8368a661
 def _without_unusable_columns(data: pd.DataFrame, errors: str) -> pd.DataFrame:
     """The checked `data`, less what this hypothesis about error cannot describe."""
     unusable = []
@@ -86,7 +86,7 @@ def _without_unusable_columns(data: pd.DataFrame, errors: str) -> pd.DataFrame:
         unusable = ["cv_catch"]
         effect = "The catches are taken as exact, though the data give their error"
     elif errors == "process":
-        unusable = [name for name in data if str(name).startswith("timing")]
+        unusable = [name for name in map(str, data) if name.startswith("timing")]
         effect = "Each index is taken at the start of its year, though the data time it"
     if not unusable:
         return data
