@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import srbayes as sb
 from srbayes.cli import command, flags, inputs
@@ -38,8 +39,10 @@ def test_the_installed_command_assesses_the_hake(tmp_path, hake):
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "Converged" in done.stdout and "Status in 1987" in done.stdout
+    assert "How depleted was the stock in 1965?" in done.stdout
+    assert "initial_depletion is --initial-depletion" in " ".join(done.stdout.split())
     written = pd.read_csv(tmp_path / "assessment/summary.csv", index_col="quantity")
-    posterior = sb.Production(hake, initial_depletion=1).sample(seed=5)
+    posterior = sb.assess(hake, seed=5).posterior
     expected = posterior.summary()
     assert_allclose(written["median"], expected["median"])
     options = pd.read_csv(tmp_path / "assessment/options.csv", index_col="amount")
@@ -188,7 +191,7 @@ def test_without_a_life_cycle_it_says_how_to_get_msy(broods, capsys, undrawn):
         ("--prior r=1+1..3", "LOW..HIGH"),
         ("--prior r=normal:1,0", "LOW..HIGH"),
         ("--prior r=uniform:0,1e999", "LOW..HIGH"),
-        ("--prior k=1..2", "only r, K"),
+        ("--prior k=1..2", "only schaefer_r, K"),
         ("--prior r=1..2 --prior r=1..3", "twice"),
         ("--prior r=1..2 --resilience low", "two priors"),
     ],
@@ -255,6 +258,7 @@ def test_production_flags_reach_the_model(hake):
         b_msy_over_k=0.4,
         observation_share=0.3,
         resilience="very low",
+        priors={"initial_depletion": stats.beta(8, 2)},
     )
     assert model.describe() == expected.describe()
     assert model.priors["r"].median() == expected.priors["r"].median()
@@ -306,5 +310,5 @@ def test_a_table_of_many_stocks_gives_a_row_each(tmp_path, hake, capsys):
     table = pd.read_csv(tmp_path / "out/stocks.csv", index_col="stock_id")
     assert_allclose(
         table.loc["'=hake", "msy"],
-        sb.Production(hake, shape="fox").sample(seed=1).summary().loc["msy", "median"],
+        sb.assess(hake, shape="fox", seed=1).posterior.summary().loc["msy", "median"],
     )

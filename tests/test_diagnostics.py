@@ -162,11 +162,11 @@ def test_one_step_tests_say_when_a_series_is_short():
     plt.close("all")
 
 
-def test_a_wrong_prior_fails_both_checks_on_priors():
+def test_both_checks_on_priors_find_a_wrong_prior():
     model = sb.Recruitment(broods(), priors={"alpha": stats.lognorm(0.1, scale=2.2)})
     verdicts = summary(model)["verdict"]
     assert verdicts["prior_posterior"] == "fail"
-    assert verdicts["prior_sensitivity"] == "fail"
+    assert verdicts["prior_sensitivity"] == "caution"  # advice moves, but not twofold
 
 
 def test_a_prior_that_the_data_cannot_move_is_a_caution():

@@ -9,6 +9,7 @@ import srbayes as sb
 from srbayes.diagnostics.refits import RefitJob, run_refit
 from srbayes.inference.bootstrap import refit
 from srbayes.inference.posterior import convergence_cautions, convergence_diagnostics
+from srbayes.production.layout import FIRST_INDEX, FIRST_Q, FIRST_TAU, K, R
 from srbayes.rules import ConstantCatch
 from srbayes.studies.reassessment import reassess
 
@@ -52,7 +53,7 @@ def test_stuck_chains_do_not_pass_by_being_merged(hake_fit):
     rng = np.random.default_rng(1)
     states = np.empty((4000, 0))
     values = np.repeat(hake_fit.values, 4000, axis=0)
-    values[:, [0, 1, 6, 7]] *= rng.lognormal(0, 0.002, (4000, 4))
+    values[:, [R, K, FIRST_Q, FIRST_TAU]] *= rng.lognormal(0, 0.002, (4000, 4))
     values[:1000, 0] *= 1.01  # the first chain has an r of its own
     apart = convergence_diagnostics(hake_fit.model, values, states, 4)
     assert "did not converge for r" in convergence_cautions(apart)[0]
@@ -203,13 +204,14 @@ def test_a_fit_in_a_batch_is_the_fit_made_alone(hake, hake_fit):
     tables = model.simulate(
         hake_fit.values[0], hake_fit.states[0], 6, np.random.default_rng(1), False
     )
-    tables[2, 1] *= 0.3  # an odd one, whose answer would be a poor start for the next
+    # An odd one, whose answer would be a poor start for the next.
+    tables[2, FIRST_INDEX] *= 0.3
     together = refit(model, tables, hake_fit.values[0], False)
     assert_array_equal(
         refit(model, tables[::-1], hake_fit.values[0], False)[::-1], together
     )
     for table, values in zip(tables[::-1], together[::-1], strict=True):
-        data = hake.assign(index=np.exp(table[1]))
+        data = hake.assign(index=np.exp(table[FIRST_INDEX]))
         alone = model.replace(data=data).fit()
         assert_allclose(values, alone.values[0], rtol=1e-3)
         assert_allclose(

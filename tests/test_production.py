@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import srbayes as sb
+from srbayes.production.layout import FIRST_INDEX
 
 ERRORS = ["observation", "process", "both"]
 
@@ -135,9 +136,9 @@ def test_the_bootstrap_agrees_with_the_profile(hake, kind):
 def test_failed_refits_are_counted(hake, monkeypatch):
     simulate = sb.Production.simulate
 
-    def spoiled(*arguments):
-        tables = simulate(*arguments)
-        tables[::4, 1] = np.inf
+    def spoiled(*arguments, **keywords):
+        tables = simulate(*arguments, **keywords)
+        tables[::4, FIRST_INDEX] = np.inf
         return tables
 
     monkeypatch.setattr(sb.Production, "simulate", spoiled)
@@ -228,7 +229,8 @@ def test_a_peel_left_with_one_index_keeps_its_name_and_its_prior(hake):
             {"priors": {"sigma": stats.lognorm(1)}, "errors": "observation"},
             "estimates only",
         ),
-        ({"priors": {"r": 0.3}}, "scipy"),
+        ({"priors": {"r": "0.3"}}, "scipy"),
+        ({"priors": {"r": -0.3}}, "r is -0.3"),
         ({"priors": [stats.lognorm(1)]}, "dict"),
         ({"priors": {"r": stats.uniform(-3, 2)}}, "natural scale"),
         ({"observation_share": 1}, "below 1"),

@@ -314,6 +314,7 @@ def test_management_errors_are_counted_and_failures_roll_over(posterior, monkeyp
             unfished=2800,
             last_stock=1500,
             last_b_msy=1400,
+            last_catch=240,
             on_bound=0,
         )
         monkeypatch.setattr(loop_module, "reassess", lambda *_: output)

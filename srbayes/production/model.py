@@ -59,7 +59,7 @@ from ..tables.catches import index_suffixes
 # %% auto #0
 __all__ = ['MOST_DRAWS_FOR_CAUTIONS', 'Production']
 
-# %% ../../nbs/api/production/model.ipynb #33214939
+# %% ../../nbs/api/production/model.ipynb #5b142eb9
 MOST_DRAWS_FOR_CAUTIONS = 4000  # enough to measure a share of them to about 1%
 
 
@@ -367,7 +367,7 @@ class Production(StockModel):
             data=data,
             priors=observations.remaining_priors(stated.priors, kept, dropped),
             timing=observations.remaining_timing(stated.timing, kept, self._suffixes),
-            depletion_priors=depletion_priors,
+            depletion_priors=depletion_priors or None,
         )
 
     # Words, for plots and reports
