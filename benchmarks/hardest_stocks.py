@@ -4,7 +4,7 @@ Chains can agree with each other and all miss a mode. peers/importance.py sample
 same model and default priors by an independent method. It is tried first on the hake,
 which is easy.
 
-    python benchmarks/real_stocks.py europe --out DIR
+    python benchmarks/real_stocks.py europe --schaefer --out DIR
     python benchmarks/hardest_stocks.py DIR/europe.csv [--stocks ID ...]
         [--repeats 4] [--workers N]
 

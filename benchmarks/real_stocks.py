@@ -4,7 +4,7 @@ The collections are not part of the project. SRBAYES_OUTSIDE_DATA names a folder
 holds them as collections/<file>, each with a stock id, a year and the columns of its
 model.
 
-    python benchmarks/real_stocks.py [europe] [ram] [sockeye] [--out DIR]
+    python benchmarks/real_stocks.py [europe] [ram] [sockeye] [--out DIR] [--schaefer]
 """
 
 import argparse
@@ -20,6 +20,7 @@ COLLECTIONS = {
     "ram": ("ram_v441_timeseries.csv", "recruitment"),
     "sockeye": ("sockeye_ne_pacific_brood.csv", "recruitment"),
 }
+SCHAEFER = {"shape": "schaefer", "initial_depletion": "free"}
 
 
 def main() -> None:
@@ -28,13 +29,17 @@ def main() -> None:
     )
     parser.add_argument("names", nargs="*", default=list(COLLECTIONS))
     parser.add_argument("--out", type=Path, help="a folder for each collection's table")
+    parser.add_argument(
+        "--schaefer", action="store_true", help="use the defaults of sb.Production"
+    )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", sb.AssessmentWarning)
     for name in arguments.names:
         file, model = COLLECTIONS[name]
         data = sb.read(Path(os.environ["SRBAYES_OUTSIDE_DATA"], "collections", file))
+        options = SCHAEFER if arguments.schaefer and model == "production" else {}
         start = time.perf_counter()
-        table = sb.assess_stocks(data, model, seed=1)
+        table = sb.assess_stocks(data, model, seed=1, **options)
         seconds = time.perf_counter() - start
         valid = table[table["outcome"] != "refused"]
         estimates = valid.select_dtypes("number")

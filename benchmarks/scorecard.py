@@ -32,6 +32,7 @@ from srbayes.age_structured.scenarios import HISTORIES, simulate_stock
 from srbayes.inference.posterior import Posterior
 from srbayes.production.starts import START_CLASSES
 
+# The stocks of seed 2 have been used to check a choice, so they are not for reporting.
 SEEDS = {"tuning": 1, "reporting": 3}
 QUANTITIES = ("b_over_b_msy", "u_over_u_msy", "msy")
 REAL = "real stocks"
