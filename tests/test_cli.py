@@ -39,6 +39,7 @@ def test_the_installed_command_assesses_the_hake(tmp_path, hake):
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "Converged" in done.stdout and "Status in 1987" in done.stdout
+    assert "above the median MSY" in " ".join(done.stdout.split())
     assert "How depleted was the stock in 1965?" in done.stdout
     assert "initial_depletion is --initial-depletion" in " ".join(done.stdout.split())
     written = pd.read_csv(tmp_path / "assessment/summary.csv", index_col="quantity")
