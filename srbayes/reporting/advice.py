@@ -62,7 +62,7 @@ def _amounts_to_try(
         amounts.add(last_catch)
     return sorted(amounts)
 
-# %% ../../nbs/api/reporting/advice.ipynb #dbd02bb6
+# %% ../../nbs/api/reporting/advice.ipynb #257a1a08
 # The defaults of `project` and `Projection.risk`, named for the text to quote.
 PROJECTION_YEARS = 20
 SAFETY = 0.9
@@ -82,6 +82,8 @@ class HarvestOptions:
         The risks, a row an amount.
     highest_safe : float or None
         The highest safe amount; None if not even a closure is safe.
+    msy : float
+        The median MSY.
     projection : Projection
         The projection of every amount in the table.
     """
@@ -90,9 +92,10 @@ class HarvestOptions:
     limit: float
     table: pd.DataFrame
     highest_safe: float | None
+    msy: float
     projection: Projection
 
-# %% ../../nbs/api/reporting/advice.ipynb #58f03406
+# %% ../../nbs/api/reporting/advice.ipynb #ddaa06ee
 def harvest_options(posterior: Posterior, kind: str, seed: int) -> HarvestOptions:
     """Project a range of constant harvests of one kind."""
     model = stock_model(posterior)
@@ -113,6 +116,7 @@ def harvest_options(posterior: Posterior, kind: str, seed: int) -> HarvestOption
         limit=limit,
         table=table,
         highest_safe=highest_safe(projection, kind, limit=limit, safety=SAFETY),
+        msy=float(np.median(np.nan_to_num(posterior["msy"]))),
         projection=projection,
     )
 

@@ -48,7 +48,7 @@ def describe_risk_averse_rate(posterior: Posterior) -> str:
         "It weighs long-run yield alone, so it need not be safe."
     )
 
-# %% ../../nbs/api/reporting/text.ipynb #138faffe
+# %% ../../nbs/api/reporting/text.ipynb #1c371f85
 # The three significant figures that `format_estimate` prints.
 ROUNDING_DOWN = Context(prec=3, rounding=ROUND_DOWN)
 
@@ -66,8 +66,7 @@ def describe_highest_safe(options: HarvestOptions) -> str:
         label = stock_model(options.projection.result).label("catch")
         amount += label.removeprefix("Catch")  # what is left is the unit, in brackets
     sentence = f"Highest safe constant {options.kind}: {amount} a year."
-    msy = np.nanmedian(options.projection.result["msy"])
-    if options.kind == "catch" and options.highest_safe > msy:
+    if options.kind == "catch" and options.highest_safe > options.msy:
         sentence += " That is above the median MSY, so it draws the stock down."
     return sentence
 
