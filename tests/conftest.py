@@ -1,9 +1,17 @@
 import os
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 import srbayes as sb
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    """pyplot warns when too many are open, whichever test opened them."""
+    yield
+    plt.close("all")
 
 
 @pytest.fixture(scope="session")

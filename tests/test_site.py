@@ -183,7 +183,8 @@ def lost_content(notebook, page):
         yield "no title"
     if page["code"] != visible_code(notebook):
         yield "its code is not that of the visible cells"
-    if page["figures"] != len(saved(notebook, "image/png")):
+    within_html = "".join(saved(notebook, "text/html")).count("<img ")
+    if page["figures"] != len(saved(notebook, "image/png")) + within_html:
         yield "its figures are not those of the visible cells"
     for markup in UNRENDERED.finditer(page["outside_code"]):
         yield f"raw markup: {markup.string[markup.start() :][:40]}"

@@ -110,7 +110,7 @@ def as_text(blocks: Iterable[Block]) -> str:
         lines.append(wrapped)
     return "\n".join(lines)
 
-# %% ../../nbs/api/reporting/digest.ipynb #e29ce334
+# %% ../../nbs/api/reporting/digest.ipynb #dda5027f
 def _html_row(cells: Iterable[str], tag: str) -> str:
     """One row of a table."""
     joined = "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells)
@@ -124,7 +124,9 @@ def as_html(blocks: Iterable[Block]) -> str:
         if isinstance(block, TextTable):
             head = _html_row(block.headers, "th")
             body = "".join(_html_row(row, "td") for row in block.rows)
-            parts.append(f"<table><thead>{head}</thead><tbody>{body}</tbody></table>")
+            rows = f"<thead>{head}</thead><tbody>{body}</tbody>"
+            # Jupyter and the site style a table of this class.
+            parts.append(f'<table class="dataframe">{rows}</table>')
         elif block:
             parts.append(f"<p>{html.escape(block)}</p>")
     return "".join(parts)
