@@ -113,6 +113,21 @@ def test_the_reference_is_that_of_the_present_docstrings():
     assert len(topics) == len(names["TOPICS"]) and "sb.project" in glance
 
 
+def scores(notebook):
+    """The figures in each row of a table whose first figure is a percentage."""
+    prose = "\n".join("".join(cell["source"]) for cell in CELLS[notebook])
+    rows = re.findall(r"(?m)^\|[^|]*\|( *\d+% *\|.*)", prose)
+    return [row.replace("|", " ").split() for row in rows]
+
+
+def test_the_front_page_quotes_the_scorecard():
+    """It leaves out the third column, the interval score."""
+    scorecard = [row[:2] + row[3:] for row in scores("guides/validation.ipynb")]
+    headlines = scores("index.ipynb")
+    stale = [row for row in headlines if row not in scorecard]
+    assert headlines and not stale, "Copy the validation page's figures to index.ipynb."
+
+
 def copy_project(folder):
     for name in ("pyproject.toml", "settings.ini", "README.md", "CONTRIBUTING.md"):
         shutil.copy(ROOT / name, folder)
@@ -294,6 +309,19 @@ def check_search(tab, address):
     assert search(tab, address, "tridiagonal")[0].startswith("api/")
 
 
+def check_gallery(tab, address):
+    """Each card has a figure that loads, and every paper has a card."""
+    tab.goto(address + "index.html")
+    links = tab.locator(".gallery a")
+    widths = links.evaluate_all(
+        "links => links.map(link => link.querySelector('img')?.naturalWidth)"
+    )
+    assert all(widths)
+    targets = links.evaluate_all("links => links.map(link => link.href)")
+    papers = {address + page_of(name) for name in CELLS if name.startswith("papers/")}
+    assert papers - set(targets) == {address + "papers/errata.html"}
+
+
 def check_reference(tab, address):
     """The contents name every public function and class, and every method."""
     tab.goto(address + page_of(REFERENCE))
@@ -318,6 +346,8 @@ def check_site(site, subtests):
         pages = read_pages(tab, address)
         with subtests.test("search"):
             check_search(tab, address)
+        with subtests.test("gallery"):
+            check_gallery(tab, address)
         with subtests.test("reference"):
             check_reference(tab, address)
 

@@ -108,6 +108,49 @@ local function download_link()
   return pandoc.Link("Download this notebook", name .. "?download", "", attributes)
 end
 
+-- A notebook holds a text either whole or as a list of lines.
+local function joined(text)
+  if type(text) == "table" then
+    return table.concat(text)
+  end
+  return text
+end
+
+-- A notebook's saved figure: that of the cell marked `thumbnail`, or else its first.
+local function thumbnail_of(notebook)
+  local folder = pandoc.path.directory(quarto.doc.input_file)
+  local file = assert(io.open(pandoc.path.join({ folder, notebook })))
+  local cells = quarto.json.decode(file:read("a")).cells
+  file:close()
+  local chosen = nil
+  for _, cell in ipairs(cells) do
+    for _, output in ipairs(cell.outputs or {}) do
+      local png = output.data and output.data["image/png"]
+      if png and (not chosen or joined(cell.source):match("| *thumbnail: *true")) then
+        chosen = joined(png)
+      end
+    end
+  end
+  assert(chosen, notebook .. " is in a gallery, but has no figure.")
+  local name = notebook:gsub("%W", "-") .. ".png"
+  local encoded = chosen:gsub("%s", "")
+  pandoc.mediabag.insert(name, "image/png", quarto.base64.decode(encoded))
+  -- The link beside it names the page, so a screen reader should pass over it.
+  return pandoc.Image({}, name, "", { alt = "", role = "presentation" })
+end
+
+-- A gallery is a list of links to notebooks. Each gets a figure from its own page.
+local function illustrate_gallery(div)
+  if div.classes:includes("gallery") then
+    return div:walk({
+      Link = function(link)
+        link.content:insert(1, thumbnail_of(link.target))
+        return link
+      end,
+    })
+  end
+end
+
 -- Of what precedes the first heading, search sees only paragraphs and the first block.
 -- So all of it goes in one block.
 local function with_introduction(blocks)
@@ -132,6 +175,7 @@ end
 
 return {
   { Div = hide_cell },
+  { Div = illustrate_gallery },
   {
     Math = note_maths,
     Str = keep_number_whole,
