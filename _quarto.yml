@@ -134,6 +134,7 @@ website:
               - api/stock/model.ipynb
               - api/stock/descriptions.ipynb
               - api/stock/population.ipynb
+              - api/stock/estimate.ipynb
               - api/stock/status.ipynb
               - api/stock/draws.ipynb
               - api/families.ipynb

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from .errors import InputError, check_number
 
 # %% auto #0
-__all__ = ['Rule', 'Estimate', 'ConstantCatch', 'ConstantRate', 'ConstantEscapement', 'HockeyStick', 'Ices', 'Capped']
+__all__ = ['Rule', 'Estimate', 'ConstantCatch', 'ConstantRate', 'ConstantEscapement', 'HockeyStick', 'Ices', 'Precautionary',
+           'Capped']
 
 # %% ../nbs/api/rules.ipynb #6818000d
 FloatArray = NDArray[np.float64]
@@ -70,9 +71,11 @@ class Estimate:
     u_msy: FloatArray | float
     unfished: FloatArray | float
     last_catch: FloatArray | float
-    # For the ICES rule: draws of u_MSY * B and of B / B_MSY, each over its estimate.
+    # For the rules that take percentiles: draws of u_MSY * B, of B / B_MSY and of MSY,
+    # each over the value that the estimates above give it.
     _catch_ratios: FloatArray = field(default_factory=_no_uncertainty, repr=False)
     _status_ratios: FloatArray = field(default_factory=_no_uncertainty, repr=False)
+    _msy_ratios: FloatArray = field(default_factory=_no_uncertainty, repr=False)
 
 
 Rule = Callable[[Estimate], FloatArray | float]
@@ -186,29 +189,14 @@ class HockeyStick:
 ICES_TRIGGER = 0.5
 ICES_LIMIT = 0.3
 
-
-def _ices_shares(
-    status: FloatArray, estimate: Estimate, percentile: float
-) -> FloatArray:
-    """The advice over the estimated u_MSY * B, at each estimated B / B_MSY."""
-    status_draws = status[:, None] * estimate._status_ratios
-    share_of_rate = np.minimum(status_draws / ICES_TRIGGER, 1)
-    share_of_rate[status_draws < ICES_LIMIT] = 0
-    catch_draws = estimate._catch_ratios * share_of_rate
-    return np.asarray(np.percentile(catch_draws, percentile, axis=1))
-
-# %% ../nbs/api/rules.ipynb #0e9e107e
-# Values of B / B_MSY, from far below the limit to far above the trigger.
-STATUS_GRID = np.geomspace(0.05, 5, 150)
-
 # %% ../nbs/api/rules.ipynb #54070b7d
 @dataclass(frozen=True)
 class Ices:
     """The ICES MSY rule for production models.
 
-    It fishes at u_MSY, lowers the rate in proportion below half of B_MSY, and closes
-    the fishery below 30% of B_MSY. The quota is a percentile of the catch that this
-    gives over the assessment's draws.
+    It fishes at u_MSY, lowers the rate in proportion when the median stock is below
+    half of B_MSY, and closes the fishery when that is below 30% of B_MSY. The quota is
+    a percentile of the catch that this gives over the assessment's draws.
 
     Parameters
     ----------
@@ -224,14 +212,69 @@ class Ices:
 
     def __call__(self, estimate: Estimate) -> FloatArray:
         """The quota in each future."""
-        status = estimate.stock / estimate.b_msy
-        is_uncertain = len(estimate._catch_ratios) > 1
-        if is_uncertain and len(status) > len(STATUS_GRID):
-            on_grid = _ices_shares(STATUS_GRID, estimate, self.percentile)
-            shares = np.interp(status, STATUS_GRID, on_grid)
-        else:
-            shares = _ices_shares(status, estimate, self.percentile)
-        return np.asarray(estimate.u_msy * estimate.stock * shares)
+        status = estimate.stock / estimate.b_msy * np.median(estimate._status_ratios)
+        ramp = np.where(status < ICES_LIMIT, 0, np.minimum(status / ICES_TRIGGER, 1))
+        buffer = np.percentile(estimate._catch_ratios, self.percentile)
+        return np.asarray(estimate.u_msy * estimate.stock * ramp * buffer)
+
+# %% ../nbs/api/rules.ipynb #3677d744
+# Values of B / B_MSY, from a collapsed stock to far above any trigger.
+STATUS_GRID = np.geomspace(1e-3, 30, 200)
+
+
+def _ramped_share(
+    status: FloatArray, estimate: Estimate, percentile: float
+) -> FloatArray:
+    """The percentile over the estimated u_MSY * B. `status` is over the trigger."""
+    is_uncertain = len(estimate._catch_ratios) > 1
+    if is_uncertain and len(status) > len(STATUS_GRID):
+        on_grid = _ramped_share(STATUS_GRID, estimate, percentile)
+        return np.asarray(np.interp(status, [0, *STATUS_GRID], [0, *on_grid]))
+    ramp = np.minimum(status[:, None] * estimate._status_ratios, 1)
+    return np.asarray(np.percentile(estimate._catch_ratios * ramp, percentile, axis=1))
+
+# %% ../nbs/api/rules.ipynb #74a86552
+@dataclass(frozen=True)
+class Precautionary:
+    """The default rule: a low percentile of the catch at u_MSY, and never above MSY.
+
+    In each of the assessment's draws, the harvest rate is u_MSY, lowered in proportion
+    if the stock is below the trigger. The quota is a percentile of the catch that this
+    gives, capped at a percentile of MSY.
+
+    Parameters
+    ----------
+    percentile : float, default 25
+        The percentile of the catch, from 1 to 99.
+    trigger : float, default 1.0
+        The multiple of B_MSY below which the rate is lowered; above 0 and at most 3.
+    msy_percentile : float, default 35
+        The percentile of MSY that caps the quota, from 1 to 99.
+
+    Examples
+    --------
+    >>> import srbayes as sb
+    >>> sb.rules.Precautionary(percentile=35).percentile
+    35
+    """
+
+    percentile: float = 25
+    trigger: float = 1.0
+    msy_percentile: float = 35
+
+    def __post_init__(self) -> None:
+        """Check the arguments."""
+        check_number("percentile", self.percentile, 1, 99, "[]")
+        check_number("trigger", self.trigger, 0, 3, "(]")
+        check_number("msy_percentile", self.msy_percentile, 1, 99, "[]")
+
+    def __call__(self, estimate: Estimate) -> FloatArray:
+        """The quota in each future."""
+        status = estimate.stock / estimate.b_msy / self.trigger
+        share = _ramped_share(status, estimate, self.percentile)
+        msy_share = np.percentile(estimate._msy_ratios, self.msy_percentile)
+        capped = np.minimum(estimate.stock * share, estimate.b_msy * msy_share)
+        return np.asarray(estimate.u_msy * capped)
 
 # %% ../nbs/api/rules.ipynb #30c0d76b
 @dataclass(frozen=True)

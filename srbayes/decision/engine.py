@@ -5,7 +5,7 @@
 # %% ../../nbs/api/decision/engine.ipynb #5e8eb430
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -13,14 +13,15 @@ import numpy as np
 import pandas as pd
 
 from .futures import Futures
-from .operating_model import OperatingModel
+from .operating_model import OperatingModel, next_available
+from .settings import FORECAST
 from ..errors import InputError
 from ..inference.compiling import FloatArray
 from ..rules import Estimate, Rule
+from ..stock.estimate import estimate_from_draws
 
 # %% auto #0
-__all__ = ['TINY', 'DRAWS_FOR_PERCENTILES', 'ManagementProcedure', 'simulate', 'available_at_msy', 'initial_estimate',
-           'apply_rule', 'ShortcutProcedure', 'simulate_rule']
+__all__ = ['ManagementProcedure', 'simulate', 'initial_estimate', 'apply_rule', 'ShortcutProcedure', 'simulate_rule']
 
 # %% ../../nbs/api/decision/engine.ipynb #f3d48f53
 class ManagementProcedure(Protocol):
@@ -29,10 +30,10 @@ class ManagementProcedure(Protocol):
     def set_quota(
         self, t: int, available: FloatArray, catch: FloatArray, last_quota: FloatArray
     ) -> FloatArray:
-        """The quota of projected year `t` in each draw, counting years from 0.
+        """The quota of row `t` in each draw.
 
-        The histories are by (year, draw). `available` is filled in up to and including
-        row `t`, and `catch` up to the row before.
+        The histories are by (year, draw), and start with any interim years. `available`
+        is filled in up to and including row `t`, and `catch` up to the row before.
         """
 
 # %% ../../nbs/api/decision/engine.ipynb #76dfed6a
@@ -40,26 +41,30 @@ def simulate(
     operating_model: OperatingModel, procedure: ManagementProcedure
 ) -> Futures:
     """Run every draw of the operating model through every year, under `procedure`."""
-    years = operating_model.settings.years
+    years = len(operating_model.years)
     draws = operating_model.settings.draws
-    available = np.empty((years + 1, draws))
-    catch = np.empty((years, draws))
+    first = len(operating_model.interim_catch)
+    available = np.empty((first + years + 1, draws))
+    catch = np.empty((first + years, draws))
+    available[:first] = operating_model.interim_available
+    catch[:first] = operating_model.interim_catch
     shortfall_years = np.zeros(draws)
     quota = np.full(draws, operating_model.last_catch)
 
-    for t in range(years):
+    for t in range(first, first + years):
         # 1. The operating model moves the true stock on.
         available[t] = operating_model.available(t, available, catch)
         # 2 to 4. Observation, assessment and the harvest control rule give a quota.
         quota = procedure.set_quota(t, available, catch, last_quota=quota)
         # 5. The fleet implements the quota, as far as the stock allows.
-        attempted = quota * operating_model.implementation_error[t]
+        attempted = quota * operating_model.implementation_error[t - first]
         catch[t] = np.minimum(attempted, operating_model.greatest_catch(available[t]))
         shortfall_years += catch[t] < attempted
 
     # One more year shows what the last catch did to the stock.
-    available[years] = operating_model.available(years, available, catch)
-    return _record(operating_model, available, catch, shortfall_years / years)
+    available[-1] = operating_model.available(first + years, available, catch)
+    shortfall = shortfall_years / years
+    return _record(operating_model, available[first:], catch[first:], shortfall)
 
 # %% ../../nbs/api/decision/engine.ipynb #60de5571
 def _record(
@@ -71,9 +76,8 @@ def _record(
     """The finished histories, made read-only, with what is needed to judge them."""
     available.flags.writeable = False
     catch.flags.writeable = False
-    first_year = operating_model.first_year
     return Futures(
-        years=pd.RangeIndex(first_year, first_year + len(catch), name="year"),
+        years=pd.RangeIndex.from_range(operating_model.years, name="year"),
         available=available,
         catch=catch,
         shortfall=shortfall,
@@ -83,54 +87,15 @@ def _record(
         counted_after_catch=operating_model.counted_after_catch,
     )
 
-# %% ../../nbs/api/decision/engine.ipynb #9b34c9be
-def available_at_msy(
-    quantities: Mapping[str, FloatArray], counted_after_catch: bool
-) -> FloatArray:
-    """The stock before fishing, at the equilibrium that gives MSY, by draw."""
-    if counted_after_catch:
-        return quantities["b_msy"] + quantities["msy"]
-    return quantities["b_msy"]
-
-# %% ../../nbs/api/decision/engine.ipynb #203a9b55
-TINY = 1e-300  # keeps an estimate above 0, since rules divide by it
-# The ICES rule takes a percentile every year, so it gets only about this many draws.
-DRAWS_FOR_PERCENTILES = 1000
-
-
-def _point_estimate(draws: FloatArray) -> float:
-    """The median, kept above 0."""
-    return max(float(np.median(draws)), TINY)
-
-
-def _thinned_ratios(ratios: FloatArray) -> FloatArray:
-    """Evenly spaced draws of a ratio, with 0 for any that is infinite or undefined."""
-    step = 1 + len(ratios) // (DRAWS_FOR_PERCENTILES + 1)
-    return np.nan_to_num(ratios[::step], posinf=0)
-
 # %% ../../nbs/api/decision/engine.ipynb #24887c2e
 def initial_estimate(operating_model: OperatingModel) -> Estimate:
-    """What the real assessment says of the first projected year."""
-    quantities = operating_model.quantities
-    no_history = np.empty((0, operating_model.settings.draws))
-    stock_draws = operating_model.available(0, no_history, no_history)
-    b_msy_draws = available_at_msy(quantities, operating_model.counted_after_catch)
-
-    stock = _point_estimate(stock_draws)
-    b_msy = _point_estimate(b_msy_draws)
-    u_msy = _point_estimate(quantities["u_msy"])
-    with np.errstate(all="ignore"):
-        catch_ratios = stock_draws * quantities["u_msy"] / stock / u_msy
-        status_ratios = stock_draws / b_msy_draws * b_msy / stock
-    return Estimate(
+    """What the real assessment says of the first managed year."""
+    return estimate_from_draws(
+        next_available(operating_model),
+        operating_model.quantities,
+        counted_after_catch=operating_model.counted_after_catch,
         year=operating_model.first_year,
-        stock=np.array([stock]),
-        b_msy=b_msy,
-        u_msy=u_msy,
-        unfished=_point_estimate(quantities["unfished"]),
         last_catch=operating_model.last_catch,
-        _catch_ratios=_thinned_ratios(catch_ratios),
-        _status_ratios=_thinned_ratios(status_ratios),
     )
 
 # %% ../../nbs/api/decision/engine.ipynb #68899275
@@ -161,19 +126,24 @@ class ShortcutProcedure:
     name: Hashable
     rule: Rule
     initial_estimate: Estimate
-    observation_error: FloatArray  # by (year, draw)
+    operating_model: OperatingModel
 
     def set_quota(
         self, t: int, available: FloatArray, catch: FloatArray, last_quota: FloatArray
     ) -> FloatArray:
-        """The quota of projected year `t` in each draw."""
+        """The quota of row `t` in each draw."""
+        operating_model = self.operating_model
+        managed_year = t - len(operating_model.interim_catch)
         # 2. Observation.
-        observed_stock = available[t] * self.observation_error[t]
+        if operating_model.settings.measurement == FORECAST:
+            stock = operating_model.forecast(t, available, catch)
+        else:
+            stock = available[t] * operating_model.observation_error[managed_year]
         # 3. Assessment: the stock is updated, and the reference points are not.
         estimate = replace(
             self.initial_estimate,
-            year=self.initial_estimate.year + t,
-            stock=observed_stock,
+            year=operating_model.years[managed_year],
+            stock=stock,
             last_catch=last_quota.copy(),
         )
         # 4. The harvest control rule.
@@ -188,6 +158,6 @@ def simulate_rule(
         name=name,
         rule=rule,
         initial_estimate=today,
-        observation_error=operating_model.observation_error,
+        operating_model=operating_model,
     )
     return simulate(operating_model, procedure)

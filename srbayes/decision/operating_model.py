@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -18,11 +18,12 @@ from ..inference.average import Average
 from ..inference.compiling import FloatArray
 from ..inference.results import Result
 from ..stock.draws import StockDraws, stock_draws
-from ..stock.population import Population
+from ..stock.population import Population, autocorrelated
 
 # %% auto #0
-__all__ = ['LEAST_USABLE_SHARE', 'USABLE_SHARE_WITHOUT_CAUTION', 'choose_draws', 'observation_errors', 'implementation_errors',
-           'OperatingModel', 'build_operating_model']
+__all__ = ['LEAST_USABLE_SHARE', 'USABLE_SHARE_WITHOUT_CAUTION', 'TOLERATED_SHORTFALL', 'choose_draws', 'observation_errors',
+           'implementation_errors', 'OperatingModel', 'assemble_operating_model', 'random_streams', 'next_available',
+           'build_operating_model']
 
 # %% ../../nbs/api/decision/operating_model.ipynb #aa15d2d8
 # If fewer draws than this can be used, they no longer stand for the result.
@@ -113,7 +114,10 @@ def observation_errors(
     shape = (settings.years, settings.draws)
     if not settings.observation_sd:
         return np.ones(shape)
-    yearly_error = np.exp(settings.observation_sd * rng.standard_normal(shape))
+    deviates = autocorrelated(
+        rng.standard_normal(shape), settings.measurement_autocorrelation
+    )
+    yearly_error = np.exp(settings.observation_sd * deviates)
     scale_error = np.median(stock_per_index) / stock_per_index
     return np.asarray(yearly_error * scale_error)
 
@@ -147,6 +151,8 @@ class OperatingModel:
         Multipliers of the stock and of the quota, by (year, draw).
     cautions : tuple of str
         Reasons to distrust a projection, beyond those of the estimates.
+    interim_available, interim_catch : ndarray
+        The history of the interim years, by (year, draw). Every rule shares it.
     """
 
     settings: ProjectionSettings
@@ -157,16 +163,27 @@ class OperatingModel:
     observation_error: FloatArray
     implementation_error: FloatArray
     cautions: tuple[str, ...]
+    interim_available: FloatArray
+    interim_catch: FloatArray
 
     # The models of an average share their data, so the first can answer for all.
     @property
+    def years(self) -> range:
+        """The years that a rule manages, which follow any interim years."""
+        population = self.populations[0]
+        first = population.first_year + population.year_step * len(self.interim_catch)
+        return range(first, first + self.settings.years, population.year_step)
+
+    @property
     def first_year(self) -> int:
-        """The first projected year."""
-        return self.populations[0].first_year
+        """The first of those years."""
+        return self.years[0]
 
     @property
     def last_catch(self) -> float:
         """The catch of the year before that; NaN if it is not known."""
+        if len(self.interim_catch) > 0:
+            return float(np.median(self.interim_catch[-1]))
         return self.populations[0].last_catch
 
     @property
@@ -181,9 +198,17 @@ class OperatingModel:
         return list(zip(self.populations, columns, strict=True))
 
     def available(self, t: int, available: FloatArray, catch: FloatArray) -> FloatArray:
-        """What is there to be fished in projected year `t`, given the earlier rows."""
+        """What is there to be fished in row `t`. The rows include the interim years."""
         by_population = [
             population.available(t, available[:, columns], catch[:, columns])
+            for population, columns in self.columns_by_population()
+        ]
+        return np.concatenate(by_population)
+
+    def forecast(self, t: int, available: FloatArray, catch: FloatArray) -> FloatArray:
+        """The manager's forecast of that, from the earlier rows."""
+        by_population = [
+            population.forecast(t, available[:, columns], catch[:, columns])
             for population, columns in self.columns_by_population()
         ]
         return np.concatenate(by_population)
@@ -207,34 +232,105 @@ def _shared_quantities(populations: Sequence[Population]) -> dict[str, FloatArra
             shared[name] = np.concatenate(parts)
     return shared
 
-# %% ../../nbs/api/decision/operating_model.ipynb #c5d498c6
-def build_operating_model(
-    result: Result | Average, settings: ProjectionSettings
+# %% ../../nbs/api/decision/operating_model.ipynb #c7ea56f4
+def assemble_operating_model(
+    populations: Sequence[Population],
+    settings: ProjectionSettings,
+    cautions: Sequence[str] = (),
 ) -> OperatingModel:
-    """The operating model whose true stocks are draws from `result`."""
-    chosen, cautions = choose_draws(result, settings)
-    streams = np.random.default_rng(settings.seed).spawn(3)
-    process_rng, observation_rng, implementation_rng = streams
-
-    populations = []
-    for model, values, states in chosen:
-        population = model.population(
-            values, states, settings.years, settings.process_error, process_rng
-        )
-        populations.append(population)
-        cautions.extend(population.cautions)
-    stock_per_index = np.concatenate(
-        [population.stock_per_index for population in populations]
-    )
+    """The operating model of these populations, before any interim year."""
+    _, observation_rng, implementation_rng = random_streams(settings)
+    by_population = [population.stock_per_index for population in populations]
+    stock_per_index = np.concatenate(by_population)
+    of_populations = [
+        each for population in populations for each in population.cautions
+    ]
+    no_history = np.empty((0, settings.draws))
     return OperatingModel(
         settings=settings,
         populations=populations,
-        draw_counts=[len(draws.values) for draws in chosen],
+        draw_counts=[len(draws) for draws in by_population],
         quantities=_shared_quantities(populations),
         stock_per_index=stock_per_index,
         observation_error=observation_errors(
             settings, stock_per_index, observation_rng
         ),
         implementation_error=implementation_errors(settings, implementation_rng),
-        cautions=tuple(dict.fromkeys(cautions)),  # each once, in order
+        cautions=tuple(dict.fromkeys([*cautions, *of_populations])),  # each once
+        interim_available=no_history,
+        interim_catch=no_history,
     )
+
+
+def random_streams(settings: ProjectionSettings) -> list[np.random.Generator]:
+    """The generators of process, observation and implementation error."""
+    return np.random.default_rng(settings.seed).spawn(3)
+
+# %% ../../nbs/api/decision/operating_model.ipynb #913a05bb
+TOLERATED_SHORTFALL = 0.1  # of the draws: fewer are only the tail of the posterior
+
+
+def _last_harvest_rate(operating_model: OperatingModel) -> FloatArray:
+    """The harvest rate of the last year so far, by draw."""
+    if len(operating_model.interim_catch) > 0:
+        rates = operating_model.interim_catch / operating_model.interim_available
+        return np.asarray(rates[-1])
+    if np.isnan(operating_model.last_catch):
+        raise InputError(
+            "This model is given no catches, so it has no status quo. "
+            "Give interim as a catch."
+        )
+    populations = operating_model.populations
+    last_stock = np.concatenate([population.last_stock for population in populations])
+    return operating_model.last_catch / last_stock
+
+
+def next_available(operating_model: OperatingModel) -> FloatArray:
+    """The stock before fishing, in the first year after the interim years."""
+    return operating_model.available(
+        len(operating_model.interim_catch),
+        operating_model.interim_available,
+        operating_model.interim_catch,
+    )
+
+# %% ../../nbs/api/decision/operating_model.ipynb #02bb4399
+def _after_interim_year(
+    operating_model: OperatingModel, fishing: float | str
+) -> OperatingModel:
+    """The operating model a year later. `fishing` is a catch, or the status quo."""
+    available = next_available(operating_model)
+    if isinstance(fishing, str):
+        attempted = _last_harvest_rate(operating_model) * available
+    else:
+        attempted = np.full_like(available, fishing)
+    catch = np.minimum(attempted, operating_model.greatest_catch(available))
+    cautions = operating_model.cautions
+    shortfall = np.mean(catch < attempted)
+    if shortfall > TOLERATED_SHORTFALL:
+        cautions += (
+            f"In {shortfall:.0%} of the draws the stock cannot supply the interim "
+            f"catch of {operating_model.first_year}. Check that catch and its unit.",
+        )
+    return replace(
+        operating_model,
+        cautions=cautions,
+        interim_available=np.vstack([operating_model.interim_available, available]),
+        interim_catch=np.vstack([operating_model.interim_catch, catch]),
+    )
+
+# %% ../../nbs/api/decision/operating_model.ipynb #c5d498c6
+def build_operating_model(
+    result: Result | Average, settings: ProjectionSettings
+) -> OperatingModel:
+    """The operating model whose true stocks are draws from `result`."""
+    chosen, cautions = choose_draws(result, settings)
+    process_rng, *_ = random_streams(settings)
+    years = len(settings.interim) + settings.years
+    populations = [
+        model.population(values, states, years, settings.process_error, process_rng)
+        for model, values, states in chosen
+    ]
+    operating_model = assemble_operating_model(populations, settings, cautions)
+    for fishing in settings.interim:
+        operating_model = _after_interim_year(operating_model, fishing)
+    return operating_model

@@ -23,7 +23,12 @@ from srbayes.decision.risk import (
     risk_statistics,
     yearly_probabilities,
 )
-from .settings import ProjectionSettings
+from srbayes.decision.settings import (
+    FORECAST,
+    Interim,
+    ProjectionSettings,
+    interim_years,
+)
 from ..errors import InputError, Seed, generator, warn
 from ..inference.average import Average
 from ..inference.results import Displayable, Result, flag_table
@@ -339,6 +344,8 @@ def _describe_uncertainty(projection: Projection) -> str:
     settings = projection._settings
     futures = first_futures(projection)
     sources = []
+    if settings.measurement == FORECAST:
+        sources.append("measurement (the model's forecast)")
     if settings.observation_sd:
         sources.append(f"measurement (log-sd {settings.observation_sd})")
     if settings.process_error:
@@ -404,7 +411,21 @@ def projection_cautions(
         )
     return cautions
 
-# %% ../../nbs/api/decision/projection.ipynb #9b27910b
+# %% ../../nbs/api/decision/projection.ipynb #75a8a03a
+def _cautions_of_futures(
+    operating_model: OperatingModel, futures: Mapping[Any, Futures]
+) -> list[str]:
+    """The populations' cautions about the futures of the first rule that has any."""
+    for name, of_rule in futures.items():
+        for population, columns in operating_model.columns_by_population():
+            cautions = population.future_cautions(
+                of_rule.available[:, columns], of_rule.catch[:, columns]
+            )
+            if cautions:
+                return [f"Under the rule {name!r}, {caution}" for caution in cautions]
+    return []
+
+
 def run_projection(
     result: Result | Average, rules: Rules, settings: ProjectionSettings
 ) -> Projection:
@@ -419,6 +440,8 @@ def run_projection(
     first_quotas = {
         name: float(apply_rule(name, rule, today)[0]) for name, rule in by_name.items()
     }
+    cautions = projection_cautions(result, operating_model)
+    cautions += _cautions_of_futures(operating_model, futures)
     return Projection(
         result=result,
         rules=by_name,
@@ -426,7 +449,7 @@ def run_projection(
         _futures=futures,
         _first_quotas=first_quotas,
         converged=result.converged,
-        cautions=(*projection_cautions(result, operating_model), *result.cautions),
+        cautions=(*cautions, *result.cautions),
         caption=result.caption,
     )
 
@@ -443,12 +466,14 @@ def project(
     *,
     draws: int = 4000,
     seed: Seed = None,
-    measurement: float = 0.2,
+    measurement: float | str = 0.2,
     process: str | bool = "lognormal",
     model: bool = True,
     estimation: bool = True,
     implementation: float = 0.0,
     max_rate: float = 0.95,
+    measurement_autocorrelation: float = 0.0,
+    interim: Interim = None,
 ) -> Projection:
     """Simulate the future of a stock under each of some harvest control rules.
 
@@ -469,10 +494,11 @@ def project(
         How many futures to simulate, from 1 to 1,000,000.
     seed : int or numpy.random.Generator, optional
         Makes the futures repeatable. By default they differ each time.
-    measurement : float, default 0.2
+    measurement : float or "forecast", default 0.2
         Observation error: the log-sd, from 0 to 2, of the stock that a rule is given
         about the true one. Unless it is 0, a rule also misjudges the scale of a
-        production stock, as far as the assessment does.
+        production stock, as far as the assessment does. With "forecast", a rule is
+        given a recruitment model's own forecast of each run, with the error that has.
     process : {"lognormal", "resampled"} or bool, default "lognormal"
         Process error: lognormal, or resampled from each draw's own residuals. True
         means lognormal.
@@ -487,6 +513,12 @@ def project(
     max_rate : float, default 0.95
         The greatest share of the stock that can be caught in a year; above 0 and at
         most 1.
+    measurement_autocorrelation : float, default 0.0
+        The correlation, from 0 to below 1, between one year's observation error and the
+        next. Successive assessments share most of their data, and so their errors.
+    interim : float, "status_quo" or list of them, optional
+        The fishing between the last recorded catch and the first managed year: a catch,
+        or the last harvest rate, for each year. By default there is no such year.
 
     Returns
     -------
@@ -517,6 +549,8 @@ def project(
         estimation=estimation,
         implementation=implementation,
         max_rate=max_rate,
+        measurement_autocorrelation=measurement_autocorrelation,
+        interim=interim_years(interim),
     )
     projection = run_projection(result, rules, settings)
     warn(caution for caution in projection.cautions if caution not in result.cautions)

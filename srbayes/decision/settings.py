@@ -5,18 +5,25 @@
 # %% ../../nbs/api/decision/settings.ipynb #61a24e14
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from ..errors import InputError, check_choice, check_count, check_number
 
 # %% auto #0
-__all__ = ['MOST_YEARS', 'MOST_DRAWS', 'LARGEST_LOG_SD', 'ProjectionSettings']
+__all__ = ['MOST_YEARS', 'MOST_DRAWS', 'LARGEST_LOG_SD', 'FORECAST', 'STATUS_QUO', 'Interim', 'MOST_INTERIM_YEARS',
+           'ProjectionSettings', 'interim_years']
 
 # %% ../../nbs/api/decision/settings.ipynb #015b9fd4
 # These bounds lie far beyond ordinary use, and are there to catch a slip.
 MOST_YEARS = 1000
 MOST_DRAWS = 10**6
 LARGEST_LOG_SD = 2
+FORECAST = "forecast"
+STATUS_QUO = "status_quo"
+Interim = float | str | Sequence[float | str] | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,12 +37,14 @@ class ProjectionSettings:
     years: int
     draws: int
     seed: int
-    measurement: float
+    measurement: float | str
     process: str | bool | None
     model: bool
     estimation: bool
     implementation: float
     max_rate: float
+    measurement_autocorrelation: float = 0.0
+    interim: tuple[float | str, ...] = ()
 
     def __post_init__(self) -> None:
         """Refuse any setting that cannot be used."""
@@ -50,7 +59,9 @@ class ProjectionSettings:
 
     @property
     def observation_sd(self) -> float:
-        """The log-sd of observation error; 0 if it is switched off."""
+        """The log-sd of observation error; 0 if it is off, or is a forecast's."""
+        if isinstance(self.measurement, str):
+            return 0
         return self.measurement or 0
 
     @property
@@ -70,6 +81,10 @@ def _check_settings(settings: ProjectionSettings) -> None:
     }
     for name, log_sd in log_sds.items():
         check_number(f"{name}, a log-sd,", log_sd, 0, LARGEST_LOG_SD, "[]")
+    if isinstance(settings.measurement, str):
+        check_choice("measurement, if not a log-sd,", settings.measurement, [FORECAST])
+    autocorrelation = settings.measurement_autocorrelation
+    check_number("measurement_autocorrelation", autocorrelation, 0, 1, "[)")
     switches = {"model": settings.model, "estimation": settings.estimation}
     for name, switch in switches.items():
         if not isinstance(switch, bool):
@@ -79,3 +94,26 @@ def _check_settings(settings: ProjectionSettings) -> None:
             )
     if settings.process_error is not None:
         check_choice("process", settings.process_error, ["lognormal", "resampled"])
+
+# %% ../../nbs/api/decision/settings.ipynb #66f94c36
+MOST_INTERIM_YEARS = 10  # data older than this cannot support a quota
+
+
+def interim_years(interim: Interim) -> tuple[float | str, ...]:
+    """A catch, or STATUS_QUO, for each interim year."""
+    if interim is None:
+        return ()
+    is_one_year = isinstance(interim, str) or np.ndim(interim) == 0
+    stated = [interim] if is_one_year else list(np.asarray(interim, dtype=object))
+    if len(stated) > MOST_INTERIM_YEARS:
+        raise InputError(
+            f"interim has {len(stated)} years. Give at most {MOST_INTERIM_YEARS}, and "
+            "put any catches that are known in the data."
+        )
+    checked: list[float | str] = []
+    for each in stated:
+        if isinstance(each, str):
+            checked.append(check_choice("interim, if not a catch,", each, [STATUS_QUO]))
+        else:
+            checked.append(check_number("An interim catch", each, 0, np.inf, "[)"))
+    return tuple(checked)

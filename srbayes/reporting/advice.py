@@ -89,7 +89,7 @@ class HarvestOptions:
     """
 
     kind: str
-    limit: float
+    limit: float | str
     table: pd.DataFrame
     highest_safe: float | None
     msy: float

@@ -167,14 +167,17 @@ class AdvicePlan:
     ----------
     kinds : tuple of str
         The kinds of constant harvest to try: "catch", "rate" or both.
-    limit : float
-        The limit reference point, as a share of the unfished stock.
+    limit : float or str
+        The limit reference point, as in `Projection.risk`.
+    by_escapement : bool
+        Whether the stock is managed to an escapement goal, as salmon are.
     obstacle : str
         What the user must add before there can be any advice; empty if nothing.
     """
 
     kinds: tuple[str, ...] = ("catch",)
-    limit: float = 0.2
+    limit: float | str = 0.2
+    by_escapement: bool = False
     obstacle: str = ""
 
 # %% ../../nbs/api/stock/descriptions.ipynb #1b654a52

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..inference.compiling import FloatArray
 
 # %% auto #0
-__all__ = ['FEWEST_TO_RESAMPLE', 'TINY', 'Population', 'future_deviations']
+__all__ = ['FEWEST_TO_RESAMPLE', 'TINY', 'Population', 'future_deviations', 'autocorrelated']
 
 # %% ../../nbs/api/stock/population.ipynb #1da2579b
 class Population(ABC):
@@ -38,6 +38,8 @@ class Population(ABC):
         The stock per unit of whatever is monitored: 1/q, or 1 for a count.
     cautions : tuple of str
         Reasons to distrust a projection, beyond those of the estimates.
+    year_step : int
+        The years from one projected row to the next: 2 for a run in alternate years.
     """
 
     first_year: int
@@ -47,6 +49,7 @@ class Population(ABC):
     last_catch: float
     stock_per_index: FloatArray
     cautions: tuple[str, ...] = ()
+    year_step: int = 1
 
     @abstractmethod
     def available(self, t: int, available: FloatArray, catch: FloatArray) -> FloatArray:
@@ -55,9 +58,19 @@ class Population(ABC):
         `t` runs from 0 to the number of projected years, inclusive.
         """
 
+    def forecast(self, t: int, available: FloatArray, catch: FloatArray) -> FloatArray:
+        """The manager's prediction of `available`, from the rows before `t`."""
+        raise InputError(
+            "This model makes no forecast of a run. Give measurement as a log-sd."
+        )
+
     def catchable(self, available: FloatArray) -> FloatArray:
         """The most that could be taken from one year's available stock."""
         return available
+
+    def future_cautions(self, available: FloatArray, catch: FloatArray) -> list[str]:
+        """Reasons to distrust one rule's futures. Each follows "Under this rule, "."""
+        return []
 
     @abstractmethod
     def simulate_data(
@@ -99,3 +112,15 @@ def future_deviations(
     standardised = centred / (past.std(axis=1, keepdims=True) + TINY)
     chosen_years = rng.integers(past.shape[1], size=(years, draws))
     return np.asarray(sd * standardised[np.arange(draws), chosen_years])
+
+# %% ../../nbs/api/stock/population.ipynb #beb130fb
+def autocorrelated(
+    independent: FloatArray, rho: float, previous: FloatArray | None = None
+) -> FloatArray:
+    """An AR(1) series by (year, draw), which follows on from any `previous` year."""
+    series = independent.copy()
+    for t in range(len(series)):
+        if previous is not None:
+            series[t] = rho * previous + np.sqrt(1 - rho**2) * independent[t]
+        previous = series[t]
+    return series

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..decision.engine import apply_rule, available_at_msy
+from ..decision.engine import apply_rule
 from ..decision.operating_model import OperatingModel
 from ..errors import InputError
 from ..inference.compiling import FloatArray
@@ -21,6 +21,7 @@ from ..inference.fit import parameters_on_bounds
 from ..inference.optimiser import pick_starts, refit_from
 from ..inference.problem import to_coordinates, to_values
 from ..rules import Estimate, Rule
+from ..stock.estimate import available_at_msy
 from ..stock.protocol import StockModel
 
 # %% auto #0
