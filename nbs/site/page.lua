@@ -58,6 +58,16 @@ local function let_headings_break(raw)
   end
 end
 
+-- Printed text with no columns to keep in line may wrap, even on a phone.
+local function mark_sentences(div)
+  local is_printed = div.classes:includes("cell-output-stdout")
+  local block = div.content[1]
+  if is_printed and block and block.t == "CodeBlock" and not block.text:match("  ") then
+    div.classes:insert("sentences")
+    return div
+  end
+end
+
 -- The copy of MathJax that conda-forge installs beside Quarto, if there is one.
 local function installed_mathjax()
   local prefix = os.getenv("QUARTO_CONDA_PREFIX")
@@ -181,6 +191,7 @@ return {
     Str = keep_number_whole,
     Code = keep_code_whole,
     Inlines = keep_punctuation_with_formula,
+    Div = mark_sentences,
     RawBlock = let_headings_break,
     Pandoc = finish,
   },
