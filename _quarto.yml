@@ -194,6 +194,7 @@ website:
               - api/decision/table.ipynb
               - api/decision/bayes.ipynb
               - api/decision/yields.ipynb
+              - api/decision/escapement.ipynb
               - api/decision/operating_model.ipynb
               - api/decision/engine.ipynb
               - api/decision/futures.ipynb

@@ -17,7 +17,7 @@ from srbayes.decision.table import (
     point_estimate_cautions,
     pooled_quantity,
 )
-from ..errors import check_number, warn
+from ..errors import InputError, check_choice, check_number, warn
 from ..inference.average import Average
 from ..inference.compiling import FloatArray
 from ..inference.results import Displayable, Result, flag_table
@@ -25,9 +25,9 @@ from ..stock.draws import stock_draws, stock_model
 from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['BISECTIONS', 'NEGLIGIBLE_DIP', 'MOST_ROWS_DISPLAYED', 'DEFAULT_STOCK_COUNT', 'SHARE_OF_RANGES_SHOWN', 'MARGIN',
-           'MOST_TIMES_THE_MEDIAN', 'optimal_yield_ranges', 'coverage', 'YieldProfile', 'profiled_model',
-           'yield_profile']
+__all__ = ['BISECTIONS', 'NEGLIGIBLE_DIP', 'NO_RECRUITMENT_PROFILE', 'OTHER_PROFILES', 'PROFILE_KINDS', 'MOST_ROWS_DISPLAYED',
+           'DEFAULT_STOCK_COUNT', 'SHARE_OF_RANGES_SHOWN', 'MARGIN', 'MOST_TIMES_THE_MEDIAN', 'optimal_yield_ranges',
+           'pooled_ranges', 'coverage', 'overfishing_thresholds', 'YieldProfile', 'profiled_model', 'yield_profile']
 
 # %% ../../nbs/api/decision/yields.ipynb #b45f38e2
 BISECTIONS = 45  # leaves an error of about 3e-14 of the unfished size
@@ -61,8 +61,8 @@ def optimal_yield_ranges(
     ranges[has_msy] = inside
     return ranges
 
-# %% ../../nbs/api/decision/yields.ipynb #74d427b6
-def _pooled_ranges(result: Result | Average, fraction: float) -> FloatArray:
+# %% ../../nbs/api/decision/yields.ipynb #94db023f
+def pooled_ranges(result: Result | Average, fraction: float) -> FloatArray:
     """The range of every draw, each from its own model."""
     by_model = [
         optimal_yield_ranges(model, values, states, fraction)
@@ -114,6 +114,50 @@ def _goal_range(
         warn([caution])
     return float(stocks[first]), float(stocks[last])
 
+# %% ../../nbs/api/decision/yields.ipynb #522d9264
+def overfishing_thresholds(result: Result | Average, fraction: float) -> FloatArray:
+    """The stock below which each draw is overfished; NaN if it has no such stock."""
+    lower_ends = pooled_ranges(result, fraction)[:, 0]
+    has_no_limit = np.isposinf(pooled_quantity(result, "msy"))
+    return np.where(has_no_limit, np.inf, lower_ends)
+
+
+def _overfishing_profile(
+    result: Result | Average, stocks: FloatArray, fraction: float
+) -> FloatArray:
+    """The share of draws in which each of `stocks` is overfished."""
+    thresholds = overfishing_thresholds(result, fraction)
+    return np.array([np.mean(stock < thresholds) for stock in stocks])
+
+# %% ../../nbs/api/decision/yields.ipynb #e9c53107
+NO_RECRUITMENT_PROFILE = (
+    "A recruitment profile needs a stock-recruitment curve with a peak or a ceiling, "
+    "which this model lacks. Ask for 'yield' or 'overfishing'."
+)
+
+
+def _recruitment_profile(
+    result: Result | Average, stocks: FloatArray, fraction: float
+) -> FloatArray:
+    """The share of draws in which each of `stocks` gives nearly the most recruits."""
+    by_model = []
+    for model, values, states in stock_draws(result):
+        curve = model.stock_recruit_curve()
+        most = model.quantities(values, states).get("recruits_max")
+        if curve is None or most is None:
+            raise InputError(NO_RECRUITMENT_PROFILE)
+        with np.errstate(all="ignore"):  # a stock of 0 has a logarithm
+            recruits = curve.expected(values, stocks)
+        by_model.append(recruits >= fraction * most[:, None])
+    return np.asarray(np.concatenate(by_model).mean(axis=0))
+
+
+OTHER_PROFILES = {
+    "overfishing": _overfishing_profile,
+    "recruitment": _recruitment_profile,
+}
+PROFILE_KINDS = ("yield", *OTHER_PROFILES)
+
 # %% ../../nbs/api/decision/yields.ipynb #f647cc05
 MOST_ROWS_DISPLAYED = 11  # enough to show the shape, and short enough to read
 
@@ -138,15 +182,28 @@ class YieldProfile(Displayable):
     cautions: tuple[str, ...]
     caption: str
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self, kind: str = "yield") -> pd.DataFrame:
         """Give the whole profile.
+
+        Parameters
+        ----------
+        kind : {"yield", "overfishing", "recruitment"}, default "yield"
+            The chance of a yield of at least the fraction of MSY; of a yield below it
+            because the stock is too small; or of at least that fraction of the most
+            recruits.
 
         Returns
         -------
         pandas.DataFrame
-            A row a stock size, and a column of probabilities for each fraction of MSY.
+            A row a stock size, and a column of probabilities for each fraction.
         """
-        return flag_table(self._table.copy(), self)
+        table = self._table.copy()
+        if check_choice("kind", kind, PROFILE_KINDS) != "yield":
+            stocks = table.index.to_numpy()
+            for fraction in table.columns:
+                profile = OTHER_PROFILES[kind]
+                table[fraction] = profile(self._result, stocks, float(fraction))
+        return flag_table(table, self)
 
     def goal_range(
         self, probability: float = 0.8, fraction: float = 0.9
@@ -169,7 +226,7 @@ class YieldProfile(Displayable):
         """
         probability = check_number("probability", probability, 0, 1, "(]")
         fraction = check_number("fraction", fraction, 0, 1)
-        ranges = _pooled_ranges(self._result, fraction)
+        ranges = pooled_ranges(self._result, fraction)
         return _goal_range(ranges, probability, fraction)
 
     def _display(self) -> tuple[list[str], tuple[str, ...], pd.DataFrame]:
@@ -237,7 +294,8 @@ def yield_profile(
     Returns
     -------
     YieldProfile
-        The profiles, with `to_frame()` and `goal_range()`.
+        The profiles, with `goal_range()` and `to_frame()`, which also gives the
+        overfishing and recruitment profiles.
 
     Examples
     --------
@@ -251,7 +309,7 @@ def yield_profile(
     """
     msy = pooled_quantity(result, "msy")
     ranges_by_fraction = {
-        float(fraction): _pooled_ranges(result, fraction)
+        float(fraction): pooled_ranges(result, fraction)
         for fraction in check_numbers("fractions", fractions, 0, 1, "()")
     }
     if escapements is None:

@@ -5,6 +5,7 @@
 # %% ../../nbs/api/plot/decision.ipynb #8f22a13c
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import cycle
 
 import pandas as pd
@@ -12,6 +13,7 @@ from matplotlib.axes import Axes
 
 from ..decision import yields
 from ..decision.bayes import BayesRate
+from ..decision.escapement import EscapementGoal
 from ..inference.average import Average
 from ..inference.results import Result
 from srbayes.plot.style import (
@@ -27,14 +29,37 @@ from srbayes.plot.style import (
 )
 
 # %% auto #0
-__all__ = ['PROBABILITY_AXIS', 'GAPS_SHOWN', 'CURVE_PARTS', 'yield_profile', 'bayes_rate']
+__all__ = ['PROBABILITY_AXIS', 'GOAL_SHADE', 'PROFILE_LABELS', 'GAPS_SHOWN', 'CURVE_PARTS', 'yield_profile', 'bayes_rate']
 
 # %% ../../nbs/api/plot/decision.ipynb #d3f2aed8
 PROBABILITY_AXIS = (0, 1.02)  # a little past 1, so that a line at 1 is not cut off
+GOAL_SHADE = "0.88"  # a grey, light enough for every line to show against it
+PROFILE_LABELS = {
+    "yield": "{:.0%} of MSY",
+    "overfishing": "Overfishing (under {:.0%} of MSY)",
+    "recruitment": "{:.0%} of the most recruits",
+}
 
 
+def _profile_lines(
+    profile: yields.YieldProfile, kinds: Sequence[str]
+) -> dict[str, pd.Series[float]]:
+    """The probabilities to draw, by their label."""
+    lines = {}
+    for kind in kinds:
+        table = profile.to_frame(kind)
+        fractions = list(table.columns) if len(kinds) == 1 else [max(table.columns)]
+        for fraction in fractions:
+            lines[PROFILE_LABELS[kind].format(fraction)] = table[fraction]
+    return lines
+
+# %% ../../nbs/api/plot/decision.ipynb #dea43603
 def yield_profile(
-    profile: yields.YieldProfile | Result | Average, ax: Axes | None = None
+    profile: yields.YieldProfile | Result | Average,
+    ax: Axes | None = None,
+    *,
+    kinds: Sequence[str] | str = "yield",
+    goal: EscapementGoal | tuple[float, float] | None = None,
 ) -> Axes:
     """Plot the chance that each stock size yields at least each fraction of MSY.
 
@@ -44,11 +69,16 @@ def yield_profile(
         The result of `sb.yield_profile`, or estimates to give to it.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default, those of a new figure.
+    kinds : str or sequence of str, default "yield"
+        Any of "yield", "overfishing" and "recruitment". One kind is drawn at every
+        fraction, and several at the profile's highest fraction only.
+    goal : EscapementGoal or tuple of float, optional
+        A range of stock sizes to shade, such as that of `goal_range()`.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The axes, with a line for each fraction of MSY.
+        The axes, with a line for each fraction or kind.
 
     Examples
     --------
@@ -61,13 +91,15 @@ def yield_profile(
     """
     if not isinstance(profile, yields.YieldProfile):
         profile = yields.yield_profile(profile)
-    table = profile.to_frame()
+    lines = _profile_lines(profile, [kinds] if isinstance(kinds, str) else kinds)
     model = yields.profiled_model(profile)
     stock_label = axis_label(model.presentation.stock, model)
     ax = labelled_axes(ax, profile, stock_label, "Probability")
-    for fraction, colour, dash in zip(table.columns, cycle(SERIES), cycle(DASHES)):
-        label = f"{fraction:.0%} of MSY"
-        ax.plot(table[fraction], color=colour, linestyle=dash, label=label)
+    for label, colour, dash in zip(lines, cycle(SERIES), cycle(DASHES)):
+        ax.plot(lines[label], color=colour, linestyle=dash, label=label)
+    if goal is not None:
+        ends = (goal.lower, goal.upper) if isinstance(goal, EscapementGoal) else goal
+        ax.axvspan(*ends, color=GOAL_SHADE, zorder=0, label="Goal range")
     ax.set(xlim=(0, None), ylim=PROBABILITY_AXIS)
     return add_legend(ax)
 

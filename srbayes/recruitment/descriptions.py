@@ -6,9 +6,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..formatting import format_estimate, format_probability
 from ..inference.compiling import FloatArray
@@ -20,8 +22,8 @@ from .quantities import recruits_on_curve
 from ..stock.descriptions import AdvicePlan, Presentation, StockRecruitCurve
 
 # %% auto #0
-__all__ = ['LABELS', 'REFERENCE_POINTS', 'CURVE_QUANTITIES', 'describe_model', 'recruitment_units', 'plan_presentation',
-           'curve_to_plot', 'describe_spawner_status', 'plan_advice']
+__all__ = ['LABELS', 'REFERENCE_POINTS', 'CURVE_QUANTITIES', 'GREEN_SHARE_OF_S_MSY', 'describe_model', 'recruitment_units',
+           'plan_presentation', 'curve_to_plot', 'chance_below', 'describe_spawner_status', 'plan_advice']
 
 # %% ../../nbs/api/recruitment/descriptions.ipynb #892f6a53
 def _size_of_spawner_error(settings: Mapping[str, float]) -> str:
@@ -170,6 +172,48 @@ def curve_to_plot(formulation: RecruitmentFormulation) -> StockRecruitCurve:
         spawners_per_recruit=spawners_per_recruit,
     )
 
+# %% ../../nbs/api/recruitment/descriptions.ipynb #e3fd5304
+def chance_below(
+    benchmark: FloatArray, count: float, settings: Mapping[str, FloatArray | float]
+) -> FloatArray:
+    """The chance, by draw, that the spawners behind `count` are below `benchmark`."""
+    tau = settings["tau"]
+    if not np.any(tau):
+        return np.asarray(count < benchmark, dtype=float)
+    true_variance = settings["spawners_spread"] ** 2
+    reliability = true_variance / (true_variance + tau**2)
+    median = count**reliability * settings["spawners_median"] ** (1 - reliability)
+    with np.errstate(divide="ignore"):
+        log_ratio = np.log(benchmark / median)
+    return np.asarray(ndtr(log_ratio / (tau * reliability**0.5)))
+
+# %% ../../nbs/api/recruitment/descriptions.ipynb #398147fa
+GREEN_SHARE_OF_S_MSY = 0.8  # the policy's upper benchmark
+
+
+def _benchmark(quantities: Mapping[str, FloatArray], name: str) -> FloatArray:
+    """The draws of a benchmark; out of reach in those that have no surplus."""
+    return np.where(quantities[name] == 0, np.inf, quantities[name])
+
+
+def _describe_zones(
+    count: float,
+    quantities: Mapping[str, FloatArray],
+    settings: Mapping[str, FloatArray | float],
+) -> str:
+    """The chances of the red, amber and green zones, as a clause."""
+    lower = _benchmark(quantities, "s_gen")
+    upper = GREEN_SHARE_OF_S_MSY * _benchmark(quantities, "s_msy")
+    red = chance_below(lower, count, settings).mean()
+    green = 1 - chance_below(np.maximum(lower, upper), count, settings).mean()
+    return (
+        f"is {format_probability(red)} for the red zone (below S_gen, the spawners "
+        "that would rebuild to S_MSY in one generation), "
+        f"{format_probability(1 - red - green)} for amber, and "
+        f"{format_probability(green)} for green (at least "
+        f"{GREEN_SHARE_OF_S_MSY:.0%} of S_MSY)"
+    )
+
 # %% ../../nbs/api/recruitment/descriptions.ipynb #b3a68584
 def describe_spawner_status(
     formulation: RecruitmentFormulation, quantities: Mapping[str, FloatArray]
@@ -181,15 +225,24 @@ def describe_spawner_status(
             "(unfished, over a recruit's life) and adult_survival (per year). For "
             "salmon counted as returning adults they are 1 and 0."
         )
-    pairs = formulation.pairs()
-    year = pairs["year"].iloc[-1]
-    spawners = pairs["spawners"].iloc[-1]
-    probability = (spawners < quantities["s_msy"]).mean()
-    return (
-        f"In {year}, the last brood year with known recruits, the chance that the "
-        f"{format_estimate(spawners)} spawners recorded were below their MSY level is "
-        f"{format_probability(probability)}."
-    )
+    counts = formulation.data.set_index("year")["spawners"].dropna()
+    count = float(counts.iloc[-1])
+    year = counts.index[-1]
+    opening = f"Status in {year}: with {format_estimate(count)} spawners recorded"
+    if formulation.has_spawner_error:
+        opening += ", and allowing for error in that count"
+
+    has_msy = ~np.isnan(quantities["s_msy"])
+    if not has_msy.any():
+        return f"{opening}, there is no status, because the curve has no MSY."
+    quantities = {name: draws[has_msy] for name, draws in quantities.items()}
+    settings: dict[str, FloatArray | float] = {**formulation.settings, **quantities}
+    if formulation.is_salmon:
+        chances = _describe_zones(count, quantities, settings)
+    else:
+        below = chance_below(_benchmark(quantities, "s_msy"), count, settings).mean()
+        chances = f"that they are below their MSY level is {format_probability(below)}"
+    return f"{opening}, the chance {chances}."
 
 # %% ../../nbs/api/recruitment/descriptions.ipynb #94dd973e
 def plan_advice(formulation: RecruitmentFormulation) -> AdvicePlan:
@@ -203,4 +256,7 @@ def plan_advice(formulation: RecruitmentFormulation) -> AdvicePlan:
             "fishery)"
         )
     obstacle = f"Give {' and '.join(missing)}." if missing else ""
-    return AdvicePlan(kinds=("catch", "rate"), obstacle=obstacle)
+    plan = AdvicePlan(kinds=("catch", "rate"), obstacle=obstacle)
+    if formulation.is_salmon:
+        return replace(plan, limit="s_gen", by_escapement=True)
+    return plan

@@ -70,6 +70,11 @@ class RecruitmentFormulation(Formulation):
         return not np.isnan(self.settings["adult_survival"])
 
     @property
+    def is_salmon(self) -> bool:
+        """Whether the adults spawn once and die, as Pacific salmon do."""
+        return self.settings["adult_survival"] == 0
+
+    @property
     def has_spawner_error(self) -> bool:
         """Whether the spawners are observed with error."""
         # A tau that is estimated is NaN here, which also differs from 0.

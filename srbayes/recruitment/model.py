@@ -363,7 +363,7 @@ class Recruitment(StockModel):
         return descriptions.curve_to_plot(self.formulation)
 
     def describe_status(self, quantities: Mapping[str, FloatArray]) -> str:
-        """The chance that the last spawners were below their MSY level, in words."""
+        """The newest count of spawners against its benchmarks, in words."""
         return descriptions.describe_spawner_status(self.formulation, quantities)
 
     # The family as a whole, for studies
