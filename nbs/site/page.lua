@@ -46,6 +46,29 @@ local function keep_punctuation_with_formula(inlines)
   return inlines
 end
 
+-- Nor should a line end between "equation" and its number, or a number and "t".
+local NUMBERED = { equation = true, figure = true, table = true, exercise = true }
+
+local function is_gap(inline)
+  return inline.t == "Space" or inline.t == "SoftBreak"
+end
+
+local function keep_number_with_word(inlines)
+  for position = #inlines - 2, 1, -1 do
+    local first, space, second = table.unpack(inlines, position, position + 2)
+    if second and first.t == "Str" and is_gap(space) and second.t == "Str" then
+      local is_reference = NUMBERED[first.text:lower()] and second.text:match("^%d")
+      local is_weight = first.text:match("%d$") and second.text:match("^k?t%p?$")
+      if is_reference or is_weight then
+        inlines[position] = unbroken({ first, space, second })
+        inlines:remove(position + 2)
+        inlines:remove(position + 1)
+      end
+    end
+  end
+  return inlines
+end
+
 -- A wide table fits the page if a heading such as p_below_limit may take two lines.
 local function let_headings_break(raw)
   if raw.format == "html" then
@@ -185,7 +208,7 @@ end
 
 return {
   { Div = hide_cell },
-  { Div = illustrate_gallery },
+  { Div = illustrate_gallery, Inlines = keep_number_with_word },
   {
     Math = note_maths,
     Str = keep_number_whole,
