@@ -233,7 +233,10 @@ website:
               - api/studies/meta_analysis.ipynb
               - api/studies/borrowing.ipynb
               - api/studies/calibration.ipynb
+              - api/studies/simulated_stocks.ipynb
               - api/studies/reassessment.ipynb
+              - api/studies/assessors.ipynb
+              - api/studies/feedback.ipynb
               - api/studies/management_errors.ipynb
               - api/studies/closed_loop.ipynb
           - section: Plots

@@ -27,10 +27,12 @@ if TYPE_CHECKING:
     from .studies.borrowing import empirical_prior
     from .studies.calibration import self_test
     from .studies.closed_loop import closed_loop
+    from .studies.simulated_stocks import AgeStructured
     from .studies.stocks import assess_stocks
     from .tables.files import read
 
 _HOMES = {
+    "AgeStructured": "studies.simulated_stocks",
     "AssessmentWarning": "errors",
     "DynamicPool": "dynamic_pool.model",
     "InputError": "errors",
@@ -55,6 +57,7 @@ _HOMES = {
     "yield_profile": "decision.yields",
 }
 __all__ = [
+    "AgeStructured",
     "AssessmentWarning",
     "DynamicPool",
     "InputError",

@@ -72,7 +72,8 @@ class Estimate:
     unfished: FloatArray | float
     last_catch: FloatArray | float
     # For the rules that take percentiles: draws of u_MSY * B, of B / B_MSY and of MSY,
-    # each over the value that the estimates above give it.
+    # each over the value that the estimates above give it. Where each future has its
+    # own assessment, they are by (future, draw).
     _catch_ratios: FloatArray = field(default_factory=_no_uncertainty, repr=False)
     _status_ratios: FloatArray = field(default_factory=_no_uncertainty, repr=False)
     _msy_ratios: FloatArray = field(default_factory=_no_uncertainty, repr=False)
@@ -212,9 +213,10 @@ class Ices:
 
     def __call__(self, estimate: Estimate) -> FloatArray:
         """The quota in each future."""
-        status = estimate.stock / estimate.b_msy * np.median(estimate._status_ratios)
+        median_ratio = np.median(estimate._status_ratios, axis=-1)
+        status = estimate.stock / estimate.b_msy * median_ratio
         ramp = np.where(status < ICES_LIMIT, 0, np.minimum(status / ICES_TRIGGER, 1))
-        buffer = np.percentile(estimate._catch_ratios, self.percentile)
+        buffer = np.percentile(estimate._catch_ratios, self.percentile, axis=-1)
         return np.asarray(estimate.u_msy * estimate.stock * ramp * buffer)
 
 # %% ../nbs/api/rules.ipynb #3677d744
@@ -226,12 +228,13 @@ def _ramped_share(
     status: FloatArray, estimate: Estimate, percentile: float
 ) -> FloatArray:
     """The percentile over the estimated u_MSY * B. `status` is over the trigger."""
-    is_uncertain = len(estimate._catch_ratios) > 1
-    if is_uncertain and len(status) > len(STATUS_GRID):
+    draws = estimate._catch_ratios
+    shares_one_posterior = draws.ndim == 1 and len(draws) > 1
+    if shares_one_posterior and len(status) > len(STATUS_GRID):
         on_grid = _ramped_share(STATUS_GRID, estimate, percentile)
         return np.asarray(np.interp(status, [0, *STATUS_GRID], [0, *on_grid]))
     ramp = np.minimum(status[:, None] * estimate._status_ratios, 1)
-    return np.asarray(np.percentile(estimate._catch_ratios * ramp, percentile, axis=1))
+    return np.asarray(np.percentile(draws * ramp, percentile, axis=1))
 
 # %% ../nbs/api/rules.ipynb #74a86552
 @dataclass(frozen=True)
@@ -272,7 +275,7 @@ class Precautionary:
         """The quota in each future."""
         status = estimate.stock / estimate.b_msy / self.trigger
         share = _ramped_share(status, estimate, self.percentile)
-        msy_share = np.percentile(estimate._msy_ratios, self.msy_percentile)
+        msy_share = np.percentile(estimate._msy_ratios, self.msy_percentile, axis=-1)
         capped = np.minimum(estimate.stock * share, estimate.b_msy * msy_share)
         return np.asarray(estimate.u_msy * capped)
 

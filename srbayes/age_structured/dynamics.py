@@ -5,11 +5,13 @@
 # %% ../../nbs/api/age_structured/dynamics.ipynb #a2f7d474
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import optimize
 
 from srbayes.age_structured.life_history import (
+    HIGHEST_F,
     LifeHistory,
     baranov_catch,
     equilibrium_numbers,
@@ -19,14 +21,23 @@ from srbayes.age_structured.life_history import (
 from ..inference.compiling import FloatArray
 
 # %% auto #0
-__all__ = ['lognormal_factors', 'next_numbers', 'StockHistory', 'simulate_history']
+__all__ = ['lognormal_factors', 'next_numbers', 'StockHistory', 'simulate_history', 'f_for_catch']
 
 # %% ../../nbs/api/age_structured/dynamics.ipynb #3713ff7e
 def lognormal_factors(
-    sd: float, autocorrelation: float, years: int, rng: np.random.Generator
+    sd: float,
+    autocorrelation: float,
+    years: int,
+    rng: np.random.Generator,
+    first: float | None = None,
 ) -> FloatArray:
-    """Factors with mean 1, whose logarithms are a stationary AR(1) series."""
+    """Factors with mean 1, whose logarithms are a stationary AR(1) series.
+
+    To continue an earlier series, give its last factor as the `first`.
+    """
     deviations = sd * rng.standard_normal(years)
+    if first is not None:
+        deviations[0] = np.log(first) + sd**2 / 2
     innovation_share = np.sqrt(1 - autocorrelation**2)
     for year in range(1, years):
         carried = autocorrelation * deviations[year - 1]
@@ -52,6 +63,7 @@ class StockHistory:
     life: LifeHistory
     numbers: FloatArray  # by (year, age), at the start of the year
     catch: FloatArray
+    final_numbers: FloatArray  # by age, at the end of the last year
 
     @property
     def spawning_biomass(self) -> FloatArray:
@@ -69,7 +81,7 @@ class StockHistory:
 
     def last(self, years: int) -> StockHistory:
         """The last `years` alone."""
-        return StockHistory(self.life, self.numbers[-years:], self.catch[-years:])
+        return replace(self, numbers=self.numbers[-years:], catch=self.catch[-years:])
 
 
 def simulate_history(
@@ -83,4 +95,15 @@ def simulate_history(
         numbers_by_year.append(numbers)
         catches.append(baranov_catch(life, numbers, f))
         numbers = next_numbers(life, numbers, f, factor)
-    return StockHistory(life, np.array(numbers_by_year), np.array(catches))
+    return StockHistory(life, np.array(numbers_by_year), np.array(catches), numbers)
+
+# %% ../../nbs/api/age_structured/dynamics.ipynb #6524019a
+def f_for_catch(life: LifeHistory, numbers: FloatArray, catch: float) -> float:
+    """The F that takes `catch` from `numbers` at age; at most HIGHEST_F."""
+    if catch >= baranov_catch(life, numbers, HIGHEST_F):
+        return HIGHEST_F
+
+    def excess(f: float) -> float:
+        return baranov_catch(life, numbers, f) - catch
+
+    return float(optimize.brentq(excess, 0, HIGHEST_F))

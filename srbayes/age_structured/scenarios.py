@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ __all__ = ['Range', 'NATURAL_MORTALITY', 'MORTALITY_OVER_GROWTH_RATE', 'LENGTH_A
            'RECRUITMENT_AUTOCORRELATION', 'HIGHEST_F_MSY', 'UNFISHED', 'HISTORIES', 'YEARS_BEFORE_DATA',
            'TURNING_POINT', 'FISHING_SD', 'FISHING_AUTOCORRELATION', 'SERIES_YEARS', 'INDEX_SD', 'SHARE_WITH_SURVEY',
            'SURVEY_OVER_MATURITY_AGE', 'LAST_YEAR', 'random_life_history', 'random_stock_with_msy', 'FishingHistory',
-           'random_fishing', 'observe', 'SimulatedStock', 'simulate_stock']
+           'random_fishing', 'Survey', 'observe', 'RecruitmentVariation', 'SimulatedStock', 'simulate_stock']
 
 # %% ../../nbs/api/age_structured/scenarios.ipynb #30853edc
 Range = tuple[float, float]
@@ -133,25 +134,45 @@ SURVEY_OVER_MATURITY_AGE = (0.4, 1.0)
 LAST_YEAR = 2020
 
 
-def observe(history: StockHistory, rng: np.random.Generator) -> pd.DataFrame:
-    """A table of `year`, `catch` and `index`."""
+class Survey(NamedTuple):
+    """How an index comes from the numbers at age."""
+
+    selectivity: FloatArray
+    log_sd: float
+    catchability: float
+
+
+def observe(
+    history: StockHistory, rng: np.random.Generator
+) -> tuple[pd.DataFrame, Survey]:
+    """A table of `year`, `catch` and `index`, and the survey behind that index."""
     life = history.life
     years = len(history.catch)
     selectivity = life.selectivity
     if rng.random() < SHARE_WITH_SURVEY:
         midpoint = life.maturity_age * rng.uniform(*SURVEY_OVER_MATURITY_AGE)
         selectivity = ogive(life.ages, midpoint)
-    errors = lognormal_factors(rng.uniform(*INDEX_SD), 0, years, rng)
+    log_sd = rng.uniform(*INDEX_SD)
+    errors = lognormal_factors(log_sd, 0, years, rng)
     index = history.biomass_seen_by(selectivity) * errors
-    return pd.DataFrame(
+    data = pd.DataFrame(
         {
             "year": np.arange(LAST_YEAR - years, LAST_YEAR) + 1,
             "catch": history.catch,
             "index": index / index.mean(),
         }
     )
+    return data, Survey(selectivity, log_sd, catchability=1 / index.mean())
 
-# %% ../../nbs/api/age_structured/scenarios.ipynb #7f4a6675
+# %% ../../nbs/api/age_structured/scenarios.ipynb #5c8e1c32
+class RecruitmentVariation(NamedTuple):
+    """The AR(1) series of recruitment factors, and where it has got to."""
+
+    log_sd: float
+    autocorrelation: float
+    last_factor: float
+
+
 @dataclass(frozen=True, eq=False)
 class SimulatedStock:
     """The data of one stock, with the truth behind them."""
@@ -159,6 +180,8 @@ class SimulatedStock:
     data: pd.DataFrame
     history: StockHistory
     reference_points: ReferencePoints
+    survey: Survey
+    recruitment: RecruitmentVariation
 
     def truth(self) -> dict[str, float]:
         """The true value of what an assessment estimates, under the same names."""
@@ -180,11 +203,10 @@ def simulate_stock(history_name: str, rng: np.random.Generator) -> SimulatedStoc
     life, points = random_stock_with_msy(rng)
     years = int(rng.integers(*SERIES_YEARS, endpoint=True))
     fishing_mortality = points.f_msy * random_fishing(fishing_history, years, rng)
-    recruitment_factors = lognormal_factors(
-        sd=rng.uniform(*RECRUITMENT_SD),
-        autocorrelation=rng.uniform(*RECRUITMENT_AUTOCORRELATION),
-        years=len(fishing_mortality),
-        rng=rng,
-    )
-    history = simulate_history(life, fishing_mortality, recruitment_factors).last(years)
-    return SimulatedStock(observe(history, rng), history, points)
+    log_sd = rng.uniform(*RECRUITMENT_SD)
+    autocorrelation = rng.uniform(*RECRUITMENT_AUTOCORRELATION)
+    factors = lognormal_factors(log_sd, autocorrelation, len(fishing_mortality), rng)
+    history = simulate_history(life, fishing_mortality, factors).last(years)
+    data, survey = observe(history, rng)
+    recruitment = RecruitmentVariation(log_sd, autocorrelation, factors[-1])
+    return SimulatedStock(data, history, points, survey, recruitment)

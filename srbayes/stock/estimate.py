@@ -5,7 +5,8 @@
 # %% ../../nbs/api/stock/estimate.ipynb #8bf3b5e1
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..inference.compiling import FloatArray
 from ..rules import Estimate
 
 # %% auto #0
-__all__ = ['TINY', 'DRAWS_FOR_PERCENTILES', 'available_at_msy', 'estimate_from_draws']
+__all__ = ['TINY', 'DRAWS_FOR_PERCENTILES', 'available_at_msy', 'estimate_from_draws', 'with_draws_of']
 
 # %% ../../nbs/api/stock/estimate.ipynb #8487dc03
 def available_at_msy(
@@ -67,3 +68,13 @@ def estimate_from_draws(
             _status_ratios=_thinned_ratios(stock_ratios / b_msy_ratios),
             _msy_ratios=_thinned_ratios(b_msy_ratios * u_msy_ratios),
         )
+
+# %% ../../nbs/api/stock/estimate.ipynb #feef2b3a
+def with_draws_of(estimate: Estimate, by_future: Sequence[Estimate]) -> Estimate:
+    """`estimate` of many futures, with the uncertainty of each one's own estimate."""
+    return replace(
+        estimate,
+        _catch_ratios=np.array([each._catch_ratios for each in by_future]),
+        _status_ratios=np.array([each._status_ratios for each in by_future]),
+        _msy_ratios=np.array([each._msy_ratios for each in by_future]),
+    )

@@ -5,11 +5,12 @@
 # %% ../../nbs/api/studies/closed_loop.ipynb #fd58c94a
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
 
+import numpy as np
 import pandas as pd
 
 from ..decision.engine import initial_estimate, simulate
@@ -24,60 +25,118 @@ from srbayes.decision.projection import (
     table_by_rule,
 )
 from ..decision.settings import ProjectionSettings
-from ..errors import InputError, Seed, check_count, warn
+from ..errors import InputError, Seed, check_choice, check_count, warn
 from ..inference.average import Average
-from ..inference.compiling import FloatArray
-from ..inference.fit import maximise_likelihood
+from ..inference.posterior import Posterior
 from ..inference.results import Result, flag_table
 from ..parallel import progress_bar, run_jobs
-from ..stock.draws import stock_draws
-from ..stock.protocol import StockModel
+from ..rules import Estimate
+from srbayes.studies.assessors import (
+    AssessmentChoice,
+    assessment_model,
+    fitting_assessor,
+    heaviest_model,
+    model_for_simulated,
+    sampling_assessor,
+)
+from .feedback import FullFeedbackProcedure, simulate_observations
 from .management_errors import error_statistics
-from srbayes.studies.reassessment import (
-    AssessmentOutput,
-    FullFeedbackProcedure,
-    assessment_output,
-    reassess,
-    stack_outputs,
-    succeeded,
+from .reassessment import Reassessment, resample
+from srbayes.studies.simulated_stocks import (
+    AgeStructured,
+    age_structured_operating_model,
 )
 
 # %% auto #0
-__all__ = ['USUAL_INTERVAL', 'FirstAssessment', 'ClosedLoop', 'closed_loop']
+__all__ = ['NO_PRIORS_IN_REFITS', 'METHODS', 'USUAL_INTERVAL', 'Trial', 'Assessed', 'ClosedLoop', 'closed_loop']
 
-# %% ../../nbs/api/studies/closed_loop.ipynb #59771c37
-def _assessment_model(
-    result: Result | Average, assessment: StockModel | None
-) -> StockModel:
-    """The model to refit, on those columns of the true model's data that it uses."""
-    truth = max(stock_draws(result), key=lambda draws: len(draws.values)).model
-    model = truth if assessment is None else assessment
-    is_same_family = isinstance(model, StockModel) and model.family == truth.family
-    if not (is_same_family and set(model.data.columns) <= set(truth.data.columns)):
+# %% ../../nbs/api/studies/closed_loop.ipynb #cd7314d9
+class Trial(NamedTuple):
+    """All that the rules of one test have in common."""
+
+    operating_model: OperatingModel
+    assess: Callable[[pd.DataFrame], Reassessment]
+    first_assessments: Sequence[Reassessment]
+    today: Estimate
+    cautions: Sequence[str]
+
+
+NO_PRIORS_IN_REFITS = (
+    "The refits are by maximum likelihood, which leaves out the priors that this model "
+    "relies on. Use method='posterior' to test the assessment that you really make."
+)
+
+
+def _trial_on_fitted(
+    result: Result | Average,
+    assessment: AssessmentChoice,
+    method: str,
+    settings: ProjectionSettings,
+) -> Trial:
+    """The trial whose true stocks are draws from `result`."""
+    operating_model = build_operating_model(result, settings)
+    cautions = projection_cautions(result, operating_model)
+    model = assessment_model(heaviest_model(result), assessment)
+    if method == "posterior":
+        assessor = sampling_assessor(model, result, settings.seed)
+    else:
+        assessor = fitting_assessor(model)
+        if model.stated_priors or model.open_question():
+            cautions.append(NO_PRIORS_IN_REFITS)
+    return Trial(
+        operating_model=operating_model,
+        assess=assessor.assess,
+        first_assessments=[assessor.first] * settings.draws,
+        today=initial_estimate(operating_model),
+        cautions=cautions,
+    )
+
+# %% ../../nbs/api/studies/closed_loop.ipynb #a3b9c681
+def _trial_on_simulated(
+    stocks: AgeStructured,
+    assessment: AssessmentChoice,
+    settings: ProjectionSettings,
+    workers: int | None,
+    progress: bool | None,
+) -> Trial:
+    """The trial whose true stocks are age-structured."""
+    operating_model = age_structured_operating_model(stocks, settings)
+    no_history = np.empty((0, settings.draws))
+    tables = simulate_observations(operating_model, no_history, no_history)
+    assess = partial(
+        resample, model_for_simulated(tables[0], assessment), settings.seed
+    )
+    with progress_bar(len(tables), "Assessing", progress) as bar:
+        first_assessments = list(run_jobs(assess, tables, workers, bar))
+    last_catches = np.array([table["catch"].iloc[-1] for table in tables])
+    today = replace(initial_estimate(operating_model), last_catch=last_catches)
+    return Trial(operating_model, assess, first_assessments, today, cautions=())
+
+# %% ../../nbs/api/studies/closed_loop.ipynb #e09e119a
+METHODS = {"posterior": "by its posterior", "fit": "by maximum likelihood"}
+
+
+@runtime_checkable
+class Assessed(Protocol):
+    """What `sb.assess` returns."""
+
+    @property
+    def posterior(self) -> Posterior:
+        """Its draws."""
+
+
+def _choose_method(result: object, method: str | None) -> str:
+    """The method of reassessment, as stated or by default."""
+    if method is None:
+        return "posterior" if isinstance(result, Assessed | AgeStructured) else "fit"
+    if check_choice("method", method, METHODS) == "fit" and isinstance(
+        result, AgeStructured
+    ):
         raise InputError(
-            f"assessment must be a {type(truth).__name__} model (not a fit) that needs "
-            "only the truth's own columns."
+            "Simulated stocks are assessed as sb.assess would, with priors. "
+            "Leave method out."
         )
-    return model.replace(data=truth.data[list(model.data.columns)])
-
-# %% ../../nbs/api/studies/closed_loop.ipynb #427bd0d3
-class FirstAssessment(NamedTuple):
-    """The assessment model's fit to the real data."""
-
-    values: FloatArray
-    output: AssessmentOutput[float]
-
-
-def _first_assessment(model: StockModel) -> FirstAssessment:
-    """Fit `model`, and refuse it if it could not set even the first quota."""
-    fit = maximise_likelihood(model)
-    output = assessment_output(model, fit.values)
-    if not succeeded(stack_outputs([output])).all():
-        raise InputError(
-            "The assessment model gives no advice even on the real data. "
-            f"{' '.join(fit.cautions)}"
-        )
-    return FirstAssessment(fit.values, output)
+    return method
 
 # %% ../../nbs/api/studies/closed_loop.ipynb #828ae36a
 USUAL_INTERVAL = 3  # years between assessments; a convention
@@ -85,7 +144,7 @@ USUAL_INTERVAL = 3  # years between assessments; a convention
 
 def _assessment_interval(every: int | None, operating_model: OperatingModel) -> int:
     """The years between assessments, as stated or by default."""
-    years = operating_model.settings.years
+    years = len(operating_model.years)
     if every is not None:
         return check_count("every", every, 1, max(years - 1, 1))
     if operating_model.counted_after_catch or years <= USUAL_INTERVAL:
@@ -101,9 +160,12 @@ class ClosedLoop(Projection):
     ----------
     every : int
         The years between assessments.
+    method : {"posterior", "fit"}
+        How the stock was reassessed.
     """
 
     every: int
+    method: str
     _errors: Mapping[Any, Mapping[str, float]]
 
     def errors(self) -> pd.DataFrame:
@@ -133,7 +195,7 @@ class ClosedLoop(Projection):
         _, cautions, risks = super()._display()
         period = "year" if self.every == 1 else f"{self.every} years"
         policy = (
-            f"Closed loop: reassessed every {period}; "
+            f"Closed loop: reassessed every {period}, {METHODS[self.method]}; "
             "after a failed refit the last quota stands"
         )
         table = risks.join(self.errors()[["type_i", "type_ii", "failed"]])
@@ -148,15 +210,16 @@ def _failure_cautions(errors: Mapping[Any, Mapping[str, float]]) -> list[str]:
         return []
     return [f"{failed} of {refits} refits failed; each time the last quota stood."]
 
-# %% ../../nbs/api/studies/closed_loop.ipynb #0f5956e2
+# %% ../../nbs/api/studies/closed_loop.ipynb #05a64e60
 def closed_loop(
-    result: Result | Average,
+    result: Assessed | AgeStructured | Result | Average,
     rules: Rules,
     years: int = 30,
     *,
     every: int | None = None,
     replicates: int = 200,
-    assessment: StockModel | None = None,
+    assessment: AssessmentChoice = None,
+    method: str | None = None,
     process: str | bool = "lognormal",
     implementation: float = 0.0,
     max_rate: float = 0.95,
@@ -166,11 +229,10 @@ def closed_loop(
 ) -> ClosedLoop:
     """Test harvest control rules together with the assessment that will feed them.
 
-    In each future, simulated data are added to the real series, the assessment model is
-    refitted, and the rule sets a quota that stands until the next refit. Refits are by
-    maximum likelihood, so priors play no part in them, except `depletion_priors`. An
-    estimated shape or start is then free of its prior, and you may prefer an
-    `assessment` that fixes it. After a refit that fails, the last quota stands.
+    In each future, simulated data are added to the series, the stock is assessed again,
+    and the rule sets a quota that stands until the next assessment. After one that
+    fails, the last quota stands. A posterior takes about half a second for a production
+    model, so expect `replicates * years / every` of those for each rule.
 
     Simulated indices and catches have the timing and the error of the last real ones.
     Each refit has data up to the year before its quota, even if the real data have an
@@ -178,8 +240,9 @@ def closed_loop(
 
     Parameters
     ----------
-    result : Posterior, Bootstrap, Fit or Average
-        The estimates whose draws are the true stocks of the operating model.
+    result : Assessment, AgeStructured, Posterior, Bootstrap, Fit or Average
+        The operating model: estimates whose draws are the true stocks, or
+        `sb.AgeStructured()` for simulated stocks of many kinds.
     rules : dict, list or callable
         A dict from name to rule, a list of rules, or one rule, as in `sb.project`.
     years : int, default 30
@@ -189,9 +252,15 @@ def closed_loop(
         production model, and 1 for a recruitment model or a test of under 4 years.
     replicates : int, default 200
         How many futures to simulate.
-    assessment : Production or Recruitment, optional
-        The model to refit. It must be of the same family as the model of `result`, and
-        use only columns that that has. By default it is that model.
+    assessment : Production, Recruitment or dict, optional
+        The model to refit, or options to change in it. It must be of the same family as
+        the model of `result`, and use only columns that that has. By default it is that
+        model or, for simulated stocks, the default of `sb.assess`.
+    method : {"posterior", "fit"}, optional
+        Whether each assessment samples the posterior, in one short round, or is by
+        maximum likelihood, in which priors play no part except `depletion_priors`. By
+        default it is "posterior" for the result of `sb.assess` and for simulated
+        stocks, and otherwise "fit".
     process : {"lognormal", "resampled"} or bool, default "lognormal"
         Process error: lognormal, or resampled from each draw's own residuals. True
         means lognormal, and False switches it off.
@@ -240,45 +309,51 @@ def closed_loop(
         max_rate=max_rate,
     )
     by_name = named_rules(rules, settings)
-    operating_model = build_operating_model(result, settings)
+    method = _choose_method(result, method)
+    if isinstance(result, Assessed):
+        result = result.posterior
+    if isinstance(result, AgeStructured):
+        trial = _trial_on_simulated(result, assessment, settings, workers, progress)
+    else:
+        trial = _trial_on_fitted(result, assessment, method, settings)
+    operating_model = trial.operating_model
     every = _assessment_interval(every, operating_model)
-    model = _assessment_model(result, assessment)
-    first = _first_assessment(model)
-    today = initial_estimate(operating_model)
 
     first_quotas = {}
     futures = {}
     errors = {}
-    rounds_per_rule = (years - 1) // every
+    rounds_per_rule = (len(operating_model.years) - 1) // every
     rounds = rounds_per_rule * len(by_name)
-    refit = partial(reassess, model, first.values)
     with progress_bar(rounds * replicates, "Reassessing", progress) as bar:
-        refit_each = partial(run_jobs, refit, workers=workers, bar=bar, rounds=rounds)
+        refit_each = partial(
+            run_jobs, trial.assess, workers=workers, bar=bar, rounds=rounds
+        )
         for name, rule in by_name.items():
             procedure = FullFeedbackProcedure(
                 name=name,
                 rule=rule,
                 operating_model=operating_model,
                 every=every,
-                initial_estimate=today,
-                first_assessment=first.output,
+                initial_estimate=trial.today,
+                first_assessments=trial.first_assessments,
                 refit_each=refit_each,
             )
-            first_quotas[name] = float(procedure.first_quota()[0])
+            first_quotas[name] = float(np.median(procedure.first_quota()))
             futures[name] = simulate(operating_model, procedure)
             errors[name] = error_statistics(futures[name], procedure.refits, every)
 
-    cautions = projection_cautions(result, operating_model) + _failure_cautions(errors)
+    cautions = [*trial.cautions, *_failure_cautions(errors)]
     warn(cautions)
     return ClosedLoop(
-        result=result,
+        result=cast(Result, result),
         rules=by_name,
         _settings=settings,
         _futures=futures,
         _first_quotas=first_quotas,
-        converged=result.converged,
-        cautions=(*cautions, *result.cautions),
-        caption=result.caption,
+        converged=getattr(result, "converged", True),
+        cautions=(*cautions, *getattr(result, "cautions", ())),
+        caption=getattr(result, "caption", "in units of each stock's MSY"),
+        method=method,
         every=every,
         _errors=errors,
     )

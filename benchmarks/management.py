@@ -1,0 +1,137 @@
+"""Management strategy evaluation of the default rule, on age-structured stocks.
+
+Each stock is managed for 21 years, reassessed every third year as by `sb.assess`, and
+scored on the last 12. The default rule was chosen on the seeds "tuning", so report only
+the seeds "reporting".
+
+    python benchmarks/management.py ROWS.csv [--stocks 55] [--seeds reporting]
+    python benchmarks/management.py ROWS.csv --rules my_module:my_rule
+
+ROWS.csv keeps a row for each stock and rule, so a second run does only what is missing.
+Use a new file after any change to the code. A rule takes about 5 CPU seconds a stock.
+"""
+
+import argparse
+import pkgutil
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import srbayes as sb
+from srbayes.age_structured.scenarios import HISTORIES
+from srbayes.decision.engine import simulate
+from srbayes.decision.futures import Futures, projected_trajectory
+from srbayes.decision.projection import futures_under, repeatable_seed
+from srbayes.decision.quota import advice_settings
+from srbayes.decision.risk import COLLAPSE, average_annual_variation
+from srbayes.studies.simulated_stocks import (
+    AgeStructuredPopulation,
+    TrueFMsy,
+    age_structured_operating_model,
+)
+
+SEEDS = {"tuning": 100, "reporting": 200}
+MAIN_HISTORIES = ("one-way trip", "recovery", "light fishing", "depleted start")
+YEARS = 21
+EVERY = 3
+SCORED = slice(-12, None)
+LIMIT = 0.5  # of B_MSY
+RULES = {"default": sb.rules.Precautionary(), "ICES": sb.rules.Ices()}
+
+
+class RecentCatch(NamedTuple):
+    """The procedure that holds each stock at the mean of its last three catches."""
+
+    population: AgeStructuredPopulation
+
+    def set_quota(
+        self, t: int, available: np.ndarray, catch: np.ndarray, last_quota: np.ndarray
+    ) -> np.ndarray:
+        """The same quotas every year."""
+        tables = [stock.data(np.empty(0)) for stock in self.population.stocks]
+        return np.array([table["catch"].iloc[-3:].mean() for table in tables])
+
+
+# These need no assessment.
+YARDSTICKS = {"constant catch": RecentCatch, "true F_MSY": TrueFMsy}
+
+
+def run(name: str, history: str, count: int, seed: int, workers: int) -> Futures:
+    """The futures of `count` stocks of one history. Every rule meets the same ones."""
+    stocks = sb.AgeStructured(history)
+    if name in YARDSTICKS:
+        settings = advice_settings(years=YEARS, draws=count, seed=repeatable_seed(seed))
+        operating_model = age_structured_operating_model(stocks, settings)
+        return simulate(operating_model, YARDSTICKS[name](*operating_model.populations))
+    rule = RULES.get(name) or pkgutil.resolve_name(name)
+    loop = sb.closed_loop(
+        stocks,
+        {name: rule},
+        YEARS,
+        every=EVERY,
+        replicates=count,
+        seed=seed,
+        workers=workers,
+    )
+    print(name, history, loop.errors().loc[name, "failed"], "failed", flush=True)
+    return futures_under(loop, name)
+
+
+def scores(futures: Futures) -> pd.DataFrame:
+    """A row a stock."""
+    status = projected_trajectory(futures, "b_over_b_msy")[SCORED]
+    depletion = projected_trajectory(futures, "depletion")
+    catch = futures.catch[SCORED]
+    return pd.DataFrame(
+        {
+            "below limit": (status < LIMIT).mean(axis=0),
+            "yield": catch.mean(axis=0),
+            "B/B_MSY": status.mean(axis=0),
+            "collapsed": (depletion < COLLAPSE).any(axis=0).astype(float),
+            "variation": [average_annual_variation(each) for each in catch.T],
+        }
+    )
+
+
+def print_tables(rows: pd.DataFrame) -> None:
+    """Print the means over stocks, and the standard errors of the first two."""
+    main = rows[rows["history"].isin(MAIN_HISTORIES)].assign(history="the main four")
+    groups = pd.concat([main, rows]).groupby(["rule", "history"], sort=False)
+    errors = groups[["below limit", "yield"]].sem().add_prefix("se ")
+    table = groups.mean().join(errors).assign(stocks=groups.size())
+    print(table.sort_index().round(3).to_string())
+
+
+def main() -> None:
+    """Run what the file of rows lacks, and print the scores."""
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("rows", type=Path)
+    parser.add_argument("--stocks", type=int, default=55, help="of each history")
+    parser.add_argument("--seeds", choices=SEEDS, default="reporting")
+    parser.add_argument("--rules", nargs="*", default=[*RULES, *YARDSTICKS])
+    parser.add_argument("--histories", nargs="*", default=MAIN_HISTORIES)
+    parser.add_argument("--workers", type=int)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", sb.AssessmentWarning)
+
+    rows = pd.DataFrame()
+    done = set()
+    if options.rows.exists():
+        rows = pd.read_csv(options.rows)
+        done = set(zip(rows["rule"], rows["history"], strict=True))
+    for name in options.rules:
+        for history in options.histories:
+            if (name, history) in done:
+                continue
+            seed = SEEDS[options.seeds] + list(HISTORIES).index(history)
+            futures = run(name, history, options.stocks, seed, options.workers)
+            rows = pd.concat([rows, scores(futures).assign(rule=name, history=history)])
+            rows.to_csv(options.rows, index=False)
+    print_tables(rows)
+
+
+if __name__ == "__main__":
+    main()
