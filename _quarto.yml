@@ -202,6 +202,7 @@ website:
               - api/decision/risk.ipynb
               - api/decision/economics.ipynb
               - api/decision/projection.ipynb
+              - api/decision/running.ipynb
               - api/decision/safety.ipynb
           - section: Thompson's dynamic pool
             contents:

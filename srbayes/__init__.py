@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from . import datasets, papers, plot, priors, rules
     from .assessment import assess
     from .decision.bayes import bayes_rate
-    from .decision.projection import project
+    from .decision.running import project
     from .decision.safety import highest_safe, uncertainty_table
     from .decision.table import decision_table
     from .decision.yields import yield_profile
@@ -48,7 +48,7 @@ _HOMES = {
     "diagnose": "diagnostics.checks",
     "empirical_prior": "studies.borrowing",
     "highest_safe": "decision.safety",
-    "project": "decision.projection",
+    "project": "decision.running",
     "read": "tables.files",
     "report": "reporting.page",
     "ricker_points": "recruitment.ricker",

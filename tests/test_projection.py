@@ -220,19 +220,20 @@ def test_rebuilding_kobe_money_and_loss_by_hand(hake):
     projection = sb.project(fit, {0: ConstantCatch(50)}, 12, draws=1, **CERTAIN)
     biomass = fit.trajectory("biomass").iloc[-1]
     path = []
-    for catch in [277] + [50] * 11:
+    for catch in [277] + [50] * 12:
         biomass += fit["r"] * biomass * (1 - biomass / fit["K"]) - catch
         path.append(biomass)
-    path = np.array(path)
+    after_fishing = np.array(path[1:])
+    path = np.array(path[:-1])
     discounts = 1.1 ** -np.arange(12)
     assert (
-        projection.rebuilding().loc[0, "year"]
-        == 1978 + np.argmax(path >= fit["b_msy"])
-        > 1978
+        projection.rebuilding("1.5 b_msy").loc[0, "year"]
+        == 1979 + np.argmax(after_fishing >= 1.5 * fit["b_msy"])
+        > 1979
     )
     assert_array_equal(
         projection.by_year().loc[0],
-        (path >= fit["b_msy"]) & (50 / path <= fit["u_msy"]),
+        (after_fishing >= fit["b_msy"]) & (50 / path <= fit["u_msy"]),
     )
     money = projection.economics(
         price=9, cost=0.5, discount=0.1, demand_slope=0.02

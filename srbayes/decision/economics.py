@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from srbayes.decision.futures import (
     Futures,
@@ -25,10 +26,12 @@ from ..inference.compiling import FloatArray
 __all__ = ['present_value', 'Market', 'money_flows', 'economic_statistics', 'loss_statistics']
 
 # %% ../../nbs/api/decision/economics.ipynb #bf0053f3
-def present_value(flow: FloatArray, discount: float) -> FloatArray:
+def present_value(
+    flow: FloatArray, years: pd.RangeIndex, discount: float
+) -> FloatArray:
     """The discounted sum of a flow by (year, draw), for each draw."""
     discount = check_number("discount", discount, 0, 1, "[)")
-    years_ahead = np.arange(len(flow), dtype=float)
+    years_ahead = years.to_numpy(dtype=float) - years[0]
     discount_factors = (1 + discount) ** -years_ahead
     return np.asarray(discount_factors @ flow)
 
@@ -70,7 +73,10 @@ def economic_statistics(
     """One rule's expected present values, and its chance of losing money."""
     effort = projected_trajectory(futures, "u") * futures.stock_per_index
     flows = money_flows(futures.catch, effort, market)
-    values = {name: present_value(flow, discount) for name, flow in flows.items()}
+    values = {
+        name: present_value(flow, futures.years, discount)
+        for name, flow in flows.items()
+    }
     means = {name: float(by_draw.mean()) for name, by_draw in values.items()}
     loses_money = monte_carlo_mean(values["profit"] < 0, futures.draw_counts)
     return {
@@ -81,10 +87,12 @@ def economic_statistics(
     }
 
 # %% ../../nbs/api/decision/economics.ipynb #ae8c411c
-def _discounted_mean(flow: FloatArray, discount: float) -> FloatArray:
+def _discounted_mean(
+    flow: FloatArray, years: pd.RangeIndex, discount: float
+) -> FloatArray:
     """The mean over years of a flow by (year, draw), weighted by discount factors."""
-    total_weight = present_value(np.ones((len(flow), 1)), discount)
-    return present_value(flow, discount) / total_weight
+    total_weight = present_value(np.ones((len(flow), 1)), years, discount)
+    return present_value(flow, years, discount) / total_weight
 
 
 def _relative_yield(futures: Futures, floor: float) -> FloatArray:
@@ -110,8 +118,10 @@ def loss_statistics(
     stock = stock_after_fishing(futures)
     below_limit = is_below(stock, reference_point(futures, limit, "limit"))
 
-    limit_loss = _discounted_mean(np.where(below_limit, penalty, 0.0), discount)
-    yield_loss = _discounted_mean(loss(_relative_yield(futures, floor)), discount)
+    penalties = np.where(below_limit, penalty, 0.0)
+    losses = loss(_relative_yield(futures, floor))
+    limit_loss = _discounted_mean(penalties, futures.years, discount)
+    yield_loss = _discounted_mean(losses, futures.years, discount)
     total = monte_carlo_mean(yield_loss + limit_loss, futures.draw_counts)
     return {
         "yield_loss": yield_loss.mean(),

@@ -5,17 +5,22 @@
 # %% ../../nbs/api/decision/futures.ipynb #5b64700d
 from __future__ import annotations
 
+import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..errors import check_choice, check_number
+from ..errors import InputError, check_choice, check_number
+from ..formatting import format_number
 from ..inference.compiling import FloatArray
 
 # %% auto #0
-__all__ = ['Level', 'NAMED_LEVELS', 'TRAJECTORIES', 'Futures', 'stock_after_fishing', 'reference_point', 'projected_trajectory']
+__all__ = ['Level', 'ABSOLUTE', 'UNFISHED', 'NAMED_LEVELS', 'LARGEST_MULTIPLE', 'TRAJECTORIES', 'Futures', 'stock_after_fishing',
+           'counted_years', 'ParsedLevel', 'parse_level', 'check_level', 'describe_level', 'reference_point',
+           'projected_trajectory']
 
 # %% ../../nbs/api/decision/futures.ipynb #cb58dbdc
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,8 +29,8 @@ class Futures:
 
     Attributes
     ----------
-    years : pandas.Index
-        The projected years.
+    years : pandas.RangeIndex
+        The years that are fished. They step by 2 for a run in alternate years.
     available : ndarray
         The stock before fishing, by (year, draw), with one more year at the end.
     catch : ndarray
@@ -36,7 +41,7 @@ class Futures:
         As in the operating model.
     """
 
-    years: pd.Index
+    years: pd.RangeIndex
     available: FloatArray
     catch: FloatArray
     shortfall: FloatArray
@@ -57,19 +62,111 @@ def stock_after_fishing(futures: Futures) -> FloatArray:
         return futures.stock_before_fishing - futures.catch
     return futures.available[1:]
 
-# %% ../../nbs/api/decision/futures.ipynb #f3e9cc9a
+
+def counted_years(futures: Futures) -> pd.RangeIndex:
+    """The year in which each row of `stock_after_fishing` is counted."""
+    years = futures.years
+    if futures.counted_after_catch:
+        return years
+    step = years.step
+    return pd.RangeIndex(years.start + step, years.stop + step, step, name=years.name)
+
+# %% ../../nbs/api/decision/futures.ipynb #0d303ed0
 Level = float | str
-NAMED_LEVELS = ("b_msy", "s_msy", "s_gen")
+ABSOLUTE = "absolute"
+UNFISHED = "unfished"
+NAMED_LEVELS = {
+    "b_msy": "B_MSY",
+    "s_msy": "S_MSY",
+    "s_gen": "S_gen",
+    UNFISHED: "the unfished stock",
+}
+# Any more is taken for a slip, such as a percentage or a stock size.
+LARGEST_MULTIPLE = 10
 
 
+class ParsedLevel(NamedTuple):
+    """A multiple of one of NAMED_LEVELS, or a stock size if `base` is ABSOLUTE."""
+
+    multiple: float
+    base: str
+
+# %% ../../nbs/api/decision/futures.ipynb #65a718f1
+def _unknown_level(level: object, argument: str) -> InputError:
+    """The error that lists the forms of a level."""
+    return InputError(
+        f"{argument} is {level!r}. Use a share of the unfished stock, such as 0.2; one "
+        "of 'b_msy', 's_msy' and 's_gen'; a multiple, such as '0.5 b_msy'; or a stock "
+        "size in the unit of the data, such as '5000 absolute'."
+    )
+
+
+def _parse_share(share: object, argument: str) -> ParsedLevel:
+    """A bare number, which is a share of the unfished stock."""
+    if isinstance(share, numbers.Real) and 1 < float(share) < np.inf:
+        raise InputError(
+            f"{argument} is {float(share):.12g}, but a bare number is a share of the "
+            "unfished stock, above 0 and at most 1. For a stock size in the unit of "
+            f"the data, write '{float(share):.12g} {ABSOLUTE}'."
+        )
+    description = f"{argument}, as a share of the unfished stock,"
+    return ParsedLevel(check_number(description, share, 0, 1, "(]"), UNFISHED)
+
+# %% ../../nbs/api/decision/futures.ipynb #086768e1
+def parse_level(level: Level, argument: str) -> ParsedLevel:
+    """What `level` is a multiple of, and what multiple. An error names `argument`."""
+    if not isinstance(level, str):
+        return _parse_share(level, argument)
+    words = level.lower().split()
+    if len(words) == 1 and words[0] in NAMED_LEVELS:
+        return ParsedLevel(1.0, words[0])
+    try:
+        multiple = float(words[0])
+    except (IndexError, ValueError):
+        raise _unknown_level(level, argument) from None
+    if len(words) == 1:
+        return _parse_share(multiple, argument)
+
+    base = " ".join(words[1:])
+    description = f"The number in {argument} {level!r}"
+    if base == ABSOLUTE:
+        return ParsedLevel(check_number(description, multiple, 0, np.inf), base)
+    if base not in NAMED_LEVELS:
+        raise _unknown_level(level, argument)
+    largest = 1 if base == UNFISHED else LARGEST_MULTIPLE
+    return ParsedLevel(check_number(description, multiple, 0, largest, "(]"), base)
+
+
+def check_level(level: Level, argument: str) -> Level:
+    """`level`, if it has one of the forms. Whether a model has it is not checked."""
+    parse_level(level, argument)
+    return level
+
+# %% ../../nbs/api/decision/futures.ipynb #59d5c8d1
+def describe_level(level: Level) -> str:
+    """A limit or a target in words, to follow "below" or "above"."""
+    multiple, base = parse_level(level, "The level")
+    if base == ABSOLUTE:
+        return format_number(multiple)
+    if multiple == 1:
+        return NAMED_LEVELS[base]
+    if base == UNFISHED:
+        return f"{100 * multiple:g}% of {NAMED_LEVELS[base]}"
+    return f"{multiple:g} {NAMED_LEVELS[base]}"
+
+# %% ../../nbs/api/decision/futures.ipynb #9bcb2869
 def reference_point(futures: Futures, level: Level, argument: str) -> FloatArray:
     """The stock size that `level` means in each draw. An error names `argument`."""
-    if isinstance(level, str):
-        choices = [name for name in NAMED_LEVELS if name in futures.quantities]
-        return futures.quantities[check_choice(argument, level, choices)]
-    description = f"{argument}, as a share of the unfished stock,"
-    share = check_number(description, level, 0, 1, "(]")
-    return share * futures.quantities["unfished"]
+    multiple, base = parse_level(level, argument)
+    if base == ABSOLUTE:
+        return np.full(futures.catch.shape[1], multiple)
+    if base not in futures.quantities:
+        names = [repr(name) for name in NAMED_LEVELS if name in futures.quantities]
+        raise InputError(
+            f"{argument} is {level!r}, but this model has no {NAMED_LEVELS[base]}. "
+            f"Use one of: {', '.join(names)}."
+        )
+    return multiple * futures.quantities[base]
 
 # %% ../../nbs/api/decision/futures.ipynb #b2e4d712
 TRAJECTORIES = ("stock", "catch", "u", "depletion", "b_over_b_msy", "u_over_u_msy")

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from srbayes.decision.futures import (
     Futures,
     Level,
+    counted_years,
     projected_trajectory,
     reference_point,
     stock_after_fishing,
@@ -24,8 +25,9 @@ from ..inference.compiling import FloatArray
 BoolArray = NDArray[np.bool_]
 
 # %% auto #0
-__all__ = ['BoolArray', 'BATCHES', 'ROUNDING_ALLOWANCE', 'COLLAPSE', 'MonteCarloMean', 'monte_carlo_mean', 'is_below', 'is_safe',
-           'average_annual_variation', 'risk_statistics', 'yearly_probabilities', 'rebuilding_statistics']
+__all__ = ['BoolArray', 'BATCHES', 'CRITERIA', 'ROUNDING_ALLOWANCE', 'COLLAPSE', 'MonteCarloMean', 'monte_carlo_mean', 'is_below',
+           'risk_by_draw', 'is_safe', 'average_annual_variation', 'risk_statistics', 'yearly_probabilities',
+           'rebuilding_statistics']
 
 # %% ../../nbs/api/decision/risk.ipynb #198f2bb8
 # A conventional number: enough batches for a variance, yet each of them long.
@@ -67,12 +69,30 @@ def is_below(stock: FloatArray, level: FloatArray) -> BoolArray:
     """
     return np.asarray((stock < level) | (level <= 0))
 
+# %% ../../nbs/api/decision/risk.ipynb #5ea220ab
+CRITERIA = {
+    "average": "p_below_limit",
+    "worst_year": "p_worst_year",
+    "ever": "p_ever_below_limit",
+}
+
+
+def risk_by_draw(below_limit: BoolArray, criterion: str) -> FloatArray:
+    """Each draw's part in a risk, which is their mean. The input is by (year, draw)."""
+    check_choice("criterion", criterion, CRITERIA)
+    if criterion == "average":
+        return np.asarray(below_limit.mean(axis=0))
+    if criterion == "worst_year":
+        worst_year = below_limit.sum(axis=1).argmax()
+        return np.asarray(below_limit[worst_year], dtype=float)
+    return np.asarray(below_limit.any(axis=0), dtype=float)
+
 # %% ../../nbs/api/decision/risk.ipynb #a3b5fe9b
 ROUNDING_ALLOWANCE = 1e-12  # in floating point, 1 - 0.9 is a little less than 0.1
 
 
 def is_safe(risk: float, safety: float) -> bool:
-    """Whether `risk`, a share of years below the limit, is at most 1 - `safety`."""
+    """Whether `risk`, by any criterion, is at most 1 - `safety`."""
     return bool(risk <= 1 - safety + ROUNDING_ALLOWANCE)
 
 # %% ../../nbs/api/decision/risk.ipynb #858fcf59
@@ -97,8 +117,9 @@ def _events_by_draw(
     ends_below_target = is_below(stock[-1], reference_point(futures, target, "target"))
     collapsed = is_below(stock, reference_point(futures, COLLAPSE, "collapse"))
     return {
-        "below_limit": below_limit.mean(axis=0),
-        "ever_below_limit": below_limit.any(axis=0),
+        "below_limit": risk_by_draw(below_limit, "average"),
+        "worst_year": risk_by_draw(below_limit, "worst_year"),
+        "ever_below_limit": risk_by_draw(below_limit, "ever"),
         "above_target": ~ends_below_target,
         "collapse": collapsed.any(axis=0),
         "shortfall": futures.shortfall,
@@ -106,7 +127,11 @@ def _events_by_draw(
 
 # %% ../../nbs/api/decision/risk.ipynb #6810a86d
 def risk_statistics(
-    futures: Futures, limit: Level, target: Level, safety: float
+    futures: Futures,
+    limit: Level,
+    target: Level,
+    safety: float,
+    criterion: str = "average",
 ) -> dict[str, float | bool]:
     """One rule's catch and risks, with the Monte Carlo standard errors last."""
     probabilities = {}
@@ -116,11 +141,12 @@ def risk_statistics(
         probabilities[f"p_{event}"] = probability.mean
         standard_errors[f"se_{event}"] = probability.standard_error
     safety = check_number("safety", safety, 0, 1)
+    judged = CRITERIA[check_choice("criterion", criterion, CRITERIA)]
     return {
         "mean_catch": futures.catch.mean(),
         "catch_variation": average_annual_variation(futures.catch),
         **probabilities,
-        "safe": is_safe(probabilities["p_below_limit"], safety),
+        "safe": is_safe(probabilities[judged], safety),
         **standard_errors,
     }
 
@@ -130,24 +156,26 @@ def _event_by_year(
 ) -> BoolArray:
     """Whether `event` happens, by (year, draw)."""
     check_choice("event", event, ["green", "below_limit", "above_target"])
-    if event == "green":
-        not_overfished = projected_trajectory(futures, "b_over_b_msy") >= 1
-        no_overfishing = projected_trajectory(futures, "u_over_u_msy") <= 1
-        return not_overfished & no_overfishing
-    stock = projected_trajectory(futures, "stock")
+    stock = stock_after_fishing(futures)
+    below_limit = is_below(stock, reference_point(futures, limit, "limit"))
+    below_target = is_below(stock, reference_point(futures, target, "target"))
     if event == "below_limit":
-        return is_below(stock, reference_point(futures, limit, "limit"))
-    return ~is_below(stock, reference_point(futures, target, "target"))
+        return below_limit
+    if event == "above_target":
+        return ~below_target
+    overfished = is_below(stock, futures.quantities["b_msy"])
+    no_overfishing = projected_trajectory(futures, "u_over_u_msy") <= 1
+    return ~overfished & no_overfishing
 
 
 def yearly_probabilities(
     futures: Futures, event: str, limit: Level, target: Level
 ) -> dict[int, MonteCarloMean]:
-    """The probability of `event` in each projected year."""
+    """The probability of `event` in each year in which the stock is counted."""
     happens = _event_by_year(futures, event, limit, target)
     return {
         year: monte_carlo_mean(by_draw, futures.draw_counts)
-        for year, by_draw in zip(futures.years, happens, strict=True)
+        for year, by_draw in zip(counted_years(futures), happens, strict=True)
     }
 
 # %% ../../nbs/api/decision/risk.ipynb #5eba92ce
@@ -155,15 +183,16 @@ def rebuilding_statistics(
     futures: Futures, target: Level, probability: float
 ) -> dict[str, float]:
     """When one rule rebuilds the stock; infinite if not within the projection."""
-    stock = projected_trajectory(futures, "stock")
+    stock = stock_after_fishing(futures)
     above_target = ~is_below(stock, reference_point(futures, target, "target"))
     probability = check_number("probability", probability, 0, 1)
     is_rebuilt = above_target.mean(axis=1) >= probability
-    years_to_rebuild = float(is_rebuilt.argmax()) if is_rebuilt.any() else np.inf
+    rebuilt_years = counted_years(futures)[is_rebuilt]
+    year = float(rebuilt_years[0]) if is_rebuilt.any() else np.inf
     ever_rebuilt = monte_carlo_mean(above_target.any(axis=0), futures.draw_counts)
     return {
-        "year": futures.years[0] + years_to_rebuild,
-        "years_to_rebuild": years_to_rebuild,
+        "year": year,
+        "years_to_rebuild": year - futures.years[0],
         "p_ever_rebuilt": ever_rebuilt.mean,
         "se_ever_rebuilt": ever_rebuilt.standard_error,
     }

@@ -5,33 +5,51 @@
 # %% ../../nbs/api/decision/safety.ipynb #c07b2f0d
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .engine import initial_estimate, simulate_rule
-from .futures import Level, reference_point, stock_after_fishing
-from .operating_model import build_operating_model
+from srbayes.decision.futures import (
+    Futures,
+    Level,
+    reference_point,
+    stock_after_fishing,
+)
+from .operating_model import OperatingModel, build_operating_model
 from srbayes.decision.projection import (
     Projection,
     first_futures,
     futures_under,
     projection_settings,
-    run_projection,
 )
-from .risk import is_below, is_safe
+from srbayes.decision.risk import (
+    CRITERIA,
+    is_below,
+    is_safe,
+    risk_by_draw,
+    risk_statistics,
+)
+from .running import run_projection
 from .settings import ProjectionSettings
 from ..errors import InputError, check_choice, check_number, warn
+from ..formatting import format_estimate
+from ..inference.compiling import FloatArray
 from ..inference.results import flag_table
-from ..rules import ConstantCatch, ConstantRate
+from ..rules import ConstantCatch, ConstantRate, Estimate
 
 # %% auto #0
-__all__ = ['RELATIVE_TOLERANCE', 'MOST_BISECTIONS', 'CATCH_SEARCH_MULTIPLE', 'RISK_COLUMNS', 'highest_safe', 'uncertainty_table']
+__all__ = ['RELATIVE_TOLERANCE', 'MOST_BISECTIONS', 'FINE_RUNGS', 'RATE_LADDER', 'CATCH_LADDER', 'REAL_CHANCE_OF_COLLAPSE',
+           'CLEAR_MARGIN', 'RISK_PHRASES', 'RISK_COLUMNS', 'check_projection', 'highest_within_risk',
+           'ConstantHarvests', 'HighestSafe', 'search_highest_safe', 'highest_safe', 'uncertainty_table']
 
-# %% ../../nbs/api/decision/safety.ipynb #1ece2d6a
-def _check_projection(projection: Projection) -> None:
+# %% ../../nbs/api/decision/safety.ipynb #ed6fe887
+def check_projection(projection: Projection) -> None:
     """Refuse anything but the result of `sb.project`, even a closed loop."""
     if type(projection) is not Projection:
         raise InputError(
@@ -43,36 +61,200 @@ RELATIVE_TOLERANCE = 1e-3  # gives the harvest to about three significant figure
 MOST_BISECTIONS = 60  # ends the search if only a harvest of 0 is safe
 
 
-def _highest_passing(passes: Callable[[float], bool], upper: float) -> float:
-    """The highest amount from 0 to `upper` that `passes`, by bisection."""
-    lower = 0.0
+def _bisect(passes: Callable[[float], bool], lower: float, upper: float) -> float:
+    """The highest amount that `passes`, given that `lower` does and `upper` not."""
     for _ in range(MOST_BISECTIONS):
+        if upper - lower < RELATIVE_TOLERANCE * upper:
+            break
         middle = (lower + upper) / 2
         if passes(middle):
             lower = middle
         else:
             upper = middle
-        if upper - lower < RELATIVE_TOLERANCE * upper:
-            break
     return lower
 
-# %% ../../nbs/api/decision/safety.ipynb #23f22155
-# The search for a catch starts from this many times the whole stock, to be beyond any
-# that could be taken.
-CATCH_SEARCH_MULTIPLE = 2
+# %% ../../nbs/api/decision/safety.ipynb #c1aba624
+FINE_RUNGS = 17  # eight steps to each side of the rung of least risk
 
 
+def highest_within_risk(
+    risk_of: Callable[[float], float], ladder: FloatArray, safety: float
+) -> float | None:
+    """The highest safe amount in the range of a descending `ladder`; None if none."""
+    risk_of = cache(risk_of)
+
+    def passes(amount: float) -> bool:
+        return is_safe(risk_of(amount), safety)
+
+    def descend(rungs: list[float]) -> float | None:
+        for above, rung in pairwise([rungs[0], *rungs]):
+            if passes(rung):
+                return _bisect(passes, rung, above)
+        return None
+
+    rungs = ladder.tolist()
+    highest = descend(rungs)
+    if highest is not None:
+        return highest
+    least = int(np.argmin([risk_of(rung) for rung in rungs]))
+    neighbours = rungs[max(least - 1, 0) : least + 2]
+    return descend(np.linspace(neighbours[0], neighbours[-1], FINE_RUNGS).tolist())
+
+# %% ../../nbs/api/decision/safety.ipynb #708b5136
+RATE_LADDER = np.linspace(1, 0, 21)
+# In multiples of the whole stock: from beyond any catch that could be taken to below
+# any MSY, in steps of about a quarter.
+CATCH_LADDER = np.append(np.geomspace(2, 0.004, 22), 0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ConstantHarvests:
+    """Simulates any constant catch, or any constant rate, in the same futures."""
+
+    kind: str
+    operating_model: OperatingModel
+    today: Estimate
+
+    def futures(self, amount: float) -> Futures:
+        """The futures under a constant harvest of this size."""
+        rule = ConstantCatch(amount) if self.kind == "catch" else ConstantRate(amount)
+        return simulate_rule(self.operating_model, self.kind, rule, self.today)
+
+    def ladder(self) -> FloatArray:
+        """The amounts to try, from the highest."""
+        if self.kind == "rate":
+            return RATE_LADDER
+        whole_stock = max(float(self.today.unfished), float(self.today.stock[0]))
+        return np.asarray(whole_stock * CATCH_LADDER)
+
+# %% ../../nbs/api/decision/safety.ipynb #100bee23
+REAL_CHANCE_OF_COLLAPSE = 0.05  # what ICES accepts even of falling below a limit
+CLEAR_MARGIN = 2  # standard errors
+
+
+def _hidden_risks(
+    kind: str, risks: Mapping[str, float], safety: float, criterion: str
+) -> list[str]:
+    """Cautions on the `risks` of the highest safe harvest that `criterion` misses."""
+    cautions = []
+    accepted = 1 - safety
+    if risks["p_collapse"] > min(REAL_CHANCE_OF_COLLAPSE, accepted):
+        cautions.append(
+            f"At the highest safe {kind}, the stock collapses in "
+            f"{100 * risks['p_collapse']:.2g}% of futures."
+        )
+    margin = CLEAR_MARGIN * risks["se_worst_year"]
+    if criterion == "average" and risks["p_worst_year"] > accepted + margin:
+        cautions.append(
+            f"The highest safe {kind} is safe only on average: in its worst year, the "
+            f"chance of being below the limit is {risks['p_worst_year']:.0%}. "
+            f"criterion='worst_year' holds every year to {100 * accepted:.3g}%."
+        )
+    return cautions
+
+# %% ../../nbs/api/decision/safety.ipynb #3b70622a
+def _beyond_msy(kind: str, amount: float, futures: Futures) -> list[str]:
+    """A caution if `amount` is above the median MSY, or the median rate at MSY."""
+    at_msy = float(np.median(futures.quantities["msy" if kind == "catch" else "u_msy"]))
+    if amount <= at_msy:
+        return []
+    if kind == "catch":
+        return [
+            f"The highest safe catch, {format_estimate(amount)}, is above the median "
+            f"MSY of {format_estimate(at_msy)}. It draws the stock down, and cannot be "
+            "kept up beyond the projected years."
+        ]
+    return [
+        f"The highest safe rate, {format_estimate(amount)}, is above the median u_MSY "
+        f"of {format_estimate(at_msy)}. It respects the limit, but is overfishing."
+    ]
+
+# %% ../../nbs/api/decision/safety.ipynb #381ab0dc
+RISK_PHRASES = {
+    "average": "the share of years below the limit",
+    "worst_year": "the worst year's chance of being below the limit",
+    "ever": "the chance of ever being below the limit",
+}
+
+
+def _unsafe_closure(
+    kind: str, amount: float | None, risk: float, criterion: str
+) -> str:
+    """The caution for a closure that is not safe, but has this `risk`."""
+    closure = f"with no fishing, {RISK_PHRASES[criterion]} is {risk:.1%}"
+    if amount is None:
+        return f"No {kind} is safe: even {closure}."
+    return (
+        f"Not every lower {kind} is safe: {closure}. In this model a large stock "
+        "overshoots and then falls, so check that the data support that."
+    )
+
+
+def _everything_is_safe(kind: str, upper: float) -> str:
+    """The caution for a search whose highest rung is safe."""
+    return (
+        f"Even a {kind} of {upper:.3g} is safe here, but only because max_rate stops "
+        "the fleet from taking it. Raise max_rate or the limit, or project for longer."
+    )
+
+# %% ../../nbs/api/decision/safety.ipynb #5f9b91c3
+class HighestSafe(NamedTuple):
+    """The highest safe harvest. If there is none, `p_collapse` is that of a closure."""
+
+    amount: float | None
+    p_collapse: float
+    cautions: tuple[str, ...]
+
+
+def search_highest_safe(
+    projection: Projection, kind: str, *, limit: Level, safety: float, criterion: str
+) -> HighestSafe:
+    """As `highest_safe`, but it returns its cautions, and none about convergence."""
+    check_choice("kind", kind, ["catch", "rate"])
+    check_projection(projection)
+    safety = check_number("safety", safety, 0, 1)
+    check_choice("criterion", criterion, CRITERIA)
+    limit_by_draw = reference_point(first_futures(projection), limit, "limit")
+    settings = projection_settings(projection)
+    operating_model = build_operating_model(projection.result, settings)
+    today = initial_estimate(operating_model)
+    harvests = ConstantHarvests(kind=kind, operating_model=operating_model, today=today)
+
+    def risk_of(amount: float) -> float:
+        stock = stock_after_fishing(harvests.futures(amount))
+        return float(risk_by_draw(is_below(stock, limit_by_draw), criterion).mean())
+
+    ladder = harvests.ladder()
+    amount = highest_within_risk(risk_of, ladder, safety)
+    futures = harvests.futures(amount or 0)
+    risks = risk_statistics(futures, limit, "b_msy", safety, criterion)
+
+    cautions = []
+    if amount == ladder[0]:
+        cautions.append(_everything_is_safe(kind, ladder[0]))
+    closure_risk = risk_of(0)
+    if not is_safe(closure_risk, safety):
+        cautions.append(_unsafe_closure(kind, amount, closure_risk, criterion))
+    if amount is not None:
+        cautions += _beyond_msy(kind, amount, futures)
+        cautions += _hidden_risks(kind, risks, safety, criterion)
+    return HighestSafe(amount, risks["p_collapse"], tuple(cautions))
+
+# %% ../../nbs/api/decision/safety.ipynb #cc991e25
 def highest_safe(
     projection: Projection,
     kind: str = "catch",
     *,
     limit: Level = 0.2,
     safety: float = 0.9,
+    criterion: str = "average",
 ) -> float | None:
     """Find the highest constant catch or harvest rate that is safe.
 
-    A harvest is safe if it keeps the stock above `limit` in at least the share `safety`
-    of all the simulated years. The defaults are Francis's rule.
+    A harvest is safe if its risk of leaving the stock below `limit` is at most
+    1 - `safety`. The defaults are Francis's rule. A warning says if the answer is above
+    the median MSY or u_MSY, if it hides a chance of collapse or a worse year, or if a
+    closure is not safe.
 
     Parameters
     ----------
@@ -81,71 +263,37 @@ def highest_safe(
         random numbers are used, and its rules are not.
     kind : {"catch", "rate"}, default "catch"
         What to hold constant.
-    limit : float or {"b_msy", "s_msy", "s_gen"}, default 0.2
-        The limit reference point: a share of the unfished stock, or a stock size.
+    limit : float or str, default 0.2
+        The limit reference point: a share of the unfished stock, or a level
+        such as "s_gen", "0.5 b_msy" or "5000 absolute".
     safety : float, default 0.9
-        The share of years, between 0 and 1, in which the stock must be above `limit`.
+        Between 0 and 1. The accepted risk is 1 - `safety`.
+    criterion : {"average", "worst_year", "ever"}, default "average"
+        The meaning of risk: the share of years below the limit, the largest yearly
+        chance of being below it, or the chance of ever being below it.
 
     Returns
     -------
     float or None
         The yearly catch, in the unit of the data, or the share of the stock to take
-        each year. None, with a warning, if not even a closure is safe.
+        each year. None, with a warning, if no harvest is safe, not even a closure.
 
     Examples
     --------
     >>> import srbayes as sb
     >>> hake = sb.Production(sb.datasets.load("namibian_hake"), initial_depletion=1.0)
     >>> projection = sb.project(hake.sample(seed=1), sb.rules.Ices(), seed=1)
-    >>> catch = sb.highest_safe(projection)
-    >>> print(200 < catch < 300)
+    >>> catch = sb.highest_safe(projection, criterion="worst_year")
+    >>> print(150 < catch < 250)
     True
     """
-    check_choice("kind", kind, ["catch", "rate"])
-    _check_projection(projection)
-    safety = check_number("safety", safety, 0, 1)
-    limit_by_draw = reference_point(first_futures(projection), limit, "limit")
-    settings = projection_settings(projection)
-    operating_model = build_operating_model(projection.result, settings)
-    today = initial_estimate(operating_model)
-
-    def harvest_is_safe(amount: float) -> bool:
-        """Whether a constant harvest of this size is safe."""
-        rule = ConstantCatch(amount) if kind == "catch" else ConstantRate(amount)
-        futures = simulate_rule(operating_model, kind, rule, today)
-        risk = is_below(stock_after_fishing(futures), limit_by_draw).mean()
-        return is_safe(risk, safety)
-
+    found = search_highest_safe(
+        projection, kind, limit=limit, safety=safety, criterion=criterion
+    )
     if not projection.converged:
         warn(["This comes from a run that did NOT CONVERGE. Do not use it."])
-    if not harvest_is_safe(0):
-        _warn_that_nothing_is_safe(kind, safety)
-        return None
-    if kind == "rate":
-        upper = 1.0
-    else:
-        upper = CATCH_SEARCH_MULTIPLE * max(float(today.unfished), today.stock[0])
-    if harvest_is_safe(upper):
-        _warn_that_everything_is_safe(kind, upper)
-    return _highest_passing(harvest_is_safe, upper)
-
-# %% ../../nbs/api/decision/safety.ipynb #4abd3ac8
-def _warn_that_nothing_is_safe(kind: str, safety: float) -> None:
-    """Say that even a closure fails the test."""
-    caution = (
-        f"No {kind} is safe: even with no fishing, the stock is below its limit in "
-        f"over {1 - safety:.0%} of years."
-    )
-    warn([caution])
-
-
-def _warn_that_everything_is_safe(kind: str, upper: float) -> None:
-    """Say that the top of the search passes the test, and why."""
-    caution = (
-        f"Even a {kind} of {upper:.3g} is safe here, but only because max_rate stops "
-        "the fleet from taking it. Raise max_rate or the limit, or project for longer."
-    )
-    warn([caution])
+    warn(found.cautions)
+    return found.amount
 
 # %% ../../nbs/api/decision/safety.ipynb #236e6be2
 def _cumulative_settings(settings: ProjectionSettings) -> dict[str, ProjectionSettings]:
@@ -209,8 +357,9 @@ def uncertainty_table(
         The result of `sb.project`.
     rule : hashable, optional
         The name of one of its rules. By default, the first.
-    limit : float or {"b_msy", "s_msy", "s_gen"}, default 0.2
-        The limit reference point: a share of the unfished stock, or a stock size.
+    limit : float or str, default 0.2
+        The limit reference point: a share of the unfished stock, or a level
+        such as "s_gen", "0.5 b_msy" or "5000 absolute".
 
     Returns
     -------
@@ -229,7 +378,7 @@ def uncertainty_table(
     >>> table.index[table["present"]].tolist()
     ['none', '+ process', '+ estimation', '+ measurement']
     """
-    _check_projection(projection)
+    check_projection(projection)
     if rule is None:
         rule = next(iter(projection.rules))
     futures_under(projection, rule)  # refuses a name that is not a rule's

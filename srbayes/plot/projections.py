@@ -13,12 +13,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..decision.futures import Level, reference_point
+from srbayes.decision.futures import (
+    UNFISHED,
+    Level,
+    describe_level,
+    parse_level,
+    reference_point,
+)
 from ..decision.operating_model import choose_draws
 from ..decision.projection import Projection, first_futures, projection_settings
+from ..decision.risk import CRITERIA
 from ..errors import check_choice
 from srbayes.plot.style import (
     BLUE,
+    GREEN,
     GREY,
     ORANGE,
     RED,
@@ -35,8 +43,8 @@ from ..stock.draws import stock_model
 from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['DIVISORS', 'ESCAPEMENT_LABELS', 'TINY', 'LEGEND_HEADROOM', 'RISK_WORDS', 'RULE_MARKERS', 'RULES_PER_LEGEND_COLUMN',
-           'fan', 'HarvestAxis', 'risk', 'tradeoff']
+__all__ = ['DIVISORS', 'ESCAPEMENT_LABELS', 'TINY', 'LEGEND_HEADROOM', 'SAFETY_WORDS', 'RISK_WORDS', 'RULE_MARKERS',
+           'RULES_PER_LEGEND_COLUMN', 'fan', 'HarvestAxis', 'risk', 'tradeoff']
 
 # %% ../../nbs/api/plot/projections.ipynb #fe497c41
 def _check_projection(projection: Projection) -> None:
@@ -70,7 +78,9 @@ def _recorded_history(
 ) -> pd.DataFrame:
     """A recorded series by year, in the terms of the trajectory `name`."""
     futures = first_futures(projection)
-    past_years = pd.RangeIndex(recorded.index.min(), futures.years[0], name="year")
+    step = futures.years.step
+    backwards = range(futures.years[0] - step, recorded.index.min() - 1, -step)
+    past_years = pd.Index(backwards[::-1], name="year")
     if name in DIVISORS:
         divisor = futures.quantities[DIVISORS[name]]
         with np.errstate(divide="ignore"):
@@ -125,7 +135,8 @@ def _draw_limit(ax: Axes, projection: Projection, limit: Level) -> None:
     futures = first_futures(projection)
     unfished = np.maximum(futures.quantities["unfished"], TINY)
     share = np.median(reference_point(futures, limit, "limit") / unfished)
-    label = "Median limit" if isinstance(limit, str) else "Limit"
+    is_one_share = parse_level(limit, "limit").base == UNFISHED
+    label = "Limit" if is_one_share else "Median limit"
     ax.axhline(share, color=RED, linestyle="--", linewidth=1, label=label)
 
 # %% ../../nbs/api/plot/projections.ipynb #fa40ac6f
@@ -151,9 +162,9 @@ def fan(
     name : str, default "stock"
         One of "stock", "catch", "u", "depletion", "b_over_b_msy" and "u_over_u_msy",
         as in `Projection.trajectory`.
-    limit : float or {"b_msy", "s_msy", "s_gen"}, default 0.2
+    limit : float or str, default 0.2
         The limit reference point, which a fan of depletion shows: a share of the
-        unfished stock, or a stock size.
+        unfished stock, or a level such as "s_gen", "0.5 b_msy" or "5000 absolute".
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default, those of a new figure.
 
@@ -200,11 +211,6 @@ def _catch_label(adjective: str, model: StockModel) -> str:
     label = axis_label("catch", model)
     return f"{adjective} {label[0].lower()}{label[1:]}"
 
-
-def _limit_in_words(limit: Level) -> str:
-    """A limit reference point, as it is written in a label."""
-    return limit if isinstance(limit, str) else f"{100 * limit:g}% of unfished"
-
 # %% ../../nbs/api/plot/projections.ipynb #dcb54afc
 class HarvestAxis(NamedTuple):
     """Where each rule goes on an axis of harvest."""
@@ -227,29 +233,39 @@ def _harvest_axis(projection: Projection, risks: pd.DataFrame) -> HarvestAxis:
     mean_catches = list(risks["mean_catch"])
     return HarvestAxis(mean_catches, _catch_label("Mean", model), is_one_scale=False)
 
-# %% ../../nbs/api/plot/projections.ipynb #805c4948
+# %% ../../nbs/api/plot/projections.ipynb #2a83d020
+SAFETY_WORDS = {
+    "average": "of years",
+    "worst_year": "in the worst year",
+    "ever": "of futures",
+}
+
+
 def risk(
     projection: Projection,
     limit: Level = 0.2,
     safety: float = 0.9,
     *,
+    criterion: str = "average",
     ax: Axes | None = None,
 ) -> Axes:
     """Plot the risk of falling below a limit against the harvest.
 
-    Both meanings of risk are drawn: the share of years below the limit, and the chance
-    of ever being below it.
+    Three meanings of risk are drawn: the share of years below the limit, the largest
+    yearly chance of being below it, and the chance of ever being below it.
 
     Parameters
     ----------
     projection : Projection or ClosedLoop
         The result of `sb.project` or `sb.closed_loop`. Its rules are joined by lines
         if they are all constant catches, or all constant rates.
-    limit : float or {"b_msy", "s_msy", "s_gen"}, default 0.2
-        The limit reference point: a share of the unfished stock, or a stock size.
+    limit : float or str, default 0.2
+        The limit reference point: a share of the unfished stock, or a level
+        such as "s_gen", "0.5 b_msy" or "5000 absolute".
     safety : float, default 0.9
-        The share of years, between 0 and 1, in which a safe rule keeps the stock above
-        the limit. A line marks the risk that this allows.
+        Between 0 and 1. A line marks the accepted risk, 1 - `safety`.
+    criterion : {"average", "worst_year", "ever"}, default "average"
+        The meaning of risk to which `safety` applies. Its curve is the solid one.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default, those of a new figure.
 
@@ -268,21 +284,23 @@ def risk(
     'Constant catch (thousand t)'
     """
     _check_projection(projection)
-    risks = projection.risk(limit, safety=safety)
+    risks = projection.risk(limit, safety=safety, criterion=criterion)
     harvest = _harvest_axis(projection, risks)
-    risk_label = f"Risk of being below {_limit_in_words(limit)}"
+    risk_label = f"Risk of being below {describe_level(limit)}"
     ax = labelled_axes(ax, projection, harvest.label, risk_label)
 
     order = np.argsort(harvest.positions)
     years = projection_settings(projection).years
     curves = [
-        ("p_below_limit", "Share of years", BLUE, "o", "-"),
-        ("p_ever_below_limit", f"At least once in {years} years", ORANGE, "s", "--"),
+        ("average", "Share of years", BLUE, "o"),
+        ("worst_year", "Worst year", GREEN, "^"),
+        ("ever", f"At least once in {years} years", ORANGE, "s"),
     ]
-    for column, label, colour, marker, dash in curves:
+    for meaning, label, colour, marker in curves:
+        dash = "-" if meaning == criterion else "--"
         ax.plot(
             np.sort(harvest.positions),
-            risks[column].to_numpy()[order],
+            risks[CRITERIA[meaning]].to_numpy()[order],
             marker=marker,
             linestyle=dash if harvest.is_one_scale else "none",
             color=colour,
@@ -290,13 +308,14 @@ def risk(
             label=label,
         )
     allowed_risk = 1 - safety
-    safety_label = f"Safety level: {100 * allowed_risk:g}% of years"
+    safety_label = f"Safety level: {100 * allowed_risk:g}% {SAFETY_WORDS[criterion]}"
     ax.axhline(allowed_risk, color=RED, linestyle=":", label=safety_label)
     return add_legend(ax, loc="best")
 
 # %% ../../nbs/api/plot/projections.ipynb #8b9ed447
 RISK_WORDS = {
     "p_below_limit": "Share of years",
+    "p_worst_year": "Worst year's chance of being",
     "p_ever_below_limit": "Chance of ever being",
 }
 # Six markers and seven colours, each in turn, give 42 rules a look of their own.
@@ -318,13 +337,15 @@ def tradeoff(
     ----------
     projection : Projection or ClosedLoop
         The result of `sb.project` or `sb.closed_loop`.
-    limit : float or {"b_msy", "s_msy", "s_gen"}, default 0.2
-        The limit reference point: a share of the unfished stock, or a stock size.
+    limit : float or str, default 0.2
+        The limit reference point: a share of the unfished stock, or a level
+        such as "s_gen", "0.5 b_msy" or "5000 absolute".
     safety : float, default 0.9
-        The share of years, between 0 and 1, in which a safe rule keeps the stock above
-        the limit. A line marks it when the risk is "p_below_limit".
-    risk : {"p_below_limit", "p_ever_below_limit"}, default "p_below_limit"
-        The share of years below the limit, or the chance of ever being below it.
+        Between 0 and 1. A line marks the accepted risk, 1 - `safety`, unless the risk
+        is "p_ever_below_limit".
+    risk : str, default "p_below_limit"
+        "p_below_limit", the share of years below the limit; "p_worst_year", the largest
+        yearly chance; or "p_ever_below_limit", the chance of ever being below it.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default, those of a new figure.
 
@@ -346,7 +367,7 @@ def tradeoff(
     catch_label = _catch_label("Mean", stock_model(projection.result))
     risks = projection.risk(limit, safety=safety)
     check_choice("risk", risk, RISK_WORDS)
-    risk_label = f"{RISK_WORDS[risk]} below {_limit_in_words(limit)}"
+    risk_label = f"{RISK_WORDS[risk]} below {describe_level(limit)}"
     ax = labelled_axes(ax, projection, risk_label, catch_label)
 
     by_yield = risks.sort_values("mean_catch", ascending=False)
@@ -361,7 +382,7 @@ def tradeoff(
             markersize=8,
             label=str(name),
         )
-    if risk == "p_below_limit":
+    if risk != "p_ever_below_limit":
         ax.axvline(1 - safety, color=RED, linestyle=":", label="Safety level")
     columns = 1 + len(risks) // RULES_PER_LEGEND_COLUMN
     return add_legend(ax, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)

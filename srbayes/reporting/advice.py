@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from ..decision.projection import Projection, project
+from ..decision.projection import Projection
+from ..decision.running import project
 from ..decision.safety import highest_safe
 from ..errors import InputError
 from ..formatting import format_number

@@ -15,14 +15,12 @@ import pandas as pd
 
 from ..decision.engine import initial_estimate, simulate
 from ..decision.operating_model import OperatingModel, build_operating_model
-from srbayes.decision.projection import (
-    Projection,
+from ..decision.projection import Projection, describe_horizon, table_by_rule
+from srbayes.decision.running import (
     Rules,
-    describe_horizon,
     named_rules,
     projection_cautions,
     repeatable_seed,
-    table_by_rule,
 )
 from ..decision.settings import ProjectionSettings
 from ..errors import InputError, Seed, check_choice, check_count, warn
