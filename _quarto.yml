@@ -154,6 +154,7 @@ website:
               - api/recruitment/options.ipynb
               - api/recruitment/formulation.ipynb
               - api/recruitment/quantities.ipynb
+              - api/recruitment/forecast.ipynb
               - api/recruitment/population.ipynb
               - api/recruitment/observations.ipynb
               - api/recruitment/cautions.ipynb
@@ -191,6 +192,7 @@ website:
           - section: Decisions
             contents:
               - api/decision/loss.ipynb
+              - api/decision/collapse.ipynb
               - api/decision/table.ipynb
               - api/decision/bayes.ipynb
               - api/decision/yields.ipynb

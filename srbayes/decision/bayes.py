@@ -13,12 +13,13 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
+from .collapse import collapse_probability, hidden_collapse_cautions
 from .loss import Loss, loss_function
 from ..errors import InputError, check_number, warn
 from ..inference.average import Average
 from ..inference.compiling import FloatArray
 from ..inference.results import Displayable, Result, flag_table
-from ..stock.draws import stock_draws
+from ..stock.draws import stock_draws, stock_model
 from ..stock.protocol import StockModel
 
 # %% auto #0
@@ -171,7 +172,9 @@ class BayesRate(Displayable):
         -------
         pandas.DataFrame
             A row for each of the two: the `rate`, its `risk` (the expected loss), its
-            `mean_share_of_msy`, and `p_collapse`, its chance of a yield at the floor.
+            `mean_share_of_msy`, and `p_collapse`: as in `sb.project`, the chance of
+            ever being below 1% of unfished, here within 50 years. That is NaN if the
+            model cannot be projected.
         """
         return flag_table(self._outcomes, self)
 
@@ -247,7 +250,7 @@ def bayes_rate(
     by_model = productive_draws(result)
     u_msy = np.concatenate([draws.u_msy for draws in by_model])
     cautions = _check_draws(result, productive_count=len(u_msy))
-    warn(cautions)
+    obstacle = stock_model(result).advice_plan.obstacle
 
     def risk(rate: float) -> float:
         """The expected loss of a harvest rate."""
@@ -261,10 +264,15 @@ def bayes_rate(
             "rate": rate,
             "risk": risk(rate),
             "mean_share_of_msy": shares.mean(),
-            "p_collapse": (shares <= floor).mean(),
+            "p_collapse": np.nan if obstacle else collapse_probability(result, rate),
         }
 
     best_rate, curve = minimise_risk(risk, _highest_rate_to_try(u_msy))
+    if not obstacle:
+        cautions += hidden_collapse_cautions(result, [best_rate])
+    warn(cautions)
+    if obstacle:  # no warning, since the rate itself needs no projection
+        cautions.append(f"p_collapse is unknown, as it needs a projection. {obstacle}")
     median_u_msy = float(np.median(u_msy))
     outcomes = pd.DataFrame(
         [outcome(best_rate), outcome(median_u_msy)],

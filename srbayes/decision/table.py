@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from .collapse import hidden_collapse_cautions
 from ..errors import InputError, check_choice, check_count, check_number, warn
 from ..formatting import format_number
 from ..inference.average import Average
@@ -189,6 +190,26 @@ def _unbounded_cautions(by_draw: FloatArray, outcome: str) -> list[str]:
         "instead, or use sample() with a prior that rules this out."
     ]
 
+# %% ../../nbs/api/decision/table.ipynb #e8c0381f
+def _mean_recruitment_cautions(
+    result: Result | Average, rates: FloatArray
+) -> list[str]:
+    """A caution if a curve above the median one hides a collapse at any of `rates`."""
+    model, values, _ = stock_draws(result)[0]
+    curve = model.stock_recruit_curve()
+    if curve is None:
+        return []
+    expected = curve.expected(values[:1], curve.spawners)
+    if np.array_equal(expected, curve.median(values[:1], curve.spawners)):
+        return []
+    try:
+        return hidden_collapse_cautions(result, rates)
+    except InputError as error:
+        return [
+            "Mean recruitment can show a yield at a rate that would collapse the "
+            f"stock, and that could not be checked. {error}"
+        ]
+
 # %% ../../nbs/api/decision/table.ipynb #8a8b5b95
 def _mean_outcomes(
     by_draw: FloatArray, states: list[StateOfNature], actions: Actions, by: str
@@ -277,6 +298,8 @@ def decision_table(
     table = _mean_outcomes(by_draw, rows, actions, by)
 
     cautions = point_estimate_cautions(result) + _unbounded_cautions(by_draw, outcome)
+    if actions.kind == "harvest rate":
+        cautions += _mean_recruitment_cautions(result, actions.amounts)
     warn(cautions)
     caption = f"{outcome} by {actions.kind}"
     if result.caption:

@@ -209,6 +209,12 @@ def _notes(formulation: RecruitmentFormulation, values: FloatArray) -> list[Caut
             "sigma_walk is on its lower bound: maximum likelihood finds no drift in "
             "productivity."
         )
+    gaps = np.diff(formulation.pairs()["year"]) // formulation.year_step
+    if np.isnan(formulation.settings["rho"]) and not (gaps % 2).any():
+        notes.append(
+            "No two pairs are an odd number of years apart, so the data cannot tell "
+            "the sign of rho."
+        )
     notes += formulation.data.attrs["notes"]
     return [Caution(Gravity.NOTE, note) for note in notes]
 

@@ -63,10 +63,11 @@ def _describe_pairs(
         source = "from the data"
     else:
         source = "by default"
-    years = formulation.years
+    years = f"brood years {formulation.years[0]} to {formulation.years[-1]}"
+    if formulation.year_step > 1:
+        years += f", taken as one run every {formulation.year_step} years"
     return (
-        f"{formulation.observations} pairs, brood years {years[0]} to {years[-1]}; "
-        f"lag {formulation.lag} ({source})"
+        f"{formulation.observations} pairs, {years}; lag {formulation.lag} ({source})"
     )
 
 
@@ -145,6 +146,9 @@ def plan_presentation(formulation: RecruitmentFormulation) -> Presentation:
     figures = ["fit", "residuals"]
     if formulation.has_life_cycle:
         figures.append("yield")
+    labels = dict(LABELS)
+    if formulation.year_step > 1:
+        labels["rho"] = "Autocorrelation rho (at one generation)"
     return Presentation(
         stock="spawners",
         stock_at_msy="s_msy",
@@ -152,7 +156,7 @@ def plan_presentation(formulation: RecruitmentFormulation) -> Presentation:
         year_label="Brood year",
         headline=REFERENCE_POINTS + CURVE_QUANTITIES,
         figures=tuple(figures),
-        labels=LABELS,
+        labels=labels,
     )
 
 # %% ../../nbs/api/recruitment/descriptions.ipynb #23a4731e

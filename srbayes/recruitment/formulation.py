@@ -37,7 +37,7 @@ from ..tables.pairs import align_pairs, spawner_table
 
 # %% auto #0
 __all__ = ['RANK_TOLERANCE', 'FEWEST_DEGREES_OF_FREEDOM', 'NUISANCE_PARAMETERS', 'STARTS_WITH_SPAWNER_ERROR',
-           'RecruitmentFormulation', 'density_table', 'setting_names', 'fixed_settings', 'formulate']
+           'RecruitmentFormulation', 'generation_step', 'density_table', 'setting_names', 'fixed_settings', 'formulate']
 
 # %% ../../nbs/api/recruitment/formulation.ipynb #6e36d5cc
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,6 +56,9 @@ class RecruitmentFormulation(Formulation):
         The years from spawning to recruitment, if they are known.
     covariates : tuple of str
         The columns of `data` that are covariates.
+    year_step : int
+        The years from one column of the table to the next: 2 for a run in alternate
+        years, and otherwise 1.
     """
 
     curve: Curve
@@ -63,6 +66,7 @@ class RecruitmentFormulation(Formulation):
     lag: int
     recruitment_age: int | None
     covariates: tuple[str, ...]
+    year_step: int
 
     @property
     def has_life_cycle(self) -> bool:
@@ -83,6 +87,21 @@ class RecruitmentFormulation(Formulation):
     def pairs(self) -> pd.DataFrame:
         """The spawner-recruit pairs that are fitted, a row a brood year."""
         return align_pairs(self.data, self.lag).dropna().reset_index()
+
+# %% ../../nbs/api/recruitment/formulation.ipynb #08862217
+def generation_step(
+    data: pd.DataFrame,
+    lag: int,
+    recruitment_age: int | None,
+    adult_survival: float | None,
+) -> int:
+    """The years between runs, for a stock that has one run a generation; else 1."""
+    counted = data.dropna(subset="spawners")["year"]
+    returned = data.dropna(subset="recruits")["year"] - lag
+    spacing = int(np.gcd.reduce(np.diff(np.union1d(counted, returned))))
+    if adult_survival or recruitment_age not in (None, spacing):
+        return 1
+    return spacing
 
 # %% ../../nbs/api/recruitment/formulation.ipynb #3e5a0418
 # The columns are scaled to about 1, so a singular value below this is rounding error.
@@ -190,6 +209,8 @@ def formulate(specification: RecruitmentSpecification) -> RecruitmentFormulation
         lag = data.attrs.get("lag", 0)
     pairs = align_pairs(data, lag)
     recruitment_age = known_recruitment_age(specification.recruitment_age, lag)
+    step = generation_step(data, lag, recruitment_age, specification.adult_survival)
+    pairs = pairs.iloc[::step]
     table = density_table(pairs)
 
     names = setting_names(specification)
@@ -232,4 +253,5 @@ def formulate(specification: RecruitmentSpecification) -> RecruitmentFormulation
         lag=lag,
         recruitment_age=recruitment_age,
         covariates=specification.covariates,
+        year_step=step,
     )

@@ -5,6 +5,8 @@
 # %% ../../nbs/api/recruitment/observations.ipynb #2f4f23a1
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..inference.compiling import FloatArray
@@ -72,7 +74,8 @@ def predict_recruits(
     covariate_effect = values[:, EFFECTS:] @ anomalies
 
     last_residual = fitted_trajectories(values, peeled.table, states)["residual"][:, -1]
-    carried_over = values[:, RHO] ** (year - peeled.years[-1]) * last_residual
+    steps = math.ceil((year - peeled.years[-1]) / peeled.year_step)
+    carried_over = values[:, RHO] ** steps * last_residual
     return np.asarray(on_curve * np.exp(covariate_effect + carried_over))
 
 # %% ../../nbs/api/recruitment/observations.ipynb #a0352e3f

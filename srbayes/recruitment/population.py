@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..formatting import format_estimate
 from ..inference.compiling import FloatArray
+from .cautions import FAR_OUTSIDE
 from srbayes.recruitment.equation import (
-    COVARIATES,
     EFFECTS,
-    LOG_RECRUITS,
     RHO,
     SIGMA,
     SIGMA_WALK,
@@ -27,6 +28,7 @@ from srbayes.recruitment.equation import (
     spawner_count_log_sd,
 )
 from .equilibrium import LifeCycle
+from .forecast import DeviationFilter, deviation_filter
 from .formulation import RecruitmentFormulation
 from .quantities import all_quantities, life_cycle
 from .simulation import ar1_innovations, fitted_trajectories
@@ -34,10 +36,18 @@ from ..stock.population import Population, future_deviations
 from ..tables.series import IntArray, listed
 
 # %% auto #0
-__all__ = ['NO_RECRUITMENT_AGE', 'recent_spawners', 'interpolation_cautions', 'FutureRecruitment', 'draw_future_recruitment',
-           'NewObservations', 'extend_data', 'RecruitmentPopulation', 'make_population']
+__all__ = ['SHARE_BEYOND_THE_DATA', 'NO_RECRUITMENT_AGE', 'recent_spawners', 'interpolation_cautions', 'recorded_run_cautions',
+           'FutureCovariates', 'draw_future_covariates', 'draw_future_deviations', 'NewObservations', 'extend_data',
+           'Forecaster', 'make_forecaster', 'beyond_data_cautions', 'RecruitmentPopulation', 'make_population']
 
-# %% ../../nbs/api/recruitment/population.ipynb #8f2e986f
+# %% ../../nbs/api/recruitment/population.ipynb #abe08ec3
+def _interpolation_log_sd(years: IntArray, log_counts: FloatArray) -> float:
+    """The root mean square error of each count, if filled in from its neighbours."""
+    share_of_later = (years[1:-1] - years[:-2]) / (years[2:] - years[:-2])
+    filled = log_counts[:-2] + share_of_later * (log_counts[2:] - log_counts[:-2])
+    return float(np.sqrt(np.mean((log_counts[1:-1] - filled) ** 2)))
+
+
 def recent_spawners(
     data: pd.DataFrame,
     values: FloatArray,
@@ -47,8 +57,14 @@ def recent_spawners(
 ) -> FloatArray:
     """The true spawners by (brood year, draw); their median, if not stochastic."""
     counted = data.dropna(subset="spawners")
-    log_counts = np.interp(brood_years, counted["year"], np.log(counted["spawners"]))
-    log_spawners = np.tile(log_counts[:, None], len(values))
+    years = counted["year"].to_numpy()
+    log_counts = np.log(counted["spawners"].to_numpy())
+    filled = np.interp(brood_years, years, log_counts)
+    log_spawners = np.tile(filled[:, None], len(values))
+    is_missing = ~np.isin(brood_years, years)
+    errors = rng.standard_normal(log_spawners[is_missing].shape)
+    if is_stochastic:
+        log_spawners[is_missing] += _interpolation_log_sd(years, log_counts) * errors
     tau = spawner_count_log_sd(values)
     if tau.any():
         true_variance = values[:, SPAWNERS_SPREAD] ** 2
@@ -73,6 +89,52 @@ def interpolation_cautions(
     years = listed("year", missing)
     return (f"The projection needs the spawners of {years}, and interpolates them.",)
 
+# %% ../../nbs/api/recruitment/population.ipynb #5baef499
+def recorded_run_cautions(run_years: IntArray, recruits: FloatArray) -> tuple[str, ...]:
+    """A caution if any of the first salmon runs are already in the table."""
+    recorded = run_years[~np.isnan(recruits)]
+    if len(recorded) == 0:
+        return ()
+    return (
+        f"The run of {listed('year', recorded)} is already in the table, as recruits, "
+        "so the projection takes it as known and does not forecast it. For advice on "
+        "a coming run, add the newest spawners, with their recruits left blank.",
+    )
+
+# %% ../../nbs/api/recruitment/population.ipynb #8aa90d29
+class FutureCovariates(NamedTuple):
+    """Coming broods' covariates, less their means, by (covariate, brood, draw)."""
+
+    anomalies: FloatArray
+    foreseen: FloatArray  # the same where known before the run, and otherwise 0
+    means: FloatArray  # by covariate
+    is_timely: NDArray[np.bool_]  # by covariate
+
+
+def draw_future_covariates(
+    formulation: RecruitmentFormulation,
+    brood_years: IntArray,
+    draws: int,
+    is_stochastic: bool,
+    rng: np.random.Generator,
+) -> FutureCovariates:
+    """The covariates of `brood_years`; if unknown and not stochastic, their means."""
+    names = list(formulation.covariates)
+    past = formulation.pairs()[names].to_numpy(dtype=float).T
+    means = past.mean(axis=1)
+    past = past - means[:, None]
+    anomalies = past[:, rng.choice(past.shape[1], (len(brood_years), draws))]
+    if not is_stochastic:
+        anomalies[:] = 0
+
+    table = formulation.data.set_index("year")[names].astype(float) - means
+    recorded = table.reindex(brood_years).to_numpy().T[:, :, None]
+    is_recorded = ~np.isnan(recorded)
+    anomalies = np.where(is_recorded, recorded, anomalies)
+    is_timely = table[table.index > formulation.years[-1]].notna().any().to_numpy(bool)
+    foreseen = np.where(is_recorded | is_timely[:, None, None], anomalies, 0)
+    return FutureCovariates(anomalies, foreseen, means, is_timely)
+
 # %% ../../nbs/api/recruitment/population.ipynb #2945a98f
 def _future_process_errors(
     values: FloatArray,
@@ -92,40 +154,29 @@ def _future_process_errors(
             previous = errors[t]
     return errors
 
-# %% ../../nbs/api/recruitment/population.ipynb #0370451c
-class FutureRecruitment(NamedTuple):
-    """What is drawn for the broods after the last pair, by (brood year, draw)."""
+# %% ../../nbs/api/recruitment/population.ipynb #ac56d6b6
+def _log_offset(
+    formulation: RecruitmentFormulation, values: FloatArray, process_error: str | None
+) -> FloatArray:
+    """What lifts the median curve to the model's own, if there is no process error."""
+    if process_error is None and formulation.expectation == "mean":
+        return recruitment_log_sd(values) ** 2 / 2
+    return np.zeros(len(values))
 
-    log_deviations: FloatArray  # from the median curve
-    covariate_columns: IntArray  # the column of the table whose covariates a brood has
 
-
-def draw_future_recruitment(
-    formulation: RecruitmentFormulation,
+def draw_future_deviations(
     values: FloatArray,
-    states: FloatArray,
-    years: int,
+    residuals: FloatArray,
+    broods: int,
     process_error: str | None,
     rng: np.random.Generator,
-) -> FutureRecruitment:
-    """The deviations and the covariates of the `years` broods after the last pair."""
-    table = formulation.table
-    residuals = fitted_trajectories(values, table, states)["residual"]
-    deviations = _future_process_errors(values, residuals, years, process_error, rng)
-    observed_columns = np.flatnonzero(~np.isnan(table[LOG_RECRUITS]))
-    columns = rng.choice(observed_columns, deviations.shape)
-
-    if process_error is None:
-        if formulation.expectation == "mean":
-            deviations += recruitment_log_sd(values) ** 2 / 2
-        return FutureRecruitment(deviations, columns)
-    if values[:, SIGMA_WALK].any():
+) -> FloatArray:
+    """The log deviations of the `broods` after the last pair, by (brood, draw)."""
+    deviations = _future_process_errors(values, residuals, broods, process_error, rng)
+    if process_error is not None and values[:, SIGMA_WALK].any():
         walk = rng.standard_normal(deviations.shape).cumsum(axis=0)
         deviations += values[:, SIGMA_WALK] * walk
-    effects = values[:, EFFECTS:].T
-    for effect, covariate in zip(effects, table[COVARIATES:], strict=True):
-        deviations += effect * covariate[columns]
-    return FutureRecruitment(deviations, columns)
+    return deviations
 
 # %% ../../nbs/api/recruitment/population.ipynb #c5d1e193
 class NewObservations(NamedTuple):
@@ -149,10 +200,66 @@ def extend_data(
 
 # %% ../../nbs/api/recruitment/population.ipynb #4ece12f8
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Forecaster:
+    """The fitted model with which a manager predicts each run."""
+
+    life: LifeCycle  # with the median curve, and a single row
+    effects: FloatArray  # by covariate
+    log_offset: float
+    deviations: DeviationFilter
+    first_unseen: int  # the row of the first brood to return that the fit has not seen
+    first_deviation: float  # what the fit predicts of that brood
+
+    def brood(self, parents: FloatArray, anomalies: FloatArray) -> FloatArray:
+        """The lifetime spawners on the curve, with covariates by (covariate, draw)."""
+        on_curve = self.life.lifetime_spawners(parents[None])[0]
+        return np.asarray(on_curve * np.exp(self.effects @ anomalies + self.log_offset))
+
+
+def make_forecaster(
+    formulation: RecruitmentFormulation,
+    values: FloatArray,
+    residuals: FloatArray,
+    skipped: int,
+    process_error: str | None,
+) -> Forecaster:
+    """The forecaster. `skipped` broods lie between the last pair and the first run."""
+    medians = np.median(values, axis=0, keepdims=True)
+    # A random walk is anchored in the last year, so only AR(1) carries a residual over.
+    carried_share = medians[0, RHO] ** (1 + max(skipped, 0))
+    return Forecaster(
+        life=life_cycle(formulation, medians, "median").as_columns(),
+        effects=medians[0, EFFECTS:],
+        log_offset=float(_log_offset(formulation, medians, process_error)[0]),
+        deviations=deviation_filter(medians[0]),
+        first_unseen=max(-skipped, 0),
+        first_deviation=float(carried_share * np.median(residuals[:, -1])),
+    )
+
+# %% ../../nbs/api/recruitment/population.ipynb #7d467e57
+# Of all simulated years. Variable stocks pass the mark now and then under any rule.
+SHARE_BEYOND_THE_DATA = 0.1
+
+
+def beyond_data_cautions(spawners: FloatArray, most_seen: float) -> list[str]:
+    """A caution if `spawners`, by (year, draw), often go far above the fitted ones."""
+    share = (spawners > FAR_OUTSIDE * most_seen).mean()
+    if share < SHARE_BEYOND_THE_DATA:
+        return []
+    return [
+        f"{share:.0%} of the simulated years have over {FAR_OUTSIDE} times the most "
+        f"spawners in the fitted data ({format_estimate(most_seen)}). "
+        "The curve is extrapolated there, so the runs that follow, and their risks, "
+        "rest on its assumed shape. Compare another curve."
+    ]
+
+# %% ../../nbs/api/recruitment/population.ipynb #0b7ffc96
+@dataclass(frozen=True, eq=False, kw_only=True)
 class RecruitmentPopulation(Population):
     """Draws of a recruitment model's stock. `Population` describes the first fields."""
 
     first_year: int
+    year_step: int
     quantities: dict[str, FloatArray]
     last_stock: FloatArray
     stock_per_index: FloatArray
@@ -162,40 +269,94 @@ class RecruitmentPopulation(Population):
 
     formulation: RecruitmentFormulation
     life: LifeCycle  # with the median curve, and a column of draws
-    recruitment_age: int
+    forecaster: Forecaster
+    delay: int  # the rows from spawning to recruitment
     # Of the broods that are still to return, from the oldest.
     recent_spawners: FloatArray  # by (brood year, draw)
     recorded_recruits: FloatArray  # NaN if they are not yet in the table
-    # Of the brood that returns in each projected year, by (projected year, draw).
-    recruitment_multipliers: FloatArray
-    covariate_columns: IntArray
+    # Of the brood that returns in each row.
+    recruitment_multipliers: FloatArray  # by (row, draw)
+    covariates: FutureCovariates
     # Of the observation error in future counts of spawners.
     count_log_sd: FloatArray
     count_seed: int
 
     def _spawners(self, t: int, available: FloatArray, catch: FloatArray) -> FloatArray:
-        """The spawners of projected year `t`, which is negative for a past year."""
+        """The spawners of row `t`, which is negative for a past year."""
         if t < 0:
-            return np.asarray(self.recent_spawners[self.recruitment_age + t])
+            return np.asarray(self.recent_spawners[self.delay + t])
         return np.asarray(available[t] - catch[t])
 
-    def available(self, t: int, available: FloatArray, catch: FloatArray) -> FloatArray:
-        """The run in projected year `t`: surviving adults, and the returning brood."""
-        parents = self._spawners(t - self.recruitment_age, available, catch)
-        on_curve = self.life.lifetime_spawners(parents[:, None])[:, 0]
-        brood = on_curve * self.recruitment_multipliers[t]
-        if t < self.recruitment_age and not np.isnan(self.recorded_recruits[t]):
+    def _is_recorded(self, t: int) -> bool:
+        """Whether the brood that returns in row `t` has its recruits in the table."""
+        return t < self.delay and not np.isnan(self.recorded_recruits[t])
+
+    def _brood(self, t: int, available: FloatArray, catch: FloatArray) -> FloatArray:
+        """The lifetime spawners of the brood that returns in row `t`."""
+        if self._is_recorded(t):
             per_recruit = self.formulation.settings["spawners_per_recruit"]
-            brood[:] = self.recorded_recruits[t] * per_recruit
-        survivors = self.life.survival * self._spawners(t - 1, available, catch)
-        return np.asarray(survivors + (1 - self.life.survival) * brood)
+            return np.full_like(
+                self.last_stock, self.recorded_recruits[t] * per_recruit
+            )
+        parents = self._spawners(t - self.delay, available, catch)
+        on_curve = self.life.lifetime_spawners(parents[:, None])[:, 0]
+        return np.asarray(on_curve * self.recruitment_multipliers[t])
+
+    def _run(self, last_spawners: FloatArray, brood: FloatArray) -> FloatArray:
+        """The adults that survive from last year, and the returning brood."""
+        survival = self.life.survival
+        return np.asarray(survival * last_spawners + (1 - survival) * brood)
+
+    def available(self, t: int, available: FloatArray, catch: FloatArray) -> FloatArray:
+        """The run in row `t`."""
+        last_spawners = self._spawners(t - 1, available, catch)
+        return self._run(last_spawners, self._brood(t, available, catch))
 
     @cached_property
     def _count_multipliers(self) -> FloatArray:
-        """Counted over true spawners by (year, draw), drawn only for a closed loop."""
+        """Counted over true spawners by (row, draw), drawn only if they are needed."""
         rng = np.random.default_rng(self.count_seed)
         errors = rng.standard_normal(self.recruitment_multipliers.shape)
         return np.asarray(np.exp(self.count_log_sd * errors))
+
+    def _counted(self, t: int, available: FloatArray, catch: FloatArray) -> FloatArray:
+        """The spawners of row `t`, as the manager knows them."""
+        spawners = self._spawners(t, available, catch)
+        if t < 0:
+            return np.full_like(spawners, np.median(spawners))
+        return np.asarray(spawners * self._count_multipliers[t])
+
+    def _predicted_deviation(
+        self, t: int, available: FloatArray, catch: FloatArray
+    ) -> FloatArray:
+        """What the broods that returned before row `t` say of its deviation."""
+        forecaster = self.forecaster
+        first = max(forecaster.first_unseen, t - forecaster.deviations.memory)
+        deviation = np.zeros_like(self.last_stock)
+        if first == forecaster.first_unseen <= t:
+            deviation += forecaster.first_deviation
+        for row in range(first, t):
+            parents = self._counted(row - self.delay, available, catch)
+            expected = forecaster.brood(parents, self.covariates.anomalies[:, row])
+            with np.errstate(all="ignore"):  # a stock that has died out has no residual
+                residual = np.log(self._brood(row, available, catch) / expected)
+            deviation = forecaster.deviations.update(deviation, residual)
+        return deviation
+
+    def forecast(self, t: int, available: FloatArray, catch: FloatArray) -> FloatArray:
+        """The median run in row `t` by the fitted model, from what is known by then."""
+        if self._is_recorded(t):
+            brood = self._brood(t, available, catch)
+        else:
+            parents = self._counted(t - self.delay, available, catch)
+            brood = self.forecaster.brood(parents, self.covariates.foreseen[:, t])
+            brood *= np.exp(self._predicted_deviation(t, available, catch))
+        return self._run(self._counted(t - 1, available, catch), brood)
+
+    def future_cautions(self, available: FloatArray, catch: FloatArray) -> list[str]:
+        """A caution if the spawners go far beyond those of the fitted pairs."""
+        most_seen = self.formulation.pairs()["spawners"].max()
+        return beyond_data_cautions(available[: len(catch)] - catch, most_seen)
 
     def _arrived_recruits(
         self, draw: int, available: FloatArray, spawners: FloatArray
@@ -206,38 +367,53 @@ class RecruitmentPopulation(Population):
         broods = (available - survival * previous_spawners) / (1 - survival)
         return np.asarray(broods / self.formulation.settings["spawners_per_recruit"])
 
-    def _new_covariates(
-        self, draw: int, brood_years: IntArray
-    ) -> dict[str, NewObservations]:
-        """The covariates of those of one draw's broods that follow the last pair."""
-        fitted_years = self.formulation.years
-        is_new = brood_years > fitted_years[-1]
-        columns = self.covariate_columns[: len(brood_years), draw][is_new]
-        covariates = {}
-        for name in self.formulation.covariates:
-            by_year = self.formulation.data.set_index("year")[name]
-            past = by_year.reindex(fitted_years).to_numpy()
-            covariates[name] = NewObservations(brood_years[is_new], past[columns])
-        return covariates
+    def _new_covariates(self, draw: int, rows: int) -> dict[str, NewObservations]:
+        """The covariates of one draw that are known after `rows` more runs."""
+        new = {}
+        for number, name in enumerate(self.formulation.covariates):
+            anomalies = self.covariates.anomalies[number, :, draw]
+            known = rows + self.delay if self.covariates.is_timely[number] else rows
+            offsets = np.arange(known) - self.delay
+            new[name] = NewObservations(
+                years=self.first_year + self.year_step * offsets,
+                values=self.covariates.means[number] + anomalies[:known],
+            )
+        return new
 
     def simulate_data(
         self, draw: int, available: FloatArray, catch: FloatArray
     ) -> pd.DataFrame:
         """The real data, extended with simulated observations of one draw's history."""
-        years = self.first_year + np.arange(len(available))
-        brood_years = years - self.recruitment_age
+        years = self.first_year + self.year_step * np.arange(len(available))
+        brood_years = years - self.year_step * self.delay
         spawners = available - catch
         counts = spawners * self._count_multipliers[: len(years), draw]
         recruits = self._arrived_recruits(draw, available, spawners)
         additions = {
             "spawners": NewObservations(years, counts),
             "recruits": NewObservations(brood_years + self.formulation.lag, recruits),
-            **self._new_covariates(draw, brood_years),
+            **self._new_covariates(draw, len(years)),
         }
         data = self.formulation.data
         first = min(data["year"].min(), brood_years[0])
         last = max(data["year"].max(), years[-1])
         return extend_data(data, np.arange(first, last + 1), additions)
+
+# %% ../../nbs/api/recruitment/population.ipynb #ac8df8e7
+def _deviations_by_row(
+    values: FloatArray,
+    residuals: FloatArray,
+    rows: int,
+    skipped: int,
+    process_error: str | None,
+    rng: np.random.Generator,
+) -> FloatArray:
+    """The log deviation of the brood that returns in each row, by (row, draw)."""
+    broods = rows + max(skipped, 0)
+    deviations = draw_future_deviations(values, residuals, broods, process_error, rng)
+    # A brood up to the last pair has no row of its own, and wraps round to a later one.
+    # That matters only if its recruits are unrecorded, and then any deviation will do.
+    return deviations[(np.arange(rows) + skipped) % broods]
 
 # %% ../../nbs/api/recruitment/population.ipynb #9dceb2b7
 NO_RECRUITMENT_AGE = (
@@ -263,37 +439,52 @@ def make_population(
     count_seed = int(rng.integers(2**63))
 
     data = formulation.data
-    first_year = int(data.dropna(subset="spawners")["year"].max()) + 1
-    brood_years = np.arange(first_year - age, first_year)
+    step = formulation.year_step
+    delay = age // step
+    first_year = int(data.dropna(subset="spawners")["year"].max()) + step
+    brood_years = first_year - age + step * np.arange(years + delay)
+    pending = brood_years[:delay]
     is_stochastic = process_error is not None
-    spawners = recent_spawners(data, values, brood_years, is_stochastic, rng)
-    recruits = data.set_index("year")["recruits"].reindex(brood_years + formulation.lag)
+    spawners = recent_spawners(data, values, pending, is_stochastic, rng)
+    by_year = data.set_index("year")["recruits"]
+    recruits = by_year.reindex(pending + formulation.lag).to_numpy()
+    cautions = interpolation_cautions(data, pending)
+    if formulation.is_salmon:
+        cautions += recorded_run_cautions(pending + age, recruits)
 
     # How many broods lie between the last pair and the first brood to return.
-    skipped = int(brood_years[0] - formulation.years[-1] - 1)
-    brood_count = years + 1 + max(skipped, 0)
-    future = draw_future_recruitment(
-        formulation, values, states, brood_count, process_error, rng
+    skipped = int(pending[0] - formulation.years[-1]) // step - 1
+    residuals = fitted_trajectories(values, formulation.table, states)["residual"]
+    rows = years + 1
+    log_multipliers = _deviations_by_row(
+        values, residuals, rows, skipped, process_error, rng
     )
-    # A brood up to the last pair has no row of its own, and wraps round to a later one.
-    # That matters only if its recruits are unrecorded, and then any deviation will do.
-    rows = (np.arange(years + 1) + skipped) % brood_count
+    log_multipliers += _log_offset(formulation, values, process_error)
+    covariates = draw_future_covariates(
+        formulation, brood_years, len(values), is_stochastic, rng
+    )
+    effects = values[:, EFFECTS:].T[:, None]
+    log_multipliers += (effects * covariates.anomalies[:, :rows]).sum(axis=0)
 
     quantities = all_quantities(formulation, values)
     quantities |= {"unfished": quantities["s_eq"], "b_msy": quantities["s_msy"]}
     return RecruitmentPopulation(
         first_year=first_year,
+        year_step=step,
         quantities=quantities,
         last_stock=spawners[-1],
         stock_per_index=np.ones(len(values)),
-        cautions=interpolation_cautions(data, brood_years),
+        cautions=cautions,
         formulation=formulation,
         life=life,
-        recruitment_age=age,
+        forecaster=make_forecaster(
+            formulation, values, residuals, skipped, process_error
+        ),
+        delay=delay,
         recent_spawners=spawners,
-        recorded_recruits=recruits.to_numpy(),
-        recruitment_multipliers=np.exp(future.log_deviations[rows]),
-        covariate_columns=future.covariate_columns[rows],
+        recorded_recruits=recruits,
+        recruitment_multipliers=np.exp(log_multipliers),
+        covariates=covariates,
         count_log_sd=spawner_count_log_sd(values),
         count_seed=count_seed,
     )
