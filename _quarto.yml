@@ -206,6 +206,8 @@ website:
               - api/decision/projection.ipynb
               - api/decision/running.ipynb
               - api/decision/safety.ipynb
+              - api/decision/choices.ipynb
+              - api/decision/quota.ipynb
           - section: Thompson's dynamic pool
             contents:
               - api/dynamic_pool/melsy.ipynb
@@ -254,6 +256,8 @@ website:
               - api/plot/projections.ipynb
           - section: The report
             contents:
+              - api/reporting/options.ipynb
+              - api/reporting/headline.ipynb
               - api/reporting/advice.ipynb
               - api/reporting/analysis.ipynb
               - api/reporting/text.ipynb

@@ -22,11 +22,12 @@ import pandas as pd
 
 import srbayes as sb
 from srbayes.age_structured.scenarios import HISTORIES
+from srbayes.decision.choices import advice_settings
 from srbayes.decision.engine import simulate
 from srbayes.decision.futures import Futures, projected_trajectory
-from srbayes.decision.projection import futures_under, repeatable_seed
-from srbayes.decision.quota import advice_settings
+from srbayes.decision.projection import futures_under
 from srbayes.decision.risk import COLLAPSE, average_annual_variation
+from srbayes.decision.running import repeatable_seed
 from srbayes.studies.simulated_stocks import (
     AgeStructuredPopulation,
     TrueFMsy,

@@ -16,11 +16,14 @@ from typing import Any
 
 import pandas as pd
 
+from .decision.choices import DEFAULT_HORIZON, DEFAULT_RISK, advice_choices
+from .decision.settings import Interim
 from .errors import InputError, Seed, check_choice, whole_seed
 from .families import FAMILIES, check_options, model_family, recommended_model
 from .reporting import digest, page
 from .reporting.analysis import Analysis, analysis_fields
 from .reporting.figures import CATALOGUE, CATALOGUE_CAPTIONS, render
+from .rules import Rule
 from .stock.model import DEFAULT_DRAWS, DEFAULT_MAX_ITERATIONS
 from .tables.columns import canonical
 from .tables.files import read
@@ -104,6 +107,11 @@ def assess(
     data: pd.DataFrame | PathName | Sequence[PathName],
     model: str | None = None,
     *,
+    interim: Interim = None,
+    rule: Rule | str | None = None,
+    limit: float | str | None = None,
+    risk: float = DEFAULT_RISK,
+    horizon: int = DEFAULT_HORIZON,
     seed: Seed = None,
     draws: int = DEFAULT_DRAWS,
     max_iterations: int = DEFAULT_MAX_ITERATIONS,
@@ -123,6 +131,23 @@ def assess(
         `catch` and `index`, or `spawners` and `recruits`, under any usual headers.
     model : {"production", "recruitment"}, optional
         The family of models. By default, the one that the columns suit.
+    interim : float, "status_quo" or list of them, optional
+        The fishing between the last recorded catch and the year of the advice: a catch,
+        or the last harvest rate, for each year. By default the advice is for the year
+        after the last catch.
+    rule : callable or str, optional
+        The harvest control rule that sets the quota: one of `sb.rules`, your own, or a
+        name such as "ices" or "constant_rate:0.1". By default it is
+        `sb.rules.Precautionary()` or, for salmon, fishing to an escapement goal.
+    limit : float or str, optional
+        The limit reference point that risks are judged by: a share of the unfished
+        stock, or a level such as "0.5 b_msy" or "5000 absolute". By default it is 20%
+        of unfished or, for salmon, "s_gen".
+    risk : float, default 0.1
+        The accepted chance, at most 0.5, of being below the limit in any one year. It
+        decides which catch options are safe. It lowers the quota only for salmon.
+    horizon : int, default 20
+        The years over which risks are judged.
     seed : int or numpy.random.Generator, optional
         Makes the whole assessment repeatable. By default it differs a little each time.
     draws : int, default 5000
@@ -150,7 +175,10 @@ def assess(
     True
     >>> print(f"{assessment.posterior.summary().loc['b_over_b_msy', 'median']:.0f}")
     1
+    >>> print(assessment.advice.year, 200 < assessment.advice.quota < 300)
+    1988 True
     """
+    choices = advice_choices(rule, limit, risk, horizon, interim)
     reading = {name: options.pop(name) for name in READING_OPTIONS if name in options}
     table = _table_of(data, reading)
     if model is None:
@@ -163,4 +191,8 @@ def assess(
     posterior = chosen.sample(
         seed=whole_seed(seed), progress=progress, **sample_arguments
     )
-    return Assessment(**analysis_fields(posterior, sample_arguments, progress=progress))
+    return Assessment(
+        **analysis_fields(
+            posterior, sample_arguments, progress=progress, choices=choices
+        )
+    )

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from .flags import ExitStatus, flag_name
-from .inputs import choose_model, read_data, sample_arguments
+from .flags import ADVICE_FLAGS, ExitStatus, flag_name
+from .inputs import choose_advice, choose_model, read_data, sample_arguments
 from srbayes.cli.terminal import (
     assessment_lines,
     flag_hints,
@@ -40,6 +40,7 @@ def _assess_one(arguments: Namespace, data: pd.DataFrame, folder: Path) -> ExitS
         model,
         seed=arguments.seed,
         refit=not arguments.quick,
+        choices=choose_advice(arguments),
         **sample_arguments(arguments),
     )
     file_names = ", ".join(path.name for path in arguments.files)
@@ -70,8 +71,8 @@ def _exit_status(outcomes: set[str]) -> ExitStatus:
 # %% ../../nbs/api/cli/assess.ipynb #54746f65
 def _assess_many(arguments: Namespace, data: pd.DataFrame, folder: Path) -> ExitStatus:
     """Write a row of results for each stock, and print how the run went."""
-    for option in ("title", "draws"):
-        if getattr(arguments, option):
+    for option in ("title", "draws", *ADVICE_FLAGS):
+        if getattr(arguments, option) is not None:
             raise InputError(
                 f"{flag_name(option)} is for the report of one stock. "
                 "Choose one with --stock, or leave it out."

@@ -16,8 +16,8 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 # %% auto #0
-__all__ = ['SINGULARS', 'READING_FLAGS', 'COMMON_MODEL_FLAGS', 'SAMPLING_FLAGS', 'FAMILY_FLAGS', 'EPILOGUE', 'Flag', 'FlagGroup',
-           'flag_name', 'flag_groups', 'options_in', 'ExitStatus', 'parser']
+__all__ = ['SINGULARS', 'READING_FLAGS', 'COMMON_MODEL_FLAGS', 'SAMPLING_FLAGS', 'FAMILY_FLAGS', 'ADVICE_FLAGS', 'EPILOGUE',
+           'Flag', 'FlagGroup', 'flag_name', 'flag_groups', 'options_in', 'ExitStatus', 'parser']
 
 # %% ../../nbs/api/cli/flags.ipynb #fbd849d2
 class Flag(NamedTuple):
@@ -114,6 +114,19 @@ def _depletion_prior(text: str) -> object:
         return parsing.parse_depletion_prior(text)
 
 
+def _number_or_text(text: str) -> float | str:
+    """A number, or else a text for the library to judge."""
+    try:
+        return float(text)
+    except ValueError:
+        return text.strip()
+
+
+def _interim(text: str) -> list[float | str]:
+    """The fishing of each interim year, from a list such as "3500/status_quo"."""
+    return [_number_or_text(item) for item in text.split("/")]
+
+
 def _comma_separated(text: str) -> list[str]:
     """The items of a list such as "flow,temperature"."""
     return text.split(",")
@@ -208,13 +221,41 @@ FAMILY_FLAGS = {
     ),
 }
 
-# %% ../../nbs/api/cli/flags.ipynb #5f3647c5
+# %% ../../nbs/api/cli/flags.ipynb #a0921c77
+ADVICE_FLAGS = {
+    "interim": Flag(
+        _interim,
+        "X",
+        "the catch in the year between the data and the advice, or status_quo for the "
+        "last harvest rate; for several years, as 3500/3200 (default: no such year)",
+    ),
+    "rule": Flag(
+        str,
+        "NAME",
+        "precautionary, ices, hockey_stick, constant_catch:X, constant_rate:X or "
+        "constant_escapement:X (default: precautionary; for salmon, an escapement "
+        "goal)",
+    ),
+    "limit": Flag(
+        _number_or_text,
+        "X",
+        "the limit reference point: a share of unfished, or as '0.5 b_msy' or "
+        "'5000 absolute' (default: 0.2; for salmon, s_gen)",
+    ),
+    "risk": Flag(
+        float, "X", "the accepted chance of being below it in a year (default: 0.1)"
+    ),
+    "horizon": Flag(int, "N", "the years over which risks are judged (default: 20)"),
+}
+
+
 def flag_groups() -> list[FlagGroup]:
     """Every group of flags that are Python options."""
     return [
         FlagGroup("reading", READING_FLAGS),
         FlagGroup("either model", COMMON_MODEL_FLAGS),
         *FAMILY_FLAGS.values(),
+        FlagGroup("advice", ADVICE_FLAGS),
         FlagGroup("sampling", SAMPLING_FLAGS),
     ]
 
@@ -244,6 +285,7 @@ examples:
   srbayes assess stock.csv --prior r=0.2..0.8 --prior K=uniform:1000,8000
   srbayes assess stock.csv --initial-depletion fished --timing 0.5 --catch-cv 0.1
   srbayes assess stock.csv --depletion-prior 2005=0.1..0.4 --prior sigma=0.05
+  srbayes assess stock.csv --interim 3500 --rule ices --limit '0.3 b_msy' --risk 0.05
   srbayes assess broods.dat --columns year,spawners,recruits --lag 2
   srbayes assess broods.csv --spawners-per-recruit 1 --adult-survival 0 \
 --recruitment-age 4

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from srbayes.cli.flags import (
+    ADVICE_FLAGS,
     COMMON_MODEL_FLAGS,
     FAMILY_FLAGS,
     READING_FLAGS,
@@ -21,13 +22,14 @@ from srbayes.cli.flags import (
 )
 from .parsing import parse_columns, parse_priors
 from ..datasets import load
+from ..decision.choices import AdviceChoices, advice_choices
 from ..errors import InputError
 from ..families import FAMILIES, check_options, model_family
 from ..stock.model import DEFAULT_DRAWS
 from ..tables.files import read
 
 # %% auto #0
-__all__ = ['FEWEST_DRAWS', 'read_data', 'ModelChoice', 'choose_model', 'sample_arguments']
+__all__ = ['FEWEST_DRAWS', 'read_data', 'ModelChoice', 'choose_model', 'choose_advice', 'sample_arguments']
 
 # %% ../../nbs/api/cli/inputs.ipynb #e325013a
 def _given_options(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -95,6 +97,11 @@ def choose_model(arguments: Namespace, data: pd.DataFrame) -> ModelChoice:
             f"{FAMILIES[family].needed_columns}."
         )
     return ModelChoice(family, options | {"priors": priors})
+
+
+def choose_advice(arguments: Namespace) -> AdviceChoices:
+    """The advice that the command line asks for."""
+    return advice_choices(**_given_options(arguments, ADVICE_FLAGS))
 
 # %% ../../nbs/api/cli/inputs.ipynb #f0966a43
 # The fewest draws that `sample` accepts. A lower cap is left for it to refuse by name.

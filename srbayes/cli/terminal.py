@@ -12,7 +12,6 @@ from typing import TextIO
 import pandas as pd
 
 from .flags import flag_groups, flag_name, options_in
-from ..reporting import text
 from ..reporting.analysis import Analysis
 from ..reporting.digest import Block, as_text, digest
 from ..stock.model import prior_table
@@ -32,7 +31,7 @@ def print_lines(blocks: Iterable[Block], stream: TextIO) -> None:
 # %% ../../nbs/api/cli/terminal.ipynb #085699be
 def assessment_lines(analysis: Analysis, title: str) -> list[Block]:
     """The assessment of one stock, for a terminal."""
-    blocks = digest(analysis, text.reasons_to_distrust(analysis))
+    blocks = digest(analysis)
     blocks.insert(0 if analysis.posterior.converged else 1, title)
     blocks += ["", "Priors:"]
     for name, prior in prior_table(analysis.model)["prior"].items():

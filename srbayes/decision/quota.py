@@ -5,22 +5,148 @@
 # %% ../../nbs/api/decision/quota.ipynb #e11f3e1d
 from __future__ import annotations
 
-from .settings import ProjectionSettings
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .choices import AdviceChoices, advice_settings
+from .engine import apply_rule, initial_estimate, simulate_rule
+from .escapement import EscapementGoal, escapement_goal
+from .futures import Level, reference_point
+from srbayes.decision.operating_model import (
+    OperatingModel,
+    build_operating_model,
+    next_available,
+)
+from .running import repeatable_seed
+from .settings import FORECAST, ProjectionSettings
+from ..errors import InputError
+from ..inference.compiling import FloatArray
+from ..inference.posterior import Posterior
+from ..rules import ConstantCatch, Estimate, Precautionary, Rule
+from ..stock.draws import stock_model
 
 # %% auto #0
-__all__ = ['advice_settings']
+__all__ = ['GoalRule', 'goal_rule', 'Quota', 'next_quota', 'quota_or_nan']
 
-# %% ../../nbs/api/decision/quota.ipynb #6aeb3e1a
-def advice_settings(*, years: int, draws: int, seed: int) -> ProjectionSettings:
-    """The settings."""
-    return ProjectionSettings(
-        years=years,
-        draws=draws,
-        seed=seed,
-        measurement=0,
-        process=True,
-        model=True,
-        estimation=True,
-        implementation=0,
-        max_rate=0.95,
+# %% ../../nbs/api/decision/quota.ipynb #cd82f6c4
+@dataclass(frozen=True, kw_only=True)
+class GoalRule:
+    """The forecast run less `target`, but no more than a poor run less `limit`."""
+
+    target: float
+    limit: float
+    poor_run_share: float  # of the forecast
+    risk: float
+
+    def __call__(self, estimate: Estimate) -> FloatArray:
+        """The quota in each future."""
+        surplus = estimate.stock - self.target
+        spare = self.poor_run_share * estimate.stock - self.limit
+        return np.asarray(np.maximum(np.minimum(surplus, spare), 0))
+
+
+def goal_rule(
+    goal: EscapementGoal, run: FloatArray, limit: FloatArray, risk: float
+) -> GoalRule:
+    """The rule for a stock with these draws of its next run, and of its limit."""
+    # A draw with no surplus is below its limit whatever is caught.
+    spare = np.where(limit > 0, run - limit, -limit.max())
+    median_limit = float(np.median(limit))
+    poor_run = np.quantile(spare, risk) + median_limit
+    return GoalRule(
+        target=goal.target,
+        limit=median_limit,
+        poor_run_share=float(poor_run / np.median(run)),
+        risk=risk,
     )
+
+# %% ../../nbs/api/decision/quota.ipynb #b40faeaf
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Quota:
+    """The catch for the first advice year, and all that led to it.
+
+    Attributes
+    ----------
+    amount : float
+        In the unit of the catch.
+    rule : callable
+        The harvest control rule that gave it.
+    estimate : Estimate
+        What that rule was given. It has the year, and the catch of the year before.
+    stock : ndarray
+        The draws of that year's stock before fishing.
+    goal : EscapementGoal or None
+        For a stock that is managed to one.
+    limit, risk
+        The limit reference point, and the accepted chance of being below it in a year.
+    settings : ProjectionSettings
+        Those of the projections that give its risks.
+    """
+
+    amount: float
+    rule: Rule
+    estimate: Estimate
+    stock: FloatArray
+    goal: EscapementGoal | None
+    limit: Level
+    risk: float
+    settings: ProjectionSettings
+
+    def then_the_rule(self, estimate: Estimate) -> FloatArray | float:
+        """A rule for projections: this very quota first, and the rule after that."""
+        if estimate.year == self.estimate.year:
+            return self.amount
+        return self.rule(estimate)
+
+# %% ../../nbs/api/decision/quota.ipynb #ca5f3369
+def _default_rule(
+    goal: EscapementGoal | None,
+    operating_model: OperatingModel,
+    limit: Level,
+    risk: float,
+) -> Rule:
+    """The rule for a user who has not chosen one."""
+    if goal is None:
+        return Precautionary()
+    today = initial_estimate(operating_model)
+    closure = simulate_rule(operating_model, "closure", ConstantCatch(0), today)
+    limit_by_draw = reference_point(closure, limit, "limit")
+    return goal_rule(goal, next_available(operating_model), limit_by_draw, risk)
+
+
+def next_quota(posterior: Posterior, choices: AdviceChoices, seed: int) -> Quota:
+    """The quota. An InputError says why, if there can be none."""
+    plan = stock_model(posterior).advice_plan
+    if plan.obstacle:
+        raise InputError(plan.obstacle)
+    settings = advice_settings(
+        years=choices.horizon, seed=repeatable_seed(seed), interim=choices.interim
+    )
+    goal = None
+    if plan.by_escapement:
+        settings = replace(settings, measurement=FORECAST)
+        if choices.rule is None:
+            goal = escapement_goal(posterior)
+    operating_model = build_operating_model(posterior, settings)
+    limit = plan.limit if choices.limit is None else choices.limit
+    rule = choices.rule or _default_rule(goal, operating_model, limit, choices.risk)
+    estimate = initial_estimate(operating_model)
+    return Quota(
+        amount=apply_rule("advice", rule, estimate).item(),
+        rule=rule,
+        estimate=estimate,
+        stock=next_available(operating_model),
+        goal=goal,
+        limit=limit,
+        risk=choices.risk,
+        settings=settings,
+    )
+
+# %% ../../nbs/api/decision/quota.ipynb #a7b8c8d2
+def quota_or_nan(posterior: Posterior, choices: AdviceChoices, seed: int) -> float:
+    """The amount of the quota; NaN if there can be none."""
+    try:
+        return next_quota(posterior, choices, seed).amount
+    except InputError:
+        return np.nan

@@ -23,12 +23,14 @@ from srbayes.inference.posterior import (
 )
 from ..inference.problem import Parameter, named_columns
 from ..inference.results import Result, quantity_values
+from ..rules import Precautionary
 from ..stock.draws import stock_model
+from ..stock.estimate import DRAWS_FOR_PERCENTILES, estimate_from_draws
 from ..stock.status import RATIO_SYMBOLS
 
 # %% auto #0
 __all__ = ['NO_PRIORS', 'INTERVAL_LEVELS', 'REPEATS_PRIOR_DISTANCE', 'SENSITIVITY_LEVELS', 'RELIABLE_PARETO_K',
-           'HARMLESS_WEIGHT_RATIO', 'NORMAL_80_PERCENT_WIDTH', 'ADVICE', 'QUANTITY_WORDS', 'POWERS', 'CAUTION_FACTOR',
+           'HARMLESS_WEIGHT_RATIO', 'NORMAL_80_PERCENT_WIDTH', 'QUANTITY_WORDS', 'POWERS', 'CAUTION_FACTOR',
            'FAIL_FACTOR', 'check_prior_posterior', 'power_weights', 'weighted_quantiles', 'pareto_k', 'Sensitivity',
            'check_prior_sensitivity']
 
@@ -202,31 +204,66 @@ def _measure_sensitivity(draws: FloatArray, weights: FloatArray) -> Sensitivity:
         shift = np.abs(after - before).max(axis=1) / sd
     return Sensitivity(median_change, shift, median_before, median_after)
 
-# %% ../../nbs/api/diagnostics/influence.ipynb #8ac06e08
-ADVICE = "catch_at_u_msy"
-QUANTITY_WORDS = RATIO_SYMBOLS | {"msy": "MSY", ADVICE: "next year's catch at u_MSY"}
+# %% ../../nbs/api/diagnostics/influence.ipynb #df0459e3
+QUANTITY_WORDS = RATIO_SYMBOLS | {"msy": "MSY", "quota": "the default rule's quota"}
 
 
-def _key_draws(result: Result) -> dict[str, FloatArray]:
-    """The draws of the quantities that status and advice rest on."""
+def _quota_sensitivity(result: Result, weights: FloatArray) -> Sensitivity:
+    """How far each row of `weights` moves the quota. It has no posterior to shift."""
+    rng = np.random.default_rng(0)  # for the process error of one year
+    population = stock_model(result).population(
+        result.values, result.states, 1, "lognormal", rng
+    )
+    no_history = np.empty((0, len(result.values)))
+    stock = population.available(0, no_history, no_history)
+    usable = np.isfinite(
+        population.quantities["msy"] + population.quantities["unfished"]
+    )
+    levels = (np.arange(DRAWS_FOR_PERCENTILES) + 0.5) / DRAWS_FOR_PERCENTILES
+
+    def quota_under(draw_weights: FloatArray) -> float:
+        cumulative = np.cumsum(draw_weights * usable)
+        rows = np.searchsorted(cumulative, levels * cumulative[-1])
+        estimate = estimate_from_draws(
+            stock[rows],
+            {name: draws[rows] for name, draws in population.quantities.items()},
+            counted_after_catch=population.counted_after_catch,
+            year=population.first_year,
+            last_catch=population.last_catch,
+        )
+        return Precautionary()(estimate).item()
+
+    with np.errstate(all="ignore"):
+        before = quota_under(np.ones(len(stock)))
+        after = np.array([quota_under(row) for row in weights])
+        return Sensitivity(
+            after / before - 1, np.full_like(after, np.nan), before, after
+        )
+
+# %% ../../nbs/api/diagnostics/influence.ipynb #1396731f
+def _sensitivities(result: Result, weights: FloatArray) -> dict[str, Sensitivity]:
+    """The sensitivity of each quantity that status and advice rest on."""
     model = stock_model(result)
-    names = [name for name in model.diagnostic_plan.key_quantities if name in result]
-    draws = {name: quantity_values(result, name) for name in names}
-    if not model.advice_plan.obstacle:
-        unused = np.random.default_rng(0)  # since there is no process error
-        population = model.population(result.values, result.states, 1, None, unused)
-        no_history = np.empty((0, len(result.values)))
-        available = population.available(0, no_history, no_history)
-        draws[ADVICE] = population.quantities["u_msy"] * available
-    return draws
+    sensitivities = {
+        name: _measure_sensitivity(quantity_values(result, name), weights)
+        for name in _key_quantities(result)
+    }
+    plan = model.advice_plan
+    if not (plan.obstacle or plan.by_escapement):
+        sensitivities["quota"] = _quota_sensitivity(result, weights)
+    return sensitivities
+
+
+def _key_quantities(result: Result) -> list[str]:
+    """Those of the model's key quantities that `result` has."""
+    names = stock_model(result).diagnostic_plan.key_quantities
+    return [name for name in names if name in result]
 
 # %% ../../nbs/api/diagnostics/influence.ipynb #92fa2007
 POWERS = (0.5, 2.0)
 
 
-def _sensitivity_table(
-    result: Result, parameters: Sequence[Parameter], key_draws: dict[str, FloatArray]
-) -> pd.DataFrame:
+def _sensitivity_table(result: Result, parameters: Sequence[Parameter]) -> pd.DataFrame:
     """A row for each quantity, prior and power."""
     cases = [(parameter, power) for parameter in parameters for power in POWERS]
     weights = np.array(
@@ -234,8 +271,7 @@ def _sensitivity_table(
     )
     tail_shapes = [pareto_k(row) for row in weights]
     tables = []
-    for name, draws in key_draws.items():
-        sensitivity = _measure_sensitivity(draws, weights)
+    for name, sensitivity in _sensitivities(result, weights).items():
         columns = {
             "prior": [parameter.name for parameter, _ in cases],
             "power": [power for _, power in cases],
@@ -294,10 +330,9 @@ def check_prior_sensitivity(result: Result) -> Finding:
     parameters = _parameters_under_priors(result)
     if not parameters:
         return not_applicable(NO_PRIORS)
-    key_draws = _key_draws(result)
-    if not key_draws:
+    if not _key_quantities(result):
         return not_applicable("the model has none of the key quantities")
-    table = _sensitivity_table(result, parameters, key_draws)
+    table = _sensitivity_table(result, parameters)
     ratios = (table["after"] / table["before"]).where(np.isfinite(table["before"]))
     factors = ratios.where(ratios >= 1, 1 / ratios.abs()).dropna()
     if factors.empty:

@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..decision.choices import AdviceChoices
 from ..diagnostics.checks import Diagnostics, diagnose
 from ..errors import InputError, check_count
 from ..inference.posterior import Posterior, sampling_seed
@@ -40,12 +41,15 @@ class RunRecord:
         Whether to run the diagnostics that fit the model again.
     progress : bool or None
         Whether to show progress bars.
+    choices : AdviceChoices
+        The rule, and how its risks are judged.
     """
 
     sample_arguments: Mapping[str, int]
     seed_is_known: bool
     refit: bool
     progress: bool | None
+    choices: AdviceChoices
 
     @property
     def seed(self) -> int:
@@ -71,16 +75,18 @@ class Analysis:
 
     @cached_property
     def advice(self) -> Advice:
-        """The harvest options and their risks; `advice.to_frame()` is their table."""
-        return advise(self.posterior, self._run.seed)
+        """The `quota` for the first advice `year`, with its rule and its risks."""
+        return advise(self.posterior, self._run.choices, self._run.seed)
 
     @cached_property
     def _status_by_answer(self) -> pd.DataFrame | None:
-        return status_by_answer(self.posterior, self._run.seed, self._run.progress)
+        return status_by_answer(
+            self.posterior, self._run.choices, self._run.seed, self._run.progress
+        )
 
     @property
     def status_by_start(self) -> pd.DataFrame | None:
-        """Status and MSY under each way in which the stock may have begun.
+        """Status, MSY and the quota under each way in which the stock may have begun.
 
         It has a row for each class of `initial_depletion`. It is None if you stated the
         start, if the model has none, or if the posterior did not converge.
@@ -109,6 +115,7 @@ def analysis_fields(
     fallback_seed: int = 1,
     refit: bool = True,
     progress: bool | None = None,
+    choices: AdviceChoices | None = None,
 ) -> dict[str, Any]:
     """The fields of an analysis, for a posterior that came from these arguments."""
     seed = sampling_seed(posterior)
@@ -122,6 +129,7 @@ def analysis_fields(
         seed_is_known=seed is not None,
         refit=refit,
         progress=progress,
+        choices=choices or AdviceChoices(),
     )
     return {"model": stock_model(posterior), "posterior": posterior, "_run": run}
 
@@ -142,7 +150,12 @@ LARGEST_SEED = 2**128
 
 
 def analyse(
-    subject: StockModel | Posterior, *, seed: int, refit: bool, **sample_arguments: int
+    subject: StockModel | Posterior,
+    *,
+    seed: int,
+    refit: bool,
+    choices: AdviceChoices | None = None,
+    **sample_arguments: int,
 ) -> Analysis:
     """The analysis of a posterior, or of a model, which is sampled first."""
     model = subject.model if isinstance(subject, Posterior) else subject
@@ -159,5 +172,11 @@ def analyse(
     else:
         posterior = model.sample(seed=seed, progress=None, **sample_arguments)
     return Analysis(
-        **analysis_fields(posterior, sample_arguments, fallback_seed=seed, refit=refit)
+        **analysis_fields(
+            posterior,
+            sample_arguments,
+            fallback_seed=seed,
+            refit=refit,
+            choices=choices,
+        )
     )

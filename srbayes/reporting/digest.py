@@ -11,39 +11,42 @@ from collections.abc import Iterable
 
 from ..formatting import format_estimate, format_probability
 from . import tables, text
+from .advice import advice_words, catch_options
 from .analysis import Analysis
 from .tables import TextTable
 
 # %% auto #0
-__all__ = ['Block', 'ANSWER_HEADERS', 'LINE_WIDTH', 'estimate_blocks', 'question_blocks', 'digest', 'short_digest', 'as_text',
-           'as_html']
+__all__ = ['Block', 'ANSWER_HEADERS', 'LINE_WIDTH', 'opening_blocks', 'estimate_blocks', 'question_blocks', 'short_digest',
+           'digest', 'as_text', 'as_html']
 
-# %% ../../nbs/api/reporting/digest.ipynb #c267c107
+# %% ../../nbs/api/reporting/digest.ipynb #406a36dc
 Block = str | TextTable
 
 
-def estimate_blocks(analysis: Analysis) -> list[Block]:
-    """The data, the model, the headline estimates and the status."""
-    model = analysis.model
+def opening_blocks(analysis: Analysis) -> list[Block]:
+    """The advice and the status."""
     posterior = analysis.posterior
-    blocks = [
-        *model.data.attrs.get("reading", ()),
-        *model.describe(),
-        "",
-        tables.estimates_table(posterior, model.presentation.headline),
+    blocks: list[Block] = [
+        *advice_words(analysis.advice).sentences(),
         "",
         text.describe_status(posterior),
     ]
-    risk_averse_rate = text.describe_risk_averse_rate(posterior)
-    if risk_averse_rate:
-        blocks.append(risk_averse_rate)
-    convergence = text.describe_convergence(posterior)
     if posterior.converged:
-        return [*blocks, convergence]
-    return [convergence, *blocks]
+        return blocks
+    return [text.describe_convergence(posterior), *blocks]
+
+
+def estimate_blocks(analysis: Analysis) -> list[Block]:
+    """The data, the model and the headline estimates."""
+    model = analysis.model
+    posterior = analysis.posterior
+    blocks: list[Block] = [*model.data.attrs.get("reading", ()), *model.describe()]
+    if posterior.converged:
+        blocks.append(text.describe_convergence(posterior))
+    return [*blocks, "", tables.estimates_table(posterior, model.presentation.headline)]
 
 # %% ../../nbs/api/reporting/digest.ipynb #761f3ab9
-ANSWER_HEADERS = ["B/B_MSY (95% interval)", "Below B_MSY", "u/u_MSY", "MSY"]
+ANSWER_HEADERS = ["B/B_MSY (95% interval)", "Below B_MSY", "u/u_MSY", "Quota"]
 
 
 def question_blocks(analysis: Analysis) -> list[Block]:
@@ -64,29 +67,39 @@ def question_blocks(analysis: Analysis) -> list[Block]:
             f"{status['b_over_b_msy']:.2f} ({lower:.2f} to {upper:.2f})",
             format_probability(status["p_overfished"]),
             f"{status['u_over_u_msy']:.2f}",
-            format_estimate(status["msy"]),
+            format_estimate(status["quota"]),
         ]
         rows.append([name, *cells])
     return [question.text, TextTable(["If the stock was", *ANSWER_HEADERS], rows)]
 
-# %% ../../nbs/api/reporting/digest.ipynb #20e1880c
-def digest(analysis: Analysis, cautions: Iterable[str]) -> list[Block]:
-    """The estimates, any question, these cautions and the catch options."""
-    blocks = estimate_blocks(analysis)
+# %% ../../nbs/api/reporting/digest.ipynb #7a77565d
+def _main_blocks(analysis: Analysis, cautions: Iterable[str]) -> list[Block]:
+    """The advice, the status, these cautions, any question, and the estimates."""
+    blocks = opening_blocks(analysis)
     blocks += [f"Caution: {caution}" for caution in cautions]
     question = question_blocks(analysis)
     if question:
         blocks += ["", *question]
-    blocks += ["", text.introduce_options(analysis.advice)]
-    for options in analysis.advice.options:
-        blocks += ["", tables.options_table(options)]
-        blocks.append(text.describe_highest_safe(options))
-    return blocks
+    return [*blocks, "", *estimate_blocks(analysis)]
 
 
 def short_digest(analysis: Analysis) -> list[Block]:
-    """The digest without the diagnostics."""
-    return digest(analysis, [*analysis.posterior.cautions, *analysis.advice.cautions])
+    """The digest for a notebook."""
+    return _main_blocks(analysis, text.own_cautions(analysis))
+
+
+def digest(analysis: Analysis) -> list[Block]:
+    """The digest for a terminal, with every caution and the catch options."""
+    blocks = _main_blocks(analysis, text.reasons_to_distrust(analysis))
+    risk_averse_rate = text.describe_risk_averse_rate(analysis.posterior)
+    if risk_averse_rate:
+        blocks += ["", risk_averse_rate]
+    if catch_options(analysis.advice):
+        blocks += ["", text.introduce_options(analysis.advice)]
+    for options in catch_options(analysis.advice):
+        blocks += ["", tables.options_table(options)]
+        blocks.append(text.describe_highest_safe(options))
+    return blocks
 
 # %% ../../nbs/api/reporting/digest.ipynb #76fbde4c
 # A choice, wide enough for the table of catch options with its usual labels.

@@ -9,6 +9,7 @@ import io
 import math
 import textwrap
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -18,19 +19,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import plot
-from ..errors import check_choice
+from ..decision.escapement import escapement_goal
+from ..errors import InputError, check_choice
 from ..inference.posterior import Posterior
 from ..plot.style import GREY, labelled_axes, thinned
-from .advice import SAFETY
+from .advice import ADVISED, catch_options, quota_of
 from .analysis import Analysis
+from .options import CRITERION
 from ..stock.draws import stock_model
 
 # %% auto #0
 __all__ = ['Panel', 'SINGLE_PANEL_INCHES', 'SINGLE_PANEL_DPI', 'GRID_WIDTH_INCHES', 'GRID_ROW_INCHES', 'GRID_DPI',
            'MOST_PANELS_IN_TWO_COLUMNS', 'X_LABEL_WIDTH', 'Y_LABEL_WIDTH', 'PNG_COMPRESSION', 'CATALOGUE',
            'CATALOGUE_CAPTIONS', 'ESTIMATED_CATCH_CAPTION', 'PRIORS_CAPTION', 'ONE_STEP_CAPTION',
-           'RETROSPECTIVE_CAPTION', 'HINDCAST_CAPTION', 'RISK_CAPTION', 'render', 'Caption', 'ReportFigure',
-           'draw_figures']
+           'RETROSPECTIVE_CAPTION', 'HINDCAST_CAPTION', 'RISK_CAPTION', 'ADVICE_CAPTION', 'render', 'Caption',
+           'ReportFigure', 'draw_figures']
 
 # %% ../../nbs/api/reporting/figures.ipynb #250eee5c
 Panel = Callable[..., object]
@@ -121,8 +124,13 @@ def _kobe_panels(posterior: Posterior) -> list[Panel]:
 
 
 def _yield_panels(posterior: Posterior) -> list[Panel]:
-    """The yield profile."""
-    return [partial(plot.yield_profile, posterior)]
+    """The yield, overfishing and recruitment profiles, with any escapement goal."""
+    goal = None
+    if stock_model(posterior).advice_plan.by_escapement:
+        with suppress(InputError):  # the advice says why there is none
+            goal = escapement_goal(posterior)
+    kinds = ("yield", "overfishing", "recruitment")
+    return [partial(plot.yield_profile, posterior, kinds=kinds, goal=goal)]
 
 
 def _estimates_catch(posterior: Posterior) -> bool:
@@ -166,7 +174,7 @@ class Caption(NamedTuple):
 
 CATALOGUE_CAPTIONS = {
     "kobe": Caption(
-        "The stock's path through biomass and harvest rate, each over its MSY level.",
+        "Kobe plot: the stock's path through B/B_MSY and u/u_MSY.",
         "The cloud of dots is the uncertainty about the last year, and each corner "
         "gives its chance.",
     ),
@@ -188,7 +196,7 @@ CATALOGUE_CAPTIONS = {
         "Its trend is usually better known than its scale.",
     ),
     "harvest": Caption(
-        "The harvest rate over its MSY level, by year.",
+        "u/u_MSY, the harvest rate relative to the one that gives MSY, by year.",
         "Above 1 is overfishing.",
     ),
     "surplus": Caption(
@@ -196,9 +204,9 @@ CATALOGUE_CAPTIONS = {
         "A catch above the curve tends to shrink the stock.",
     ),
     "yield": Caption(
-        "The chance that each number of spawners gives at least 90%, 80% or 70% of "
-        "MSY in the long run.",
-        "A good escapement goal lies where the curves are high.",
+        "For each number of spawners, the chance of at least 90% of MSY, of "
+        "overfishing, and of at least 90% of the most recruits.",
+        "A good escapement lies where the first is high and the second low.",
     ),
 }
 
@@ -236,7 +244,11 @@ HINDCAST_CAPTION = Caption(
 )
 RISK_CAPTION = Caption(
     "The risk of a low stock under each constant harvest.",
-    "A harvest is safe where the share of years is under the dotted line.",
+    "A harvest is safe where its worst year is under the dotted line.",
+)
+ADVICE_CAPTION = Caption(
+    "The stock and the catch, if the quota is taken and the rule is then kept to.",
+    "The bands hold the uncertainty about today's stock, and the good and bad years.",
 )
 
 # %% ../../nbs/api/reporting/figures.ipynb #855cacfa
@@ -279,7 +291,14 @@ def draw_figures(analysis: Analysis) -> dict[str, ReportFigure]:
         panels = [partial(plot.hindcast, diagnostics)]
         figures["hindcast"] = _make_figure(panels, HINDCAST_CAPTION)
 
-    for options in analysis.advice.options:
-        panels = [partial(plot.risk, options.projection, options.limit, SAFETY)]
+    quota = quota_of(analysis.advice)
+    projection = analysis.advice.projection
+    if quota is not None and projection is not None:
+        fan = partial(plot.fan, projection, ADVISED)
+        panels = [partial(fan, "stock", limit=quota.limit), partial(fan, "catch")]
+        figures["advice"] = _make_figure(panels, ADVICE_CAPTION)
+    for options in catch_options(analysis.advice):
+        risk = partial(plot.risk, options.projection, options.limit, 1 - options.risk)
+        panels = [partial(risk, criterion=CRITERION)]
         figures[f"risk_{options.kind}"] = _make_figure(panels, RISK_CAPTION)
     return figures

@@ -23,10 +23,11 @@ __all__ = ['PAGE', 'STOCKS', 'CHECKPOINT', 'TABLES', 'FIGURES', 'OUTPUTS', 'RECO
 PAGE = "report.html"
 STOCKS = "stocks.csv"
 CHECKPOINT = "stocks.progress.jsonl"
-TABLES = ("summary.csv", "options.csv", "draws.csv")
+TABLES = ("summary.csv", "advice.csv", "options.csv", "draws.csv")
 FIGURES = (
     "kobe",
     "yield",
+    "advice",
     "catch",
     "fit",
     "biomass",

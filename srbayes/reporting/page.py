@@ -7,15 +7,18 @@ from __future__ import annotations
 
 import base64
 import os
+import re
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
 
 import jinja2
+from markupsafe import Markup, escape
 
 from ..errors import InputError
 from ..inference.posterior import Posterior
 from . import digest, tables, text
+from .advice import advice_words, catch_options, quota_of
 from .analysis import Analysis, analyse, run_record, without_refits
 from .figures import ReportFigure, draw_figures
 from srbayes.reporting.files import (
@@ -30,12 +33,20 @@ from .script import repeat_script
 from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['PACKAGES', 'render_page', 'write_report', 'report']
+__all__ = ['SUBSCRIPTED', 'PACKAGES', 'render_page', 'write_report', 'report']
 
 # %% ../../nbs/api/reporting/page.ipynb #e47d8f30
 def _to_base64(content: bytes) -> str:
     """An image as text, to go inside the page."""
     return base64.b64encode(content).decode()
+
+
+SUBSCRIPTED = re.compile(r"\b([BSFu])_(MSY|gen)\b")
+
+
+def _with_subscripts(sentence: str) -> Markup:
+    """A sentence, escaped, with symbols such as B_MSY set as the field writes them."""
+    return Markup(SUBSCRIPTED.sub(r"\1<sub>\2</sub>", escape(sentence)))
 
 
 def _load_template() -> jinja2.Template:
@@ -48,6 +59,7 @@ def _load_template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters["base64"] = _to_base64
+    environment.filters["symbols"] = _with_subscripts
     return environment.get_template(PAGE)
 
 # %% ../../nbs/api/reporting/page.ipynb #adfe1721
@@ -81,6 +93,9 @@ def render_page(
         estimates=tables.estimates_table(posterior, [*headline, *other_names]),
         script=repeat_script(model, run.sample_arguments),
         run=run,
+        words=advice_words(analysis.advice),
+        quota=quota_of(analysis.advice),
+        all_options=catch_options(analysis.advice),
         question=digest.question_blocks(analysis),
         versions=[f"{package} {version(package)}" for package in PACKAGES],
     )
@@ -115,10 +130,12 @@ def report(
 ) -> Path:
     """Write an assessment as one HTML page, with its tables and figures beside it.
 
-    The page, report.html, gives the stock's status, the catch options, the data, the
-    fit, the diagnostics, and code that repeats the run. Beside it go summary.csv,
-    draws.csv, options.csv if there are catch options, and each figure as a PNG. The
-    files of an earlier report in the folder are replaced.
+    The page, report.html, opens with the quota, the status and the gravest cautions.
+    Then come the catch options, the estimates, the fit, the diagnostics, the data, and
+    code that repeats the run. Beside it go summary.csv, draws.csv, advice.csv and
+    options.csv if there is advice, and each figure as a PNG. The files of an earlier
+    report in the folder are replaced. To choose the rule or the limit, give the result
+    of `sb.assess`.
 
     Parameters
     ----------

@@ -15,16 +15,17 @@ from ..formatting import format_estimate, format_number, format_probability
 from ..inference.posterior import Posterior
 from ..inference.results import STATISTICS, quantity_values, summary_statistics
 from ..priors import describe_prior
-from .advice import HarvestOptions
+from .advice import advice_row
 from .analysis import Analysis
+from .options import HarvestOptions
 from ..stock.draws import stock_model
 from ..stock.model import prior_table
 from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['COLUMN_GAP', 'INTERVAL_LEVEL', 'RISK_HEADERS', 'FORMULA_STARTS', 'TextTable', 'aligned_lines', 'estimates_table',
-           'options_table', 'data_table', 'lacks_last_catch', 'priors_table', 'csv_bytes', 'csv_files',
-           'escape_formula']
+__all__ = ['COLUMN_GAP', 'INTERVAL_LEVEL', 'RISK_HEADERS', 'FIRST_YEARS_SHOWN', 'LATER_YEARS_SHOWN', 'FORMULA_STARTS',
+           'TextTable', 'aligned_lines', 'estimates_table', 'options_table', 'strategy_matrix', 'data_table',
+           'lacks_last_catch', 'priors_table', 'csv_bytes', 'csv_files', 'escape_formula']
 
 # %% ../../nbs/api/reporting/tables.ipynb #a1c98a75
 COLUMN_GAP = "   "
@@ -67,30 +68,59 @@ def estimates_table(posterior: Posterior, names: Iterable[str]) -> TextTable:
         rows.append([posterior.model.label(name), text["median"], interval])
     return TextTable(["Quantity", "Median", f"{INTERVAL_LEVEL:.0%} interval"], rows)
 
-# %% ../../nbs/api/reporting/tables.ipynb #0a9df27f
+# %% ../../nbs/api/reporting/tables.ipynb #9a171da5
 RISK_HEADERS = {
-    "p_below_limit": "Years below",
-    "p_ever_below_limit": "Ever below",
-    "p_shortfall": "Years short",
+    "p_worst_year": "Worst year",
+    "p_below_limit": "Average",
+    "p_ever_below_limit": "Ever",
+    "p_collapse": "Collapse",
 }
+
+
+def _amount_column(options: HarvestOptions) -> list[str]:
+    """The header and the cells that name the options."""
+    model = stock_model(options.projection.result)
+    cells = [model.label("catch" if options.kind == "catch" else "u")]
+    for amount, is_last_catch in options.table[["is_last_catch"]].itertuples():
+        cells.append(format_number(amount) + (" (last catch)" if is_last_catch else ""))
+    return cells
 
 
 def options_table(options: HarvestOptions) -> TextTable:
     """The options of one kind, a row an amount."""
-    model = stock_model(options.projection.result)
-    amount_header = model.label("catch" if options.kind == "catch" else "u")
-    headers = [amount_header, "Safe", *RISK_HEADERS.values(), "Mean catch"]
+    header, *amounts = _amount_column(options)
     rows = []
-    for option in options.table.reset_index().to_dict("records"):
-        amount = format_number(option["amount"])
-        if option["is_last_catch"]:
-            amount += " (last catch)"
+    for amount, option in zip(amounts, options.table.to_dict("records"), strict=True):
         safe = "yes" if option["safe"] else "no"
         risks = [format_probability(option[risk]) for risk in RISK_HEADERS]
         mean_catch = option["mean_catch"]
         catch = "0" if mean_catch == 0 else format_estimate(mean_catch)
         rows.append([amount, safe, *risks, catch])
-    return TextTable(headers, rows)
+    return TextTable([header, "Safe", *RISK_HEADERS.values(), "Mean catch"], rows)
+
+# %% ../../nbs/api/reporting/tables.ipynb #a9cf659f
+FIRST_YEARS_SHOWN = 4
+LATER_YEARS_SHOWN = 3
+
+
+def _percent(probability: float) -> str:
+    """A probability in whole percent, short enough for a dense table."""
+    text = format_probability(probability)
+    return text.replace("under ", "<").replace("over ", ">")
+
+
+def strategy_matrix(options: HarvestOptions, event: str) -> TextTable:
+    """The chance of an `event` of `Projection.by_year`, by amount and year."""
+    by_year = options.projection.by_year(event, limit=options.limit)
+    count = by_year.shape[1]
+    later = np.linspace(FIRST_YEARS_SHOWN, count, LATER_YEARS_SHOWN + 1).round()
+    shown = [i for i in range(count) if i < FIRST_YEARS_SHOWN or i + 1 in later]
+    header, *amounts = _amount_column(options)
+    rows = [
+        [amount, *map(_percent, chances)]
+        for amount, chances in zip(amounts, by_year.to_numpy()[:, shown], strict=True)
+    ]
+    return TextTable([header, *map(str, by_year.columns[shown])], rows)
 
 # %% ../../nbs/api/reporting/tables.ipynb #410d70f3
 def data_table(model: StockModel) -> TextTable:
@@ -135,8 +165,11 @@ def csv_files(analysis: Analysis) -> dict[str, bytes]:
         "summary.csv": summary.assign(converged=posterior.converged),
         "draws.csv": posterior.to_frame().assign(converged=posterior.converged),
     }
-    if analysis.advice.options:
+    if not analysis.advice.obstacle:
         tables["options.csv"] = analysis.advice.to_frame()
+        tables["advice.csv"] = pd.DataFrame([advice_row(analysis.advice)]).set_index(
+            "year"
+        )
     return {name: csv_bytes(table) for name, table in tables.items()}
 
 # %% ../../nbs/api/reporting/tables.ipynb #41f3e30f

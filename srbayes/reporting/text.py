@@ -11,19 +11,22 @@ import numpy as np
 import pandas as pd
 
 from ..decision.bayes import bayes_rate
+from ..decision.futures import describe_level
 from ..decision.projection import projected_years
 from ..errors import InputError
-from ..formatting import format_estimate
+from ..formatting import format_estimate, format_probability
 from ..inference.posterior import Posterior
 from ..inference.results import quantity_values
-from .advice import PROJECTION_YEARS, SAFETY, Advice, HarvestOptions
+from .advice import Advice, advice_words, catch_options
 from .analysis import Analysis
+from .headline import format_catch
+from .options import HarvestOptions
 from ..stock.draws import stock_model
 
 # %% auto #0
 __all__ = ['ROUNDING_DOWN', 'CHECK_TITLES', 'CHECKS_AMONG_CAUTIONS', 'describe_status', 'describe_risk_averse_rate',
-           'describe_highest_safe', 'define_safe', 'introduce_options', 'describe_convergence', 'check_title',
-           'skipped_checks', 'reasons_to_distrust', 'printable']
+           'describe_highest_safe', 'introduce_options', 'describe_convergence', 'check_title', 'skipped_checks',
+           'own_cautions', 'reasons_to_distrust', 'printable']
 
 # %% ../../nbs/api/reporting/text.ipynb #500cff88
 def describe_status(posterior: Posterior) -> str:
@@ -42,10 +45,10 @@ def describe_risk_averse_rate(posterior: Posterior) -> str:
     except InputError:
         return "There is no risk-averse harvest rate, since most draws have no MSY."
     return (
-        f"Risk-averse harvest rate: {format_estimate(best.rate)} a year, "
-        f"against {format_estimate(best.u_msy)} at MSY "
-        f"(least expected log loss, counting a collapse as {best.floor:.0%} of MSY). "
-        "It weighs long-run yield alone, so it need not be safe."
+        f"Thompson's risk-averse harvest rate is {format_estimate(best.rate)} a year, "
+        f"against {format_estimate(best.u_msy)} for u_MSY. It is a long-run reference "
+        "point, and not advice: the constant rate with the best expected log yield at "
+        "equilibrium, whatever the state of the stock today."
     )
 
 # %% ../../nbs/api/reporting/text.ipynb #1c371f85
@@ -55,43 +58,39 @@ ROUNDING_DOWN = Context(prec=3, rounding=ROUND_DOWN)
 
 def describe_highest_safe(options: HarvestOptions) -> str:
     """The highest safe harvest of one kind."""
-    if options.highest_safe is None:
+    amount, p_collapse, cautions = options.highest_safe
+    if amount is None:
+        least = format_probability(options.table["p_worst_year"].min())
         return (
-            f"No {options.kind} is safe: the stock is too often below its limit even "
-            "with no fishing."
+            f"No constant {options.kind} is safe: the least risk in the worst year is "
+            f"{least}."
         )
-    rounded_down = float(ROUNDING_DOWN.create_decimal(options.highest_safe))
-    amount = format_estimate(rounded_down)
+    rounded_down = float(ROUNDING_DOWN.create_decimal(amount))
+    shown = format_estimate(rounded_down)
     if options.kind == "catch":
-        label = stock_model(options.projection.result).label("catch")
-        amount += label.removeprefix("Catch")  # what is left is the unit, in brackets
-    sentence = f"Highest safe constant {options.kind}: {amount} a year."
-    if options.kind == "catch" and options.highest_safe > options.msy:
-        sentence += " That is above the median MSY, so it draws the stock down."
-    return sentence
-
-# %% ../../nbs/api/reporting/text.ipynb #1be7b1bb
-def define_safe(options: HarvestOptions) -> str:
-    """What it takes for one of the options to be safe."""
-    return (
-        f"Safe means that the stock is below {options.limit:.0%} of its unfished size "
-        f"in at most {1 - SAFETY:.0%} of the next {PROJECTION_YEARS} years."
+        shown = format_catch(rounded_down, stock_model(options.projection.result))
+    sentence = (
+        f"Highest safe constant {options.kind}: {shown} a year, with a chance of "
+        f"collapse of {format_probability(p_collapse)}."
     )
+    return " ".join([sentence, *cautions])
 
-
+# %% ../../nbs/api/reporting/text.ipynb #f8745eac
 def introduce_options(advice: Advice) -> str:
     """What the risks of the options mean, or why there are no options."""
-    if not advice.options:
+    if not catch_options(advice):
         return f"No catch options. {advice.obstacle}"
-    options = advice.options[0]  # every kind has the same years and the same limit
+    options, *_ = catch_options(advice)  # every kind has the same years and limit
     years = projected_years(options.projection)
     period = f"from {years[0]} to {years[-1]}"
-    if not options.projection.converged:
+    if not advice.converged:
         period += " (NOT CONVERGED: do not use)"
     return (
-        f"Catch options, each held {period}. {define_safe(options)} "
-        "The risks are the share of years below that limit, the chance of ever being "
-        "below it, and the share of years in which the stock is short of the quota."
+        f"Catch options, for comparison with the advice. Each is held {period}, come "
+        "what may, whereas the advised quota is set afresh from each assessment. The "
+        f"risks are of being below {describe_level(options.limit)}. An option is safe "
+        f"if its worst year's risk is at most {100 * options.risk:.3g}%. A collapse is "
+        "a fall below 1% of the unfished stock."
     )
 
 # %% ../../nbs/api/reporting/text.ipynb #6edc10fe
@@ -139,12 +138,19 @@ def _findings(checks: pd.DataFrame, *, verdict: str, prefix: str) -> list[str]:
     ]
 
 
+def own_cautions(analysis: Analysis) -> list[str]:
+    """The cautions of the posterior and the advice, less any said with the quota."""
+    said = advice_words(analysis.advice).remarks
+    cautions = [*analysis.posterior.cautions, *analysis.advice.cautions]
+    return [caution for caution in cautions if caution not in said]
+
+
 def reasons_to_distrust(analysis: Analysis) -> list[str]:
     """Every reason to distrust the advice, the gravest first."""
     checks = analysis.diagnostics.summary().drop(index=CHECKS_AMONG_CAUTIONS)
     failed = _findings(checks, verdict="fail", prefix="Failed check")
     doubtful = _findings(checks, verdict="caution", prefix="Doubtful check")
-    cautions = [*analysis.posterior.cautions, *analysis.advice.cautions]
+    cautions = own_cautions(analysis)
     if analysis.posterior.converged:
         return [*failed, *cautions, *doubtful]
     return [*cautions, *failed, *doubtful]

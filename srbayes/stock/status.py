@@ -28,7 +28,13 @@ def kobe_shares(b_over_b_msy: FloatArray, u_over_u_msy: FloatArray) -> dict[str,
     }
     return {name: float(np.mean(inside)) for name, inside in quadrants.items()}
 
-# %% ../../nbs/api/stock/status.ipynb #8f26f5ec
+# %% ../../nbs/api/stock/status.ipynb #31c9bf2e
+def _median_and_interval(ratio: FloatArray) -> str:
+    """A ratio's median, with its 95% interval."""
+    lower, median, upper = np.quantile(ratio, [0.025, 0.5, 0.975])
+    return f"{median:.2f} (95% interval {lower:.2f} to {upper:.2f})"
+
+
 def describe_kobe_status(
     year: int,
     b_over_b_msy: FloatArray,
@@ -39,12 +45,11 @@ def describe_kobe_status(
     shares = kobe_shares(b_over_b_msy, u_over_u_msy)
     overfished = format_probability(shares["yellow"] + shares["red"])
     overfishing = format_probability(shares["orange"] + shares["red"])
-    harvest = "the harvest rate is"
-    if harvest_year not in (None, year):
-        harvest = f"the harvest rate in {harvest_year} was"
+    when = "" if harvest_year in (None, year) else f" in {harvest_year}"
     return (
-        f"Status in {year}: the chance that biomass is below its MSY level is "
-        f"{overfished}, and that {harvest} above its MSY level, "
+        f"Status in {year}: B/B_MSY is {_median_and_interval(b_over_b_msy)}, and the "
+        f"chance that the stock is below B_MSY is {overfished}. u/u_MSY{when} is "
+        f"{_median_and_interval(u_over_u_msy)}, and the chance of overfishing is "
         f"{overfishing}."
     )
 

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..decision.choices import AdviceChoices
+from ..decision.quota import quota_or_nan
 from ..inference.posterior import Posterior
 from ..inference.results import central_interval, flag_table, quantity_values
 from ..parallel import progress_bar, run_jobs
@@ -27,8 +29,8 @@ ANSWER_MAX_ITERATIONS = 75_000  # bounds the wait for an answer that the data re
 INTERVAL_LEVEL = 0.95
 
 
-def _status_row(seed: int, model: StockModel) -> dict[str, Any]:
-    """One model's status and MSY, with their intervals."""
+def _status_row(choices: AdviceChoices, seed: int, model: StockModel) -> dict[str, Any]:
+    """One model's status and MSY, with their intervals, and its quota."""
     posterior = model.sample(
         ANSWER_DRAWS, seed=seed, max_iterations=ANSWER_MAX_ITERATIONS, progress=False
     )
@@ -39,12 +41,13 @@ def _status_row(seed: int, model: StockModel) -> dict[str, Any]:
         row |= {name: median, f"{name}_lower": lower, f"{name}_upper": upper}
     row["p_overfished"] = np.mean(posterior["b_over_b_msy"] < 1)
     row["p_overfishing"] = np.mean(posterior["u_over_u_msy"] > 1)
+    row["quota"] = quota_or_nan(posterior, choices, seed)
     row["converged"] = posterior.converged
     return row
 
 # %% ../../nbs/api/studies/answers.ipynb #a67c2933
 def status_by_answer(
-    posterior: Posterior, seed: int, progress: bool | None
+    posterior: Posterior, choices: AdviceChoices, seed: int, progress: bool | None
 ) -> pd.DataFrame | None:
     """A row for each answer; None with no question, or if the run did not converge."""
     model = stock_model(posterior)
@@ -53,6 +56,6 @@ def status_by_answer(
         return None
     models = [model.replace(**{question.argument: each}) for each in question.answers]
     with progress_bar(len(models), "Other assumptions", progress) as bar:
-        rows = list(run_jobs(partial(_status_row, seed), models, None, bar))
+        rows = list(run_jobs(partial(_status_row, choices, seed), models, None, bar))
     answers = pd.Index(list(question.answers), name=question.argument)
     return flag_table(pd.DataFrame(rows, index=answers), posterior)

@@ -17,6 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..decision.choices import AdviceChoices
+from ..decision.quota import next_quota
 from ..errors import InputError, Seed, check_choice, check_count, warn, whole_seed
 from ..families import FAMILIES, check_options, model_family, recommended_model
 from ..inference.posterior import Posterior
@@ -75,7 +77,16 @@ def _posterior_row(posterior: Posterior) -> Row:
         row[f"{name}_upper"] = statistics["upper"]
     return row
 
-# %% ../../nbs/api/studies/stocks.ipynb #ad91f69f
+# %% ../../nbs/api/studies/stocks.ipynb #7e542618
+def _quota_columns(posterior: Posterior, seed: int) -> Row:
+    """The default rule's quota and its year, or nothing if there can be none."""
+    try:
+        quota = next_quota(posterior, AdviceChoices(), seed)
+    except InputError:
+        return {}
+    return {"advice_year": quota.estimate.year, "quota": quota.amount}
+
+
 def assess_stock(data: pd.DataFrame, settings: RunSettings) -> Row:
     """Sample one stock, and return its row."""
     try:
@@ -85,7 +96,7 @@ def assess_stock(data: pd.DataFrame, settings: RunSettings) -> Row:
             max_iterations=settings.max_iterations or DEFAULT_MAX_ITERATIONS,
             progress=False,
         )
-        return _posterior_row(posterior)
+        return _posterior_row(posterior) | _quota_columns(posterior, settings.seed)
     except InputError as error:
         return {"outcome": "refused", "reason": str(error)}
     except Exception as error:
@@ -134,7 +145,7 @@ def _rows_by_key(
     return rows
 
 # %% ../../nbs/api/studies/stocks.ipynb #69a40857
-COUNT_COLUMNS = ("first_year", "last_year", "observations", "iterations")
+COUNT_COLUMNS = ("first_year", "last_year", "observations", "iterations", "advice_year")
 
 
 def _results_table(rows: Mapping[Any, Row]) -> pd.DataFrame:
@@ -205,8 +216,9 @@ def assess_stocks(
         A row a stock, indexed by `stock_id`. Its `outcome` is "converged",
         "not converged", "refused", "failed" or "interrupted", with any `reason` and
         `cautions`. Each quantity, such as `msy`, has its median under its own name,
-        and its 95% interval under `msy_lower` and `msy_upper`. Use only the rows in
-        which `converged` is true.
+        and its 95% interval under `msy_lower` and `msy_upper`. Where a stock can be
+        projected, `quota` is the default advice for its `advice_year`, the year after
+        its last catch. Use only the rows in which `converged` is true.
 
     Examples
     --------
