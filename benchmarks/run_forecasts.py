@@ -2,7 +2,7 @@
 
 Each of a stock's last ten broods is forecast from what was known the year before its
 return: the spawners up to then, and the recruits of earlier broods. All fish are taken
-to return at age 4, so a "run" is one brood's whole return. It takes about 3 minutes:
+to return at age 4, so a "run" is one brood's whole return. It takes about 5 minutes:
 
     SRBAYES_OUTSIDE_DATA=path/to/data python benchmarks/run_forecasts.py
 """

@@ -426,3 +426,41 @@ def test_collapse_is_unknown_without_a_projection():
     advice = sb.bayes_rate(sb.Recruitment(pink_table(), **SALMON).fit())
     assert advice.summary()["p_collapse"].isna().all()
     assert any("Give recruitment_age" in caution for caution in advice.cautions)
+
+
+# What must be said beside a status or a forecast
+
+
+@pytest.mark.parametrize(
+    ("stock", "last_counts", "words"),
+    [
+        ({"log_alpha": 0.05, "most_spawners": 300}, [100, 100], "cannot replace"),
+        ({"most_spawners": 300, "sigma": 0.1}, [100, 100], "extrapolation"),
+        ({}, [2000, 100], "ran from 100 to 2,000"),
+    ],
+)
+def test_a_status_that_could_mislead_is_qualified(stock, last_counts, words):
+    def status(table):
+        return describe_status(sb.Recruitment(table, **PINK).sample(500, seed=1))
+
+    table = awaiting(brood_table(range(1950, 2000), **stock), 2)
+    table.loc[48:, "spawners"] = last_counts
+    assert words in status(table)
+    assert words not in status(brood_table(range(1950, 2000)))
+
+
+def test_a_forecast_from_far_more_parents_than_ever_seen_says_so():
+    table = awaiting(brood_table(range(1950, 2000)), 2)
+    table.loc[49, "spawners"] = 10_000
+    (caution,) = population(sb.Recruitment(table, **PINK).fit(), 1).cautions
+    assert "1999" in caution
+    assert "assumed shape" in caution
+
+
+def test_a_projection_that_forgets_poor_broods_says_so():
+    table = awaiting(brood_table(range(1950, 2000)), 2)
+    table.loc[43:, "recruits"] /= 4
+    model = sb.Recruitment(table, **PINK)
+    (caution,) = population(model.fit(), 1).cautions
+    assert "too hopeful" in caution
+    assert population(model.replace(productivity="random_walk").fit(), 1).cautions == ()

@@ -22,8 +22,9 @@ from .quantities import recruits_on_curve
 from ..stock.descriptions import AdvicePlan, Presentation, StockRecruitCurve
 
 # %% auto #0
-__all__ = ['LABELS', 'REFERENCE_POINTS', 'CURVE_QUANTITIES', 'GREEN_SHARE_OF_S_MSY', 'describe_model', 'recruitment_units',
-           'plan_presentation', 'curve_to_plot', 'chance_below', 'describe_spawner_status', 'plan_advice']
+__all__ = ['LABELS', 'REFERENCE_POINTS', 'CURVE_QUANTITIES', 'GREEN_SHARE_OF_S_MSY', 'SMALLEST_SHARE_REPORTED', 'CYCLIC_RATIO',
+           'describe_model', 'recruitment_units', 'plan_presentation', 'curve_to_plot', 'chance_below',
+           'describe_spawner_status', 'plan_advice']
 
 # %% ../../nbs/api/recruitment/descriptions.ipynb #892f6a53
 def _size_of_spawner_error(settings: Mapping[str, float]) -> str:
@@ -210,13 +211,48 @@ def _describe_zones(
     upper = GREEN_SHARE_OF_S_MSY * _benchmark(quantities, "s_msy")
     red = chance_below(lower, count, settings).mean()
     green = 1 - chance_below(np.maximum(lower, upper), count, settings).mean()
+    s_gen = format_estimate(float(np.median(quantities["s_gen"])))
+    green_from = GREEN_SHARE_OF_S_MSY * float(np.median(quantities["s_msy"]))
     return (
-        f"is {format_probability(red)} for the red zone (below S_gen, the spawners "
-        "that would rebuild to S_MSY in one generation), "
+        f"is {format_probability(red)} for the red zone (below S_gen, about {s_gen}, "
+        "the spawners that would rebuild to S_MSY in one generation), "
         f"{format_probability(1 - red - green)} for amber, and "
-        f"{format_probability(green)} for green (at least "
-        f"{GREEN_SHARE_OF_S_MSY:.0%} of S_MSY)"
+        f"{format_probability(green)} for green (at least {GREEN_SHARE_OF_S_MSY:.0%} "
+        f"of S_MSY, about {format_estimate(green_from)})"
     )
+
+# %% ../../nbs/api/recruitment/descriptions.ipynb #2c27b25c
+SMALLEST_SHARE_REPORTED = 0.05  # of draws with no surplus: the usual level of risk
+CYCLIC_RATIO = 10  # of a generation's counts; Fraser sockeye cycles are far beyond it
+
+
+def _status_qualifications(
+    formulation: RecruitmentFormulation, s_msy: FloatArray
+) -> list[str]:
+    """The sentences that must go with a status."""
+    sentences = []
+    no_surplus = float(np.mean(s_msy == 0))
+    if no_surplus >= SMALLEST_SHARE_REPORTED:
+        sentences.append(
+            f"The chance that the stock cannot replace itself at any size is "
+            f"{format_probability(no_surplus)}, which counts as the worst status."
+        )
+    if np.median(s_msy) > formulation.pairs()["spawners"].max():
+        sentences.append(
+            "S_MSY is estimated above all the spawners in the fitted data, so this "
+            "status rests on an extrapolation."
+        )
+    counts = formulation.data.set_index("year")["spawners"].dropna()
+    age = formulation.recruitment_age or 1
+    generation = counts[counts.index > counts.index[-1] - age]
+    if formulation.is_salmon and generation.max() > CYCLIC_RATIO * generation.min():
+        sentences.append(
+            f"The counts of the last {age} years ran from "
+            f"{format_estimate(generation.min())} to "
+            f"{format_estimate(generation.max())}, so one year does not stand for the "
+            "whole stock."
+        )
+    return sentences
 
 # %% ../../nbs/api/recruitment/descriptions.ipynb #b3a68584
 def describe_spawner_status(
@@ -246,7 +282,8 @@ def describe_spawner_status(
     else:
         below = chance_below(_benchmark(quantities, "s_msy"), count, settings).mean()
         chances = f"that they are below their MSY level is {format_probability(below)}"
-    return f"{opening}, the chance {chances}."
+    qualifications = _status_qualifications(formulation, quantities["s_msy"])
+    return " ".join([f"{opening}, the chance {chances}.", *qualifications])
 
 # %% ../../nbs/api/recruitment/descriptions.ipynb #94dd973e
 def plan_advice(formulation: RecruitmentFormulation) -> AdvicePlan:

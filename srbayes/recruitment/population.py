@@ -36,9 +36,11 @@ from ..stock.population import Population, future_deviations
 from ..tables.series import IntArray, listed
 
 # %% auto #0
-__all__ = ['SHARE_BEYOND_THE_DATA', 'NO_RECRUITMENT_AGE', 'recent_spawners', 'interpolation_cautions', 'recorded_run_cautions',
-           'FutureCovariates', 'draw_future_covariates', 'draw_future_deviations', 'NewObservations', 'extend_data',
-           'Forecaster', 'make_forecaster', 'beyond_data_cautions', 'RecruitmentPopulation', 'make_population']
+__all__ = ['SHARE_BEYOND_THE_DATA', 'RECENT_BROODS', 'POOR_Z_SCORE', 'NO_RECRUITMENT_AGE', 'recent_spawners',
+           'interpolation_cautions', 'recorded_run_cautions', 'FutureCovariates', 'draw_future_covariates',
+           'draw_future_deviations', 'NewObservations', 'extend_data', 'Forecaster', 'make_forecaster',
+           'beyond_data_cautions', 'large_brood_cautions', 'poor_brood_cautions', 'RecruitmentPopulation',
+           'make_population']
 
 # %% ../../nbs/api/recruitment/population.ipynb #abe08ec3
 def _interpolation_log_sd(years: IntArray, log_counts: FloatArray) -> float:
@@ -96,8 +98,8 @@ def recorded_run_cautions(run_years: IntArray, recruits: FloatArray) -> tuple[st
     if len(recorded) == 0:
         return ()
     return (
-        f"The run of {listed('year', recorded)} is already in the table, as recruits, "
-        "so the projection takes it as known and does not forecast it. For advice on "
+        f"The table already has the run, as recruits, of {listed('year', recorded)}. "
+        "The projection takes that as known, and does not forecast it. For advice on "
         "a coming run, add the newest spawners, with their recruits left blank.",
     )
 
@@ -252,6 +254,40 @@ def beyond_data_cautions(spawners: FloatArray, most_seen: float) -> list[str]:
         "The curve is extrapolated there, so the runs that follow, and their risks, "
         "rest on its assumed shape. Compare another curve."
     ]
+
+# %% ../../nbs/api/recruitment/population.ipynb #78618604
+def large_brood_cautions(
+    brood_years: IntArray, spawners: FloatArray, most_seen: float
+) -> tuple[str, ...]:
+    """A caution if a brood to be forecast has far more parents than any pair."""
+    years = brood_years[spawners > FAR_OUTSIDE * most_seen]
+    if len(years) == 0:
+        return ()
+    return (
+        f"The spawners of {listed('year', years)} were over {FAR_OUTSIDE} times the "
+        f"most in the fitted data ({format_estimate(most_seen)}). The forecast of "
+        "their recruits rests on the curve's assumed shape, and may be far out.",
+    )
+
+# %% ../../nbs/api/recruitment/population.ipynb #6a93ff3b
+RECENT_BROODS = 5  # about a generation of the longer-lived salmon
+POOR_Z_SCORE = -2  # the conventional two standard errors
+
+
+def poor_brood_cautions(values: FloatArray, residuals: FloatArray) -> tuple[str, ...]:
+    """A caution if the latest broods fell well short, and the model cannot use that."""
+    if values[:, [RHO, SIGMA_WALK]].any():
+        return ()
+    past = residuals[:, ~np.isnan(residuals[0])]
+    shortfall = np.median(past[:, -RECENT_BROODS:].mean(axis=1))
+    standard_error = np.median(past.std(axis=1)) / np.sqrt(RECENT_BROODS)
+    if not shortfall < POOR_Z_SCORE * standard_error:
+        return ()
+    return (
+        f"The last {RECENT_BROODS} broods gave about {np.exp(shortfall):.0%} of the "
+        "recruits that the curve expects. The projection assumes that this is over, so "
+        "it may be too hopeful. Compare productivity='random_walk'.",
+    )
 
 # %% ../../nbs/api/recruitment/population.ipynb #0b7ffc96
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -415,6 +451,23 @@ def _deviations_by_row(
     # That matters only if its recruits are unrecorded, and then any deviation will do.
     return deviations[(np.arange(rows) + skipped) % broods]
 
+# %% ../../nbs/api/recruitment/population.ipynb #9a863c1e
+def _pending_brood_cautions(
+    formulation: RecruitmentFormulation,
+    brood_years: IntArray,
+    spawners: FloatArray,
+    recruits: FloatArray,
+    age: int,
+) -> tuple[str, ...]:
+    """The cautions about the broods that were spawned before the projection."""
+    cautions = interpolation_cautions(formulation.data, brood_years)
+    if formulation.is_salmon:
+        cautions += recorded_run_cautions(brood_years + age, recruits)
+    is_forecast = np.isnan(recruits)
+    parents = np.median(spawners, axis=1)[is_forecast]
+    most_seen = formulation.pairs()["spawners"].max()
+    return cautions + large_brood_cautions(brood_years[is_forecast], parents, most_seen)
+
 # %% ../../nbs/api/recruitment/population.ipynb #9dceb2b7
 NO_RECRUITMENT_AGE = (
     "A projection needs recruitment_age, the years from spawning until the recruits "
@@ -448,9 +501,6 @@ def make_population(
     spawners = recent_spawners(data, values, pending, is_stochastic, rng)
     by_year = data.set_index("year")["recruits"]
     recruits = by_year.reindex(pending + formulation.lag).to_numpy()
-    cautions = interpolation_cautions(data, pending)
-    if formulation.is_salmon:
-        cautions += recorded_run_cautions(pending + age, recruits)
 
     # How many broods lie between the last pair and the first brood to return.
     skipped = int(pending[0] - formulation.years[-1]) // step - 1
@@ -474,7 +524,10 @@ def make_population(
         quantities=quantities,
         last_stock=spawners[-1],
         stock_per_index=np.ones(len(values)),
-        cautions=cautions,
+        cautions=(
+            *_pending_brood_cautions(formulation, pending, spawners, recruits, age),
+            *poor_brood_cautions(values, residuals),
+        ),
         formulation=formulation,
         life=life,
         forecaster=make_forecaster(
