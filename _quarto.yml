@@ -208,6 +208,7 @@ website:
               - api/decision/safety.ipynb
               - api/decision/choices.ipynb
               - api/decision/quota.ipynb
+              - api/decision/stochastic_msy.ipynb
           - section: Thompson's dynamic pool
             contents:
               - api/dynamic_pool/melsy.ipynb

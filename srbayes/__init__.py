@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .decision.bayes import bayes_rate
     from .decision.running import project
     from .decision.safety import highest_safe, uncertainty_table
+    from .decision.stochastic_msy import stochastic_msy
     from .decision.table import decision_table
     from .decision.yields import yield_profile
     from .diagnostics.checks import diagnose
@@ -53,6 +54,7 @@ _HOMES = {
     "report": "reporting.page",
     "ricker_points": "recruitment.ricker",
     "self_test": "studies.calibration",
+    "stochastic_msy": "decision.stochastic_msy",
     "uncertainty_table": "decision.safety",
     "yield_profile": "decision.yields",
 }
@@ -83,6 +85,7 @@ __all__ = [
     "ricker_points",
     "rules",
     "self_test",
+    "stochastic_msy",
     "uncertainty_table",
     "yield_profile",
 ]

@@ -163,9 +163,11 @@ def project(
         about the true one. Unless it is 0, a rule also misjudges the scale of a
         production stock, as far as the assessment does. With "forecast", a rule is
         given a recruitment model's own forecast of each run, with the error that has.
-    process : {"lognormal", "resampled"} or bool, default "lognormal"
-        Process error: lognormal, or resampled from each draw's own residuals. True
-        means lognormal.
+    process : {"lognormal", "resampled", "as_fitted"} or bool, default "lognormal"
+        Process error: lognormal, which True also means, or resampled from each draw's
+        own residuals. A production stock's errors are then autocorrelated, since real
+        stocks have runs of bad years. "as_fitted" is lognormal exactly as the model
+        assumes: independent for production, and no different for recruitment.
     model : bool, default True
         Whether to use every model of an average, or only the one with the most weight.
     estimation : bool, default True

@@ -46,7 +46,8 @@ from ..rules import ConstantCatch, ConstantRate, Estimate
 # %% auto #0
 __all__ = ['RELATIVE_TOLERANCE', 'MOST_BISECTIONS', 'FINE_RUNGS', 'RATE_LADDER', 'CATCH_LADDER', 'REAL_CHANCE_OF_COLLAPSE',
            'CLEAR_MARGIN', 'RISK_PHRASES', 'RISK_COLUMNS', 'check_projection', 'highest_within_risk',
-           'ConstantHarvests', 'HighestSafe', 'search_highest_safe', 'highest_safe', 'uncertainty_table']
+           'ConstantHarvests', 'constant_harvests', 'HighestSafe', 'search_highest_safe', 'highest_safe',
+           'uncertainty_table']
 
 # %% ../../nbs/api/decision/safety.ipynb #ed6fe887
 def check_projection(projection: Projection) -> None:
@@ -126,6 +127,15 @@ class ConstantHarvests:
             return RATE_LADDER
         whole_stock = max(float(self.today.unfished), float(self.today.stock[0]))
         return np.asarray(whole_stock * CATCH_LADDER)
+
+
+def constant_harvests(
+    projection: Projection, kind: str, settings: ProjectionSettings
+) -> ConstantHarvests:
+    """Constant harvests of the stock of `projection`, under these settings."""
+    operating_model = build_operating_model(projection.result, settings)
+    today = initial_estimate(operating_model)
+    return ConstantHarvests(kind=kind, operating_model=operating_model, today=today)
 
 # %% ../../nbs/api/decision/safety.ipynb #100bee23
 REAL_CHANCE_OF_COLLAPSE = 0.05  # what ICES accepts even of falling below a limit
@@ -215,10 +225,7 @@ def search_highest_safe(
     safety = check_number("safety", safety, 0, 1)
     check_choice("criterion", criterion, CRITERIA)
     limit_by_draw = reference_point(first_futures(projection), limit, "limit")
-    settings = projection_settings(projection)
-    operating_model = build_operating_model(projection.result, settings)
-    today = initial_estimate(operating_model)
-    harvests = ConstantHarvests(kind=kind, operating_model=operating_model, today=today)
+    harvests = constant_harvests(projection, kind, projection_settings(projection))
 
     def risk_of(amount: float) -> float:
         stock = stock_after_fishing(harvests.futures(amount))

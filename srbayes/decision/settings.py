@@ -11,10 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError, check_choice, check_count, check_number
+from ..stock.population import AS_FITTED
 
 # %% auto #0
-__all__ = ['MOST_YEARS', 'MOST_DRAWS', 'LARGEST_LOG_SD', 'FORECAST', 'STATUS_QUO', 'Interim', 'MOST_INTERIM_YEARS',
-           'ProjectionSettings', 'interim_years']
+__all__ = ['MOST_YEARS', 'MOST_DRAWS', 'LARGEST_LOG_SD', 'FORECAST', 'STATUS_QUO', 'PROCESS_ERRORS', 'Interim',
+           'MOST_INTERIM_YEARS', 'ProjectionSettings', 'interim_years']
 
 # %% ../../nbs/api/decision/settings.ipynb #015b9fd4
 # These bounds lie far beyond ordinary use, and are there to catch a slip.
@@ -23,6 +24,7 @@ MOST_DRAWS = 10**6
 LARGEST_LOG_SD = 2
 FORECAST = "forecast"
 STATUS_QUO = "status_quo"
+PROCESS_ERRORS = ("lognormal", "resampled", AS_FITTED)
 Interim = float | str | Sequence[float | str] | None
 
 
@@ -52,7 +54,7 @@ class ProjectionSettings:
 
     @property
     def process_error(self) -> str | None:
-        """The kind of process error: "lognormal", "resampled" or None."""
+        """The kind of process error: one of PROCESS_ERRORS, or None."""
         if self.process is True:
             return "lognormal"
         return self.process or None
@@ -93,7 +95,7 @@ def _check_settings(settings: ProjectionSettings) -> None:
                 "Use True or False."
             )
     if settings.process_error is not None:
-        check_choice("process", settings.process_error, ["lognormal", "resampled"])
+        check_choice("process", settings.process_error, PROCESS_ERRORS)
 
 # %% ../../nbs/api/decision/settings.ipynb #66f94c36
 MOST_INTERIM_YEARS = 10  # data older than this cannot support a quota

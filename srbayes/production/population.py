@@ -14,6 +14,7 @@ from .curves import FLOOR, grow
 from srbayes.production.history import (
     depletion_during_year,
     depletion_path,
+    next_medians,
     process_deviations,
     true_catches,
 )
@@ -29,12 +30,18 @@ from srbayes.production.layout import (
     timings,
 )
 from .status import NEGLIGIBLE_SD, observation_sds, years_with_catch
-from ..stock.population import Population, future_deviations
+from srbayes.stock.population import (
+    AS_FITTED,
+    Population,
+    autocorrelated,
+    future_deviations,
+)
 from ..stock.protocol import StockModel
 from ..tables.catches import index_suffixes
 
 # %% auto #0
-__all__ = ['DISCONTINUED_AFTER', 'EVERY_DRAW', 'last_observed', 'future_indices', 'future_catches', 'BiomassPopulation']
+__all__ = ['DISCONTINUED_AFTER', 'PROCESS_AUTOCORRELATION', 'EVERY_DRAW', 'last_observed', 'future_indices', 'future_catches',
+           'deviation_of_year', 'BiomassPopulation']
 
 # %% ../../nbs/api/production/population.ipynb #7c18f4ca
 def last_observed(table: FloatArray) -> NDArray[np.intp]:
@@ -84,6 +91,19 @@ def future_catches(
         columns["cv_catch"] = np.full(len(catch), data["cv_catch"].iloc[last])
     return columns
 
+# %% ../../nbs/api/production/population.ipynb #27d5395d
+# Chosen on half of the European stocks by benchmarks/projection_coverage.py.
+PROCESS_AUTOCORRELATION = 0.6
+
+
+def deviation_of_year(
+    values: FloatArray, catch: FloatArray, path: FloatArray, column: int
+) -> FloatArray:
+    """The log process deviation that led to one column of `path`, by draw."""
+    before = [column - 1]
+    expected = next_medians(values, path[:, before], catch[:, before])
+    return np.asarray(np.log(path[:, column] / expected[:, 0]))
+
 # %% ../../nbs/api/production/population.ipynb #7844ccee
 EVERY_DRAW = slice(None)
 
@@ -123,11 +143,19 @@ class BiomassPopulation(Population):
         self.quantities["unfished"] = self._capacity
 
         sigma = values[:, SIGMA]
-        past = process_deviations(values, true_catches(table, states), path)
+        catch = true_catches(table, states)
+        past = process_deviations(values, catch, path)
         future = future_deviations(past, sigma, years + 1, process_error, rng)
         first_is_a_state = states.shape[1] > states_per_year(table) * first
+        newest = first if first_is_a_state else first - 1  # of the estimated biomasses
+        unseen = slice(newest + 1 - first, None)
         if first_is_a_state:
             future[0] = 0  # its process error is already in it
+        if process_error not in (None, AS_FITTED):
+            previous = deviation_of_year(values, catch, path, newest)
+            future[unseen] = autocorrelated(
+                future[unseen], PROCESS_AUTOCORRELATION, previous
+            )
         self._process_multipliers = np.exp(future)
         self._first_median = path[:, first] * self._capacity
         if process_error is not None and sigma.max() < NEGLIGIBLE_SD:

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..inference.compiling import FloatArray
 
 # %% auto #0
-__all__ = ['FEWEST_TO_RESAMPLE', 'TINY', 'Population', 'future_deviations', 'autocorrelated']
+__all__ = ['AS_FITTED', 'FEWEST_TO_RESAMPLE', 'TINY', 'Population', 'future_deviations', 'autocorrelated']
 
 # %% ../../nbs/api/stock/population.ipynb #1da2579b
 class Population(ABC):
@@ -81,7 +81,8 @@ class Population(ABC):
         This is the observation model of a closed-loop test. The histories are by year.
         """
 
-# %% ../../nbs/api/stock/population.ipynb #cb6a2802
+# %% ../../nbs/api/stock/population.ipynb #1a6f50a5
+AS_FITTED = "as_fitted"  # lognormal, and exactly as the model assumes
 FEWEST_TO_RESAMPLE = 3
 TINY = 1e-300  # keeps a division by a standard deviation of 0 from giving NaN
 
@@ -95,13 +96,14 @@ def future_deviations(
 ) -> FloatArray:
     """Log deviations by (year, draw), each draw with its own `sd`.
 
-    `process_error` is "lognormal", "resampled" or None. `residuals` are the past
-    deviations, by (draw, year).
+    `process_error` is "lognormal", "as_fitted", "resampled" or None. They are
+    independent in every case, and a family adds any autocorrelation. `residuals` are
+    the past deviations, by (draw, year).
     """
     draws = len(sd)
     if process_error is None:
         return np.zeros((years, draws))
-    if process_error == "lognormal":
+    if process_error in ("lognormal", AS_FITTED):
         return sd * rng.standard_normal((years, draws))
     past = residuals[:, np.isfinite(residuals).all(axis=0)]
     if past.shape[1] < FEWEST_TO_RESAMPLE:
