@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from itertools import cycle
 from typing import NamedTuple
 
@@ -18,9 +19,10 @@ from srbayes.decision.futures import (
     Level,
     describe_level,
     parse_level,
+    projected_trajectory,
     reference_point,
 )
-from ..decision.operating_model import choose_draws
+from ..decision.operating_model import build_operating_model, choose_draws
 from ..decision.projection import Projection, first_futures, projection_settings
 from ..decision.risk import CRITERIA
 from ..errors import check_choice
@@ -51,7 +53,14 @@ def _check_projection(projection: Projection) -> None:
     """Refuse anything that is neither a projection nor a closed loop."""
     require(projection, Projection, "the result of sb.project or sb.closed_loop")
 
-# %% ../../nbs/api/plot/projections.ipynb #8457684c
+# %% ../../nbs/api/plot/projections.ipynb #bf424493
+def _interim_years(projection: Projection) -> pd.RangeIndex:
+    """The years before a rule's first. Even if there are none, they start the fan."""
+    years = first_futures(projection).years
+    span = years.step * len(projection_settings(projection).interim)
+    return pd.RangeIndex(years.start - span, years.start, years.step, name="year")
+
+
 def _no_history(projection: Projection) -> pd.DataFrame:
     """A row a draw, and no years."""
     return pd.DataFrame(index=range(projection_settings(projection).draws))
@@ -67,7 +76,9 @@ def _estimated_history(projection: Projection, name: str) -> pd.DataFrame:
             return _no_history(projection)
         by_model.append(pd.DataFrame(trajectories[name], columns=model.years))
     history = pd.concat(by_model, ignore_index=True)
-    return history.drop(columns=first_futures(projection).years, errors="ignore")
+    first_projected = _interim_years(projection).start
+    years = stock_model(projection.result).years
+    return history[[year for year in years if year < first_projected]]
 
 # %% ../../nbs/api/plot/projections.ipynb #f34a3230
 DIVISORS = {"depletion": "unfished", "b_over_b_msy": "b_msy"}
@@ -79,7 +90,8 @@ def _recorded_history(
     """A recorded series by year, in the terms of the trajectory `name`."""
     futures = first_futures(projection)
     step = futures.years.step
-    backwards = range(futures.years[0] - step, recorded.index.min() - 1, -step)
+    last_year = _interim_years(projection).start - step
+    backwards = range(last_year, recorded.index.min() - 1, -step)
     past_years = pd.Index(backwards[::-1], name="year")
     if name in DIVISORS:
         divisor = futures.quantities[DIVISORS[name]]
@@ -108,6 +120,22 @@ def _history(projection: Projection, name: str) -> pd.DataFrame:
     if name == "stock" or name in DIVISORS:
         return _recorded_history(projection, data[stock], name)
     return _no_history(projection)
+
+# %% ../../nbs/api/plot/projections.ipynb #4dd950ef
+def _interim(projection: Projection, name: str) -> pd.DataFrame:
+    """A trajectory in the interim years, by (draw, year)."""
+    settings = projection_settings(projection)
+    if not settings.interim:
+        return _no_history(projection)
+    operating_model = build_operating_model(projection.result, settings)
+    managed = first_futures(projection)
+    interim = replace(
+        managed,
+        years=_interim_years(projection),
+        available=np.vstack([operating_model.interim_available, managed.available[0]]),
+        catch=operating_model.interim_catch,
+    )
+    return pd.DataFrame(projected_trajectory(interim, name).T, columns=interim.years)
 
 # %% ../../nbs/api/plot/projections.ipynb #147bf9fc
 ESCAPEMENT_LABELS = {
@@ -185,7 +213,8 @@ def fan(
     _check_projection(projection)
     if rule is None:
         rule = next(iter(projection.rules))
-    future = projection.trajectory(rule, name)
+    managed = projection.trajectory(rule, name)
+    future = _interim(projection, name).join(managed)
     past = _history(projection, name)
     ax = labelled_axes(ax, projection, "Year", _trajectory_label(projection, name))
 
