@@ -164,7 +164,8 @@ def test_the_stochastic_msy_is_that_of_an_independent_simulation(fit):
             yields += rates * biomass.mean(axis=0) / 200
             risks += (biomass < 0.2 * fit["K"]).mean(axis=0) / 200
 
-    table = sb.stochastic_msy(sb.project(fit, ConstantRate(0), **KNOWN))
+    projection = sb.project(fit, ConstantRate(0), **KNOWN)
+    table = sb.stochastic_msy(projection, statistic="mean")
     near_best = rates[yields >= 0.95 * yields.max()]
     expected = [rates[yields.argmax()], *near_best[[0, -1]], rates[risks <= 0.1][-1]]
     assert_allclose(table["u"], expected, atol=0.006)
@@ -178,5 +179,5 @@ def test_a_drifting_stock_has_no_long_run(pink):
     model = sb.Recruitment(pink, productivity="random_walk", **PINK)
     projection = sb.project(model.sample(1000, seed=1), ConstantRate(0), seed=1)
     with pytest.warns(sb.AssessmentWarning, match="no steady long run"):
-        table = sb.stochastic_msy(projection)
-    assert any("no steady long run" in each for each in table.attrs["cautions"])
+        table = sb.stochastic_msy(projection, statistic="mean")
+    assert any("minority of the futures" in each for each in table.attrs["cautions"])

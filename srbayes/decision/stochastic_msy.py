@@ -33,7 +33,7 @@ from ..inference.results import flag_table
 
 # %% auto #0
 __all__ = ['BURN_IN_YEARS', 'SCORED_YEARS', 'LONG_RUN_DRAWS', 'STATISTICS', 'LADDER', 'NEAR_GREATEST', 'RATE_TOLERANCE',
-           'LARGEST_FUTURES', 'DOMINANT_SHARE', 'UNSETTLED_CHANGE', 'LongRun', 'stochastic_msy']
+           'SKEWED_RATIO', 'UNSETTLED_CHANGE', 'LongRun', 'stochastic_msy']
 
 # %% ../../nbs/api/decision/stochastic_msy.ipynb #b7e3fe36
 # A slow stock, with r = 0.05, closes 99% of the gap to its equilibrium in this time.
@@ -110,9 +110,8 @@ def _range_of_rates(
         return lower, 1.0
     return lower, optimize.brentq(excess, best, above[0], rtol=RATE_TOLERANCE)
 
-# %% ../../nbs/api/decision/stochastic_msy.ipynb #1529a8aa
-LARGEST_FUTURES = 0.01  # of all the futures
-DOMINANT_SHARE = 0.2  # of all the catch: twenty times their due
+# %% ../../nbs/api/decision/stochastic_msy.ipynb #fb52baa9
+SKEWED_RATIO = 1.5  # of the mean yield to the median; as for a log-sd of 0.9
 UNSETTLED_CHANGE = 0.05  # in the yield; as wide as the range that is reported
 
 
@@ -121,12 +120,10 @@ def _cautions_on_yield(futures: Futures, statistic: str) -> list[str]:
     cautions = []
     scored = futures.catch[_scored_rows(futures)]
     yields = scored.mean(axis=0)
-    largest = np.sort(yields)[-round(LARGEST_FUTURES * len(yields)) :]
-    share = largest.sum() / yields.sum()
-    if statistic == "mean" and share > DOMINANT_SHARE:
+    if statistic == "mean" and yields.mean() > SKEWED_RATIO * np.median(yields):
         cautions.append(
-            f"The largest {LARGEST_FUTURES:.0%} of futures give {share:.0%} of the "
-            "mean yield, so they decide the rate. Use statistic='median'."
+            "The mean yield is far above the median, so a minority of the futures "
+            "decides the rate. Use statistic='median'."
         )
     earlier = futures.catch[-2 * len(scored) : -len(scored)].mean(axis=0)
     average = STATISTICS[statistic]
@@ -137,13 +134,19 @@ def _cautions_on_yield(futures: Futures, statistic: str) -> list[str]:
         )
     return cautions
 
-# %% ../../nbs/api/decision/stochastic_msy.ipynb #b503f9c3
-def _cautions_on_rates(rates: dict[str, float | None], max_rate: float) -> list[str]:
-    """Cautions for a rate that does not exist, or that only `max_rate` allows."""
+# %% ../../nbs/api/decision/stochastic_msy.ipynb #eacdb18f
+def _cautions_on_rates(table: pd.DataFrame, max_rate: float) -> list[str]:
+    """Cautions for rates that are not safe, or that only `max_rate` allows."""
     cautions = []
-    if rates["highest_safe"] is None:
+    if not table.at["highest_safe", "safe"]:
         cautions.append("No rate is safe in the long run, not even a closure.")
-    capped = [name for name, rate in rates.items() if (rate or 0) >= max_rate]
+    elif not table.at["greatest_yield", "safe"]:
+        risk = table["p_below_limit"]["greatest_yield"]
+        cautions.append(
+            "The rate of greatest yield is not safe: in the long run it leaves the "
+            f"stock below the limit in {risk:.1%} of years. See the row highest_safe."
+        )
+    capped = [repr(name) for name in table.index[table["u"] >= max_rate]]
     if capped:
         cautions.append(
             f"max_rate stops the fleet from taking the rate of {' and '.join(capped)}, "
@@ -157,7 +160,7 @@ def stochastic_msy(
     *,
     limit: Level = 0.2,
     safety: float = 0.9,
-    statistic: str = "mean",
+    statistic: str = "median",
 ) -> pd.DataFrame:
     """Find the constant harvest rate of greatest long-run yield: the stochastic F_MSY.
 
@@ -176,9 +179,10 @@ def stochastic_msy(
     safety : float, default 0.9
         Between 0 and 1. A safe rate has the stock below `limit` in at most the share
         1 - `safety` of the scored years.
-    statistic : {"mean", "median"}, default "mean"
-        The yield to make greatest: the mean or the median, over the futures, of each
-        one's mean catch in the scored years.
+    statistic : {"median", "mean"}, default "median"
+        The yield to make greatest: the median or the mean, over the futures, of each
+        one's mean catch in the scored years. Under a wide posterior, the mean favours
+        a rate that suits a few large stocks and collapses many others.
 
     Returns
     -------
@@ -241,7 +245,7 @@ def stochastic_msy(
     table["safe"] = [is_safe(risk, safety) for risk in table["p_below_limit"]]
 
     cautions = _cautions_on_yield(harvests.futures(best), statistic)
-    cautions += _cautions_on_rates(rates, settings.max_rate)
+    cautions += _cautions_on_rates(table, settings.max_rate)
     warn(cautions)
     flags = replace(projection, cautions=(*cautions, *projection.cautions))
     return flag_table(table, flags)
