@@ -243,16 +243,19 @@ class Precautionary:
 
     In each of the assessment's draws, the harvest rate is u_MSY, lowered in proportion
     if the stock is below the trigger. The quota is a percentile of the catch that this
-    gives, capped at a percentile of MSY.
+    gives, capped at a percentile of MSY. A cut is made in full, and a rise in part.
 
     Parameters
     ----------
-    percentile : float, default 25
+    percentile : float, default 10
         The percentile of the catch, from 1 to 99.
-    trigger : float, default 1.0
+    trigger : float, default 0.75
         The multiple of B_MSY below which the rate is lowered; above 0 and at most 3.
     msy_percentile : float, default 35
         The percentile of MSY that caps the quota, from 1 to 99.
+    rise : float, default 0.5
+        The share of any rise over the last catch that is taken; above 0 and at most 1.
+        If there is no last catch on record, all of it is.
 
     Examples
     --------
@@ -261,15 +264,17 @@ class Precautionary:
     35
     """
 
-    percentile: float = 25
-    trigger: float = 1.0
+    percentile: float = 10
+    trigger: float = 0.75
     msy_percentile: float = 35
+    rise: float = 0.5
 
     def __post_init__(self) -> None:
         """Check the arguments."""
         check_number("percentile", self.percentile, 1, 99, "[]")
         check_number("trigger", self.trigger, 0, 3, "(]")
         check_number("msy_percentile", self.msy_percentile, 1, 99, "[]")
+        check_number("rise", self.rise, 0, 1, "(]")
 
     def __call__(self, estimate: Estimate) -> FloatArray:
         """The quota in each future."""
@@ -277,7 +282,9 @@ class Precautionary:
         share = _ramped_share(status, estimate, self.percentile)
         msy_share = np.percentile(estimate._msy_ratios, self.msy_percentile, axis=-1)
         capped = np.minimum(estimate.stock * share, estimate.b_msy * msy_share)
-        return np.asarray(estimate.u_msy * capped)
+        aim = estimate.u_msy * capped
+        part_way = estimate.last_catch + self.rise * (aim - estimate.last_catch)
+        return np.where(aim > estimate.last_catch, part_way, aim)
 
 # %% ../nbs/api/rules.ipynb #30c0d76b
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import rules
 from ..decision.escapement import EscapementGoal
-from ..decision.futures import Level, describe_level
+from ..decision.futures import describe_level
 from ..decision.quota import GoalRule, Quota
 from ..decision.risk import is_safe
 from ..formatting import format_estimate, format_probability
@@ -75,16 +75,19 @@ def _ordinal(number: float) -> str:
     return f"{number:g}{'th' if is_teen else endings.get(int(number) % 10, 'th')}"
 
 
-def _rule_phrase(rule: rules.Rule, limit: Level) -> str:
+def _rule_phrase(rule: rules.Rule, quota: Quota) -> str:
     """What a rule takes, as a noun phrase."""
     match rule:
-        case rules.Precautionary(percentile, trigger, msy_percentile):
+        case rules.Precautionary(percentile, trigger, msy_percentile, rise):
             start = describe_level(f"{trigger} b_msy")
-            return (
-                f"the {_ordinal(percentile)} percentile of the catch at u_MSY, with "
-                f"that rate lowered in proportion below {start}, "
-                f"and no more than the {_ordinal(msy_percentile)} percentile of MSY"
+            phrase = (
+                f"the {_ordinal(percentile)} percentile of the catch at u_MSY (at a "
+                f"lower rate below {start}), up to the {_ordinal(msy_percentile)} "
+                "percentile of MSY"
             )
+            if rise < 1 and not np.isnan(quota.estimate.last_catch):
+                phrase += f", with any cut made in full and {rise:.0%} of any rise"
+            return phrase
         case rules.Ices(percentile):
             return (
                 f"as ICES does, the {_ordinal(percentile)} percentile of the catch at "
@@ -95,11 +98,11 @@ def _rule_phrase(rule: rules.Rule, limit: Level) -> str:
             return (
                 f"the forecast run less {format_estimate(target)} spawners, the middle "
                 f"of the goal, but no more than leaves a {1 - risk:.0%} chance of an "
-                f"escapement above {describe_level(limit)}"
+                f"escapement above {describe_level(quota.limit)}"
             )
         case rules.Capped(inner, change):
             return (
-                f"{_rule_phrase(inner, limit)}, within {change:.0%} of the last catch"
+                f"{_rule_phrase(inner, quota)}, within {change:.0%} of the last catch"
             )
     return _simple_rule_phrase(rule)
 
@@ -126,7 +129,7 @@ def _simple_rule_phrase(rule: rules.Rule) -> str:
 
 def describe_rule(quota: Quota) -> str:
     """The harvest control rule, in one sentence."""
-    return f"The rule takes {_rule_phrase(quota.rule, quota.limit)}."
+    return f"The rule takes {_rule_phrase(quota.rule, quota)}."
 
 # %% ../../nbs/api/reporting/headline.ipynb #f372b25e
 def describe_risks(
