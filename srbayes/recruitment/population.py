@@ -98,9 +98,9 @@ def recorded_run_cautions(run_years: IntArray, recruits: FloatArray) -> tuple[st
     if len(recorded) == 0:
         return ()
     return (
-        f"The table already has the run, as recruits, of {listed('year', recorded)}. "
-        "The projection takes that as known, and does not forecast it. For advice on "
-        "a coming run, add the newest spawners, with their recruits left blank.",
+        f"For {listed('year', recorded)}, the run is already in the table, as "
+        "recruits. The projection takes it as known, and does not forecast it. For "
+        "advice on a coming run, add the newest spawners, with their recruits blank.",
     )
 
 # %% ../../nbs/api/recruitment/population.ipynb #8aa90d29
