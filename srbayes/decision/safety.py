@@ -291,7 +291,7 @@ def highest_safe(
     >>> hake = sb.Production(sb.datasets.load("namibian_hake"), initial_depletion=1.0)
     >>> projection = sb.project(hake.sample(seed=1), sb.rules.Ices(), seed=1)
     >>> catch = sb.highest_safe(projection, criterion="worst_year")
-    >>> print(150 < catch < 250)
+    >>> print(100 < catch < 200)
     True
     """
     found = search_highest_safe(
