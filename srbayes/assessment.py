@@ -145,7 +145,7 @@ def assess(
         of unfished or, for salmon, "s_gen".
     risk : float, default 0.1
         The accepted chance, at most 0.5, of being below the limit in any one year. It
-        decides which catch options are safe. It lowers the quota only for salmon.
+        decides which catch options are safe. It changes the quota only for salmon.
     horizon : int, default 20
         The years over which risks are judged.
     seed : int or numpy.random.Generator, optional

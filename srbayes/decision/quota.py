@@ -12,12 +12,13 @@ import numpy as np
 from .choices import AdviceChoices, advice_settings
 from .engine import apply_rule, initial_estimate, simulate_rule
 from .escapement import EscapementGoal, escapement_goal
-from .futures import Level, reference_point
+from .futures import Level, reference_point, stock_after_fishing
 from srbayes.decision.operating_model import (
     OperatingModel,
     build_operating_model,
     next_available,
 )
+from .risk import is_below
 from .running import repeatable_seed
 from .settings import FORECAST, ProjectionSettings
 from ..errors import InputError
@@ -27,39 +28,50 @@ from ..rules import ConstantCatch, Estimate, Precautionary, Rule
 from ..stock.draws import stock_model
 
 # %% auto #0
-__all__ = ['GoalRule', 'goal_rule', 'Quota', 'next_quota', 'quota_or_nan']
+__all__ = ['SHARES_OF_FORECAST', 'ADDED_SHARE_OF_RISK', 'GoalRule', 'goal_rule', 'Quota', 'next_quota', 'quota_or_nan']
 
 # %% ../../nbs/api/decision/quota.ipynb #cd82f6c4
 @dataclass(frozen=True, kw_only=True)
 class GoalRule:
-    """The forecast run less `target`, but no more than a poor run less `limit`."""
+    """A `share` of the forecast run, less the `target`, up to the `highest_rate`."""
 
     target: float
-    limit: float
-    poor_run_share: float  # of the forecast
-    risk: float
+    share: float
+    highest_rate: float
 
     def __call__(self, estimate: Estimate) -> FloatArray:
         """The quota in each future."""
-        surplus = estimate.stock - self.target
-        spare = self.poor_run_share * estimate.stock - self.limit
-        return np.asarray(np.maximum(np.minimum(surplus, spare), 0))
+        surplus = self.share * estimate.stock - self.target
+        return np.clip(surplus, 0, self.highest_rate * estimate.stock)
+
+# %% ../../nbs/api/decision/quota.ipynb #821988df
+SHARES_OF_FORECAST = np.arange(20, 0, -1) / 20  # from 100% down to 5%
+ADDED_SHARE_OF_RISK = 0.5
 
 
 def goal_rule(
-    goal: EscapementGoal, run: FloatArray, limit: FloatArray, risk: float
+    goal: EscapementGoal, operating_model: OperatingModel, limit: Level, risk: float
 ) -> GoalRule:
-    """The rule for a stock with these draws of its next run, and of its limit."""
-    # A draw with no surplus is below its limit whatever is caught.
-    spare = np.where(limit > 0, run - limit, -limit.max())
-    median_limit = float(np.median(limit))
-    poor_run = np.quantile(spare, risk) + median_limit
-    return GoalRule(
-        target=goal.target,
-        limit=median_limit,
-        poor_run_share=float(poor_run / np.median(run)),
-        risk=risk,
-    )
+    """The rule with the largest share whose risk is acceptable in every year."""
+    today = initial_estimate(operating_model)
+
+    def yearly_risk(rule: Rule) -> FloatArray:
+        futures = simulate_rule(operating_model, "advice", rule, today)
+        limit_by_draw = reference_point(futures, limit, "limit")
+        return np.asarray(
+            is_below(stock_after_fishing(futures), limit_by_draw).mean(axis=1)
+        )
+
+    unfished = yearly_risk(ConstantCatch(0))
+    accepted = np.maximum(risk, unfished + ADDED_SHARE_OF_RISK * risk)
+    accepted[0] = max(risk, unfished[0])
+    highest_rate = operating_model.settings.max_rate
+    closed = GoalRule(target=goal.target, share=0.0, highest_rate=highest_rate)
+    for share in SHARES_OF_FORECAST:
+        rule = replace(closed, share=float(share))
+        if (yearly_risk(rule) <= accepted).all():
+            return rule
+    return closed
 
 # %% ../../nbs/api/decision/quota.ipynb #b40faeaf
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -99,22 +111,7 @@ class Quota:
             return self.amount
         return self.rule(estimate)
 
-# %% ../../nbs/api/decision/quota.ipynb #ca5f3369
-def _default_rule(
-    goal: EscapementGoal | None,
-    operating_model: OperatingModel,
-    limit: Level,
-    risk: float,
-) -> Rule:
-    """The rule for a user who has not chosen one."""
-    if goal is None:
-        return Precautionary()
-    today = initial_estimate(operating_model)
-    closure = simulate_rule(operating_model, "closure", ConstantCatch(0), today)
-    limit_by_draw = reference_point(closure, limit, "limit")
-    return goal_rule(goal, next_available(operating_model), limit_by_draw, risk)
-
-
+# %% ../../nbs/api/decision/quota.ipynb #c02f7170
 def next_quota(posterior: Posterior, choices: AdviceChoices, seed: int) -> Quota:
     """The quota. An InputError says why, if there can be none."""
     plan = stock_model(posterior).advice_plan
@@ -128,9 +125,13 @@ def next_quota(posterior: Posterior, choices: AdviceChoices, seed: int) -> Quota
         settings = replace(settings, measurement=FORECAST)
         if choices.rule is None:
             goal = escapement_goal(posterior)
+            u_msy = float(np.nanmedian(posterior["u_msy"]))
+            settings = replace(settings, max_rate=u_msy)
     operating_model = build_operating_model(posterior, settings)
     limit = plan.limit if choices.limit is None else choices.limit
-    rule = choices.rule or _default_rule(goal, operating_model, limit, choices.risk)
+    rule = choices.rule or Precautionary()
+    if goal is not None:
+        rule = goal_rule(goal, operating_model, limit, choices.risk)
     estimate = initial_estimate(operating_model)
     return Quota(
         amount=apply_rule("advice", rule, estimate).item(),

@@ -22,35 +22,31 @@ from ..errors import InputError
 from ..inference.posterior import Posterior
 from . import headline
 from .options import HarvestOptions, harvest_options
-from ..rules import ConstantCatch, Rule
+from ..rules import ConstantCatch
 from ..stock.draws import stock_model
 
 # %% auto #0
-__all__ = ['ADVISED', 'CLOSED', 'NOT_CONVERGED', 'Advice', 'AdviceWords', 'advice_words', 'catch_options', 'quota_of',
-           'advice_row', 'advise']
+__all__ = ['ADVISED', 'NOT_CONVERGED', 'Advice', 'AdviceWords', 'advice_words', 'catch_options', 'quota_of', 'advice_row',
+           'advise']
 
-# %% ../../nbs/api/reporting/advice.ipynb #b0553337
+# %% ../../nbs/api/reporting/advice.ipynb #5a63e1a5
 ADVISED = "advice"
-CLOSED = "no fishing"
-
-
-def _project_quota(posterior: Posterior, quota: Quota) -> Projection:
-    """The futures under the advice, and under a closure."""
-    rules: dict[str, Rule] = {ADVISED: quota.then_the_rule, CLOSED: ConstantCatch(0)}
-    return run_projection(posterior, rules, quota.settings)
 
 
 def _risks(projection: Projection, quota: Quota) -> dict[str, float]:
     """The chance of being below the limit, in each sense, and that of collapse."""
-    table = projection.risk(quota.limit).to_dict("index")
+    (advised,) = projection.risk(quota.limit).to_dict("records")
     by_year = projection.by_year("below_limit", limit=quota.limit)
+    closure = run_projection(projection.result, ConstantCatch(0), quota.settings)
+    (closed,) = closure.risk(quota.limit).to_dict("records")
     return {
-        "first_year": by_year.iloc[:, 0][ADVISED],
-        "worst_year": table[ADVISED]["p_worst_year"],
-        "average": table[ADVISED]["p_below_limit"],
-        "ever": table[ADVISED]["p_ever_below_limit"],
-        "collapse": table[ADVISED]["p_collapse"],
-        "worst_year_unfished": table[CLOSED]["p_worst_year"],
+        "first_year": by_year.to_numpy()[0, 0].item(),
+        "worst_year": advised["p_worst_year"],
+        "average": advised["p_below_limit"],
+        "ever": advised["p_ever_below_limit"],
+        "collapse": advised["p_collapse"],
+        "worst_year_unfished": closed["p_worst_year"],
+        "collapse_unfished": closed["p_collapse"],
     }
 
 # %% ../../nbs/api/reporting/advice.ipynb #b5058176
@@ -78,11 +74,12 @@ class Advice:
     risks : dict of str to float
         The chance of being below the limit after this quota ("first_year"), and if the
         rule is kept to: in the "worst_year", on "average" and "ever". Also the chance
-        of "collapse", and the worst year's risk with no fishing, "worst_year_unfished".
+        of "collapse", and two of these with no fishing: "worst_year_unfished" and
+        "collapse_unfished".
     goal : tuple of float or None
         For salmon, the lower and the upper end of the escapement goal.
     projection : Projection or None
-        The futures behind those risks, under the rules "advice" and "no fishing".
+        The futures behind those risks, under the one rule "advice".
     converged : bool
         Whether the posterior converged. If not, do not use the advice.
     cautions : tuple of str
@@ -216,7 +213,8 @@ def advise(posterior: Posterior, choices: AdviceChoices, seed: int) -> Advice:
     """The advice from a posterior."""
     try:
         quota = next_quota(posterior, choices, seed)
-        projection = _project_quota(posterior, quota)
+        rules = {ADVISED: quota.then_the_rule}
+        projection = run_projection(posterior, rules, quota.settings)
         risks = _risks(projection, quota)
     except InputError as error:
         if np.isfinite(quota_or_nan(posterior, AdviceChoices(), seed)):

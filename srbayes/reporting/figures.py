@@ -129,7 +129,9 @@ def _yield_panels(posterior: Posterior) -> list[Panel]:
     if stock_model(posterior).advice_plan.by_escapement:
         with suppress(InputError):  # the advice says why there is none
             goal = escapement_goal(posterior)
-    kinds = ("yield", "overfishing", "recruitment")
+    kinds = ["yield", "overfishing"]
+    if "recruits_max" in posterior:
+        kinds.append("recruitment")
     return [partial(plot.yield_profile, posterior, kinds=kinds, goal=goal)]
 
 

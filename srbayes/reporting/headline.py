@@ -14,6 +14,7 @@ from ..decision.escapement import EscapementGoal
 from ..decision.futures import describe_level
 from ..decision.quota import GoalRule, Quota
 from ..decision.risk import is_safe
+from ..decision.safety import REAL_CHANCE_OF_COLLAPSE
 from ..formatting import format_estimate, format_probability
 from ..stock.protocol import StockModel
 
@@ -94,11 +95,14 @@ def _rule_phrase(rule: rules.Rule, quota: Quota) -> str:
                 "u_MSY, with that rate lowered in proportion below 0.5 B_MSY, and no "
                 "fishing below 0.3 B_MSY"
             )
-        case GoalRule(target=target, risk=risk):
+        case GoalRule(target=target, share=share, highest_rate=highest_rate):
+            counted = "the forecast run"
+            if share < 1:
+                counted = f"{share:.0%} of the forecast run (more is too risky)"
             return (
-                f"the forecast run less {format_estimate(target)} spawners, the middle "
-                f"of the goal, but no more than leaves a {1 - risk:.0%} chance of an "
-                f"escapement above {describe_level(quota.limit)}"
+                f"{counted} less {format_estimate(target)} spawners, the middle of the "
+                f"goal, and the fishery must be held to {highest_rate:.0%} of the run "
+                "that really comes, which is u_MSY"
             )
         case rules.Capped(inner, change):
             return (
@@ -148,7 +152,10 @@ def describe_risks(
             f", which is over the {100 * quota.risk:.3g}% accepted (with no fishing, "
             f"{chances['worst_year_unfished']})"
         )
-    return f"{sentence}, and the chance of collapse is {chances['collapse']}."
+    sentence += f", and the chance of collapse is {chances['collapse']}"
+    if risks["collapse"] > REAL_CHANCE_OF_COLLAPSE:
+        sentence += f" (with no fishing, {chances['collapse_unfished']})"
+    return f"{sentence}."
 
 # %% ../../nbs/api/reporting/headline.ipynb #65fc364e
 FORECAST_LEVEL = 0.8  # the usual interval for a forecast of a run
@@ -164,7 +171,11 @@ def describe_forecast(quota: Quota, goal: EscapementGoal) -> str:
     """The next run, and the chance that the quota leaves too little of it."""
     tail = (1 - FORECAST_LEVEL) / 2
     lower, median, upper = np.quantile(quota.stock, [tail, 0.5, 1 - tail])
-    shortfall = float(np.mean(quota.stock - quota.amount < goal.lower))
+    if lower == upper:
+        known = format_estimate(median)
+        return f"The run of {quota.estimate.year} is already in the table, as {known}."
+    catch = np.minimum(quota.amount, quota.settings.max_rate * quota.stock)
+    shortfall = float(np.mean(quota.stock - catch < goal.lower))
     return (
         f"The run of {quota.estimate.year} is forecast at {format_estimate(median)} "
         f"({FORECAST_LEVEL:.0%} interval {format_estimate(lower)} to "

@@ -259,9 +259,8 @@ def closed_loop(
         maximum likelihood, in which priors play no part except `depletion_priors`. By
         default it is "posterior" for the result of `sb.assess` and for simulated
         stocks, and otherwise "fit".
-    process : {"lognormal", "resampled"} or bool, default "lognormal"
-        Process error: lognormal, or resampled from each draw's own residuals. True
-        means lognormal, and False switches it off.
+    process : {"lognormal", "resampled", "as_fitted"} or bool, default "lognormal"
+        Process error, as in `sb.project`. False switches it off.
     implementation : float, default 0.0
         Implementation error: the log-sd, from 0 to 2, of the catch about the quota.
     max_rate : float, default 0.95
