@@ -53,6 +53,7 @@ website:
           - guides/spawners_and_recruits.ipynb
           - guides/priors.ipynb
           - guides/quota.ipynb
+          - guides/testing_a_rule.ipynb
           - guides/risk_averse_rate.ipynb
           - guides/when_the_fit_fails.ipynb
           - guides/many_stocks.ipynb

@@ -190,6 +190,12 @@ class HockeyStick:
 ICES_TRIGGER = 0.5
 ICES_LIMIT = 0.3
 
+
+def _median_status(estimate: Estimate) -> FloatArray:
+    """The median of B / B_MSY in each future."""
+    median_ratio = np.median(estimate._status_ratios, axis=-1)
+    return np.asarray(estimate.stock / estimate.b_msy * median_ratio)
+
 # %% ../nbs/api/rules.ipynb #54070b7d
 @dataclass(frozen=True)
 class Ices:
@@ -213,8 +219,7 @@ class Ices:
 
     def __call__(self, estimate: Estimate) -> FloatArray:
         """The quota in each future."""
-        median_ratio = np.median(estimate._status_ratios, axis=-1)
-        status = estimate.stock / estimate.b_msy * median_ratio
+        status = _median_status(estimate)
         ramp = np.where(status < ICES_LIMIT, 0, np.minimum(status / ICES_TRIGGER, 1))
         buffer = np.percentile(estimate._catch_ratios, self.percentile, axis=-1)
         return np.asarray(estimate.u_msy * estimate.stock * ramp * buffer)
@@ -242,32 +247,37 @@ class Precautionary:
     """The default rule: a low percentile of the catch at u_MSY, and never above MSY.
 
     In each of the assessment's draws, the harvest rate is u_MSY, lowered in proportion
-    if the stock is below the trigger. The quota is a percentile of the catch that this
-    gives, capped at a percentile of MSY. A cut is made in full, and a rise in part.
+    if the stock is below the trigger. The rule aims at a percentile of the catch that
+    this gives, capped at a percentile of MSY, and moves there in steps. It closes the
+    fishery if the median stock is below 30% of B_MSY.
 
     Parameters
     ----------
-    percentile : float, default 10
+    percentile : float, default 5
         The percentile of the catch, from 1 to 99.
-    trigger : float, default 0.75
+    trigger : float, default 0.5
         The multiple of B_MSY below which the rate is lowered; above 0 and at most 3.
-    msy_percentile : float, default 35
+    msy_percentile : float, default 50
         The percentile of MSY that caps the quota, from 1 to 99.
     rise : float, default 0.5
-        The share of any rise over the last catch that is taken; above 0 and at most 1.
-        If there is no last catch on record, all of it is.
+        The share of any rise over the last catch that is made; above 0 and at most 1.
+    cut : float, default 0.5
+        The greatest cut, as a share of the last catch, unless even the median catch
+        is lower; above 0 and at most 1. With no last catch on record, neither this nor
+        `rise` applies.
 
     Examples
     --------
     >>> import srbayes as sb
-    >>> sb.rules.Precautionary(percentile=35).percentile
-    35
+    >>> sb.rules.Precautionary(percentile=25).percentile
+    25
     """
 
-    percentile: float = 10
-    trigger: float = 0.75
-    msy_percentile: float = 35
+    percentile: float = 5
+    trigger: float = 0.5
+    msy_percentile: float = 50
     rise: float = 0.5
+    cut: float = 0.5
 
     def __post_init__(self) -> None:
         """Check the arguments."""
@@ -275,16 +285,26 @@ class Precautionary:
         check_number("trigger", self.trigger, 0, 3, "(]")
         check_number("msy_percentile", self.msy_percentile, 1, 99, "[]")
         check_number("rise", self.rise, 0, 1, "(]")
+        check_number("cut", self.cut, 0, 1, "(]")
 
     def __call__(self, estimate: Estimate) -> FloatArray:
         """The quota in each future."""
+        last_catch = estimate.last_catch
+        aim = self._catch_at(self.percentile, estimate)
+        after_rise = last_catch + self.rise * (aim - last_catch)
+        after_cut = np.minimum(
+            (1 - self.cut) * last_catch, self._catch_at(50, estimate)
+        )
+        quota = np.where(aim > last_catch, after_rise, np.fmax(aim, after_cut))
+        return np.where(_median_status(estimate) < ICES_LIMIT, 0, quota)
+
+    def _catch_at(self, percentile: float, estimate: Estimate) -> FloatArray:
+        """A percentile of the ramped catch, within the cap."""
         status = estimate.stock / estimate.b_msy / self.trigger
-        share = _ramped_share(status, estimate, self.percentile)
+        share = _ramped_share(status, estimate, percentile)
         msy_share = np.percentile(estimate._msy_ratios, self.msy_percentile, axis=-1)
         capped = np.minimum(estimate.stock * share, estimate.b_msy * msy_share)
-        aim = estimate.u_msy * capped
-        part_way = estimate.last_catch + self.rise * (aim - estimate.last_catch)
-        return np.where(aim > estimate.last_catch, part_way, aim)
+        return np.asarray(estimate.u_msy * capped)
 
 # %% ../nbs/api/rules.ipynb #30c0d76b
 @dataclass(frozen=True)

@@ -18,13 +18,20 @@ SARDINE = "gulf_of_california_sardine"
 
 # What a reader changes in each guide's visible cells, from the old text to the new.
 EDITS = {
+    "catch_and_index": {HAKE: ALBACORE},
     "from_other_tools": {HAKE: ALBACORE},
     "many_stocks": {
         "data = examples": f"data = sb.datasets.load('{HAKE}').assign(stock_id='hake')",
         '{"spawners_per_recruit": 1, "adult_survival": 0}': "{}",
     },
     "priors": {ALBACORE: HAKE},
+    "quota": {HAKE: ALBACORE},
     "risk_averse_rate": {HAKE: ALBACORE},
+    "spawners_and_recruits": {
+        SOCKEYE: "alaska_pink_salmon",
+        '"recruitment_age": 4': '"recruitment_age": 2',
+    },
+    "testing_a_rule": {HAKE: ALBACORE, "replicates=4": "replicates=1"},
     "when_the_fit_fails": {HAKE: ALBACORE, SOCKEYE: SARDINE},
 }
 

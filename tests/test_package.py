@@ -22,7 +22,7 @@ inference.fit.Fit inference.profile.Profile inference.bootstrap.Bootstrap
 inference.posterior.Posterior inference.grid.Grid inference.average.Average
 decision.yields.YieldProfile decision.bayes.BayesRate decision.projection.Projection
 studies.closed_loop.ClosedLoop studies.calibration.SelfTest
-diagnostics.checks.Diagnostics assessment.Assessment
+diagnostics.checks.Diagnostics assessment.Assessment reporting.advice.Advice
 """
 
 

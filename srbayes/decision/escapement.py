@@ -132,8 +132,14 @@ def _extrapolation_cautions(best: _Range, spawners: FloatArray) -> list[str]:
     fewest = spawners.min()
     most = spawners.max()
     if best.lower > most:
-        where = "lies above"
-    elif best.upper < fewest:
+        raise InputError(
+            f"{NO_GOAL}: the best escapement seems to lie above all the spawners whose "
+            f"recruits are known ({format_estimate(fewest)} to "
+            f"{format_estimate(most)}), and only larger escapements can show where. "
+            "Give a prior on the stock's capacity (beta), as from its habitat, or "
+            "state a goal of your own with rule='constant_escapement:N'."
+        )
+    if best.upper < fewest:
         where = "lies below"
     elif best.lower < fewest:
         where = "reaches below"

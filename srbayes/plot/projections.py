@@ -42,11 +42,11 @@ from srbayes.plot.style import (
 )
 from ..rules import ConstantCatch, ConstantRate
 from ..stock.draws import stock_model
-from ..stock.protocol import StockModel
+from ..studies.simulated_stocks import AgeStructured
 
 # %% auto #0
-__all__ = ['DIVISORS', 'ESCAPEMENT_LABELS', 'TINY', 'LEGEND_HEADROOM', 'SAFETY_WORDS', 'RISK_WORDS', 'RULE_MARKERS',
-           'RULES_PER_LEGEND_COLUMN', 'fan', 'HarvestAxis', 'risk', 'tradeoff']
+__all__ = ['DIVISORS', 'ESCAPEMENT_LABELS', 'SIMULATED_LABELS', 'TINY', 'LEGEND_HEADROOM', 'SAFETY_WORDS', 'RISK_WORDS',
+           'RULE_MARKERS', 'RULES_PER_LEGEND_COLUMN', 'fan', 'HarvestAxis', 'risk', 'tradeoff']
 
 # %% ../../nbs/api/plot/projections.ipynb #fe497c41
 def _check_projection(projection: Projection) -> None:
@@ -105,6 +105,8 @@ def _recorded_history(
 # %% ../../nbs/api/plot/projections.ipynb #d286fb80
 def _history(projection: Projection, name: str) -> pd.DataFrame:
     """The past of a projected trajectory, by (draw, year)."""
+    if isinstance(projection.result, AgeStructured):
+        return _no_history(projection)
     model = stock_model(projection.result)
     if name == "catch":
         estimated = _estimated_history(projection, name)
@@ -142,10 +144,13 @@ ESCAPEMENT_LABELS = {
     "depletion": "{stock} over unfished",
     "b_over_b_msy": "{stock} over S_MSY",
 }
+SIMULATED_LABELS = {"stock": "Spawning biomass over MSY", "catch": "Catch over MSY"}
 
 
 def _trajectory_label(projection: Projection, name: str) -> str:
     """The axis label of a projected trajectory."""
+    if isinstance(projection.result, AgeStructured):
+        return SIMULATED_LABELS.get(name) or axis_label(name)
     model = stock_model(projection.result)
     stock = model.presentation.stock
     if name == "stock":
@@ -234,10 +239,10 @@ def fan(
     ax.set_ylim(0, LEGEND_HEADROOM * top)
     return add_legend(ax, loc="upper left", ncols=2)
 
-# %% ../../nbs/api/plot/projections.ipynb #16503487
-def _catch_label(adjective: str, model: StockModel) -> str:
+# %% ../../nbs/api/plot/projections.ipynb #43ad8532
+def _catch_label(adjective: str, projection: Projection) -> str:
     """The label of the catch with a word before it, as in "Mean catch (t)"."""
-    label = axis_label("catch", model)
+    label = _trajectory_label(projection, "catch")
     return f"{adjective} {label[0].lower()}{label[1:]}"
 
 # %% ../../nbs/api/plot/projections.ipynb #dcb54afc
@@ -251,16 +256,19 @@ class HarvestAxis(NamedTuple):
 
 def _harvest_axis(projection: Projection, risks: pd.DataFrame) -> HarvestAxis:
     """The axis that suits the projection's rules."""
-    model = stock_model(projection.result)
     rules = projection.rules.values()
     catches = [rule.catch for rule in rules if isinstance(rule, ConstantCatch)]
     if len(catches) == len(rules):
-        return HarvestAxis(catches, _catch_label("Constant", model), is_one_scale=True)
+        return HarvestAxis(
+            catches, _catch_label("Constant", projection), is_one_scale=True
+        )
     rates = [rule.rate for rule in rules if isinstance(rule, ConstantRate)]
     if len(rates) == len(rules):
         return HarvestAxis(rates, axis_label("u"), is_one_scale=True)
     mean_catches = list(risks["mean_catch"])
-    return HarvestAxis(mean_catches, _catch_label("Mean", model), is_one_scale=False)
+    return HarvestAxis(
+        mean_catches, _catch_label("Mean", projection), is_one_scale=False
+    )
 
 # %% ../../nbs/api/plot/projections.ipynb #2a83d020
 SAFETY_WORDS = {
@@ -393,7 +401,7 @@ def tradeoff(
     ['ICES', '100 kt', 'Safety level']
     """
     _check_projection(projection)
-    catch_label = _catch_label("Mean", stock_model(projection.result))
+    catch_label = _catch_label("Mean", projection)
     risks = projection.risk(limit, safety=safety)
     check_choice("risk", risk, RISK_WORDS)
     risk_label = f"{RISK_WORDS[risk]} below {describe_level(limit)}"

@@ -194,7 +194,7 @@ def _words(
     details = [
         headline.describe_rule(quota),
         headline.describe_risks(quota, risks, years.tolist()),
-        headline.describe_timing(quota),
+        headline.describe_timing(quota, model),
     ]
     if quota.goal is not None:
         headlines.insert(0, headline.describe_goal(quota.goal, model))

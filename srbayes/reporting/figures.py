@@ -177,8 +177,7 @@ class Caption(NamedTuple):
 CATALOGUE_CAPTIONS = {
     "kobe": Caption(
         "Kobe plot: the stock's path through B/B_MSY and u/u_MSY.",
-        "The cloud of dots is the uncertainty about the last year, and each corner "
-        "gives its chance.",
+        "The dots and the percentages are the uncertainty about the last year.",
     ),
     "catch": Caption(
         "The recorded catch in each year.",
@@ -297,7 +296,7 @@ def draw_figures(analysis: Analysis) -> dict[str, ReportFigure]:
     projection = analysis.advice.projection
     if quota is not None and projection is not None:
         fan = partial(plot.fan, projection, ADVISED)
-        panels = [partial(fan, "stock", limit=quota.limit), partial(fan, "catch")]
+        panels = [partial(fan, "depletion", limit=quota.limit), partial(fan, "catch")]
         figures["advice"] = _make_figure(panels, ADVICE_CAPTION)
     for options in catch_options(analysis.advice):
         risk = partial(plot.risk, options.projection, options.limit, 1 - options.risk)

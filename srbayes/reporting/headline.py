@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,10 +20,13 @@ from ..formatting import format_estimate, format_probability
 from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['FORECAST_LEVEL', 'format_catch', 'relative_change', 'describe_quota', 'describe_timing', 'describe_rule',
-           'describe_risks', 'describe_goal', 'describe_forecast', 'quota_remarks']
+__all__ = ['LARGEST_PERCENTAGE_RISE', 'FORECAST_LEVEL', 'DEEP_CUT', 'format_catch', 'relative_change', 'describe_quota',
+           'describe_timing', 'describe_rule', 'describe_risks', 'describe_goal', 'describe_forecast', 'quota_remarks']
 
-# %% ../../nbs/api/reporting/headline.ipynb #b78fa14d
+# %% ../../nbs/api/reporting/headline.ipynb #4076910d
+LARGEST_PERCENTAGE_RISE = 1  # more than 100% is clearer as a multiple
+
+
 def format_catch(amount: float, model: StockModel) -> str:
     """An amount of catch, with its unit if that is known."""
     number = "0" if amount == 0 else format_estimate(amount)
@@ -49,24 +53,27 @@ def describe_quota(quota: Quota, model: StockModel) -> str:
     )
     if round(change, 2) == 0:
         return f"{sentence}, about the same as {before}."
+    if change > LARGEST_PERCENTAGE_RISE:
+        return f"{sentence}, {change + 1:,.1f} times {before}."
     direction = "above" if change > 0 else "below"
     return f"{sentence}, {abs(change):.0%} {direction} {before}."
 
-# %% ../../nbs/api/reporting/headline.ipynb #7ec673f7
-def describe_timing(quota: Quota) -> str:
+# %% ../../nbs/api/reporting/headline.ipynb #a7b68e80
+def describe_timing(quota: Quota, model: StockModel) -> str:
     """Which year the advice is for, and why."""
     interim = quota.settings.interim
     if not interim:
+        last = "count of spawners" if model.catches() is None else "catch"
         return (
-            "This is for the first year after the data's last catch or spawners. If "
-            "that year's fishing is already decided, give its catch with interim=."
+            f"The advice is for the first year after the last {last}. If that year's "
+            "catch is already decided, give it with interim=."
         )
     stated = [
         "the last harvest rate" if isinstance(each, str) else format_estimate(each)
         for each in interim
     ]
     years = "year" if len(interim) == 1 else f"{len(interim)} years"
-    return f"It assumes fishing at {', then '.join(stated)} in the {years} before it."
+    return f"The advice assumes fishing at {', then '.join(stated)} in the {years} before it."
 
 # %% ../../nbs/api/reporting/headline.ipynb #0273e573
 def _ordinal(number: float) -> str:
@@ -76,19 +83,28 @@ def _ordinal(number: float) -> str:
     return f"{number:g}{'th' if is_teen else endings.get(int(number) % 10, 'th')}"
 
 
+def _precautionary_phrase(rule: rules.Precautionary, quota: Quota) -> str:
+    """What the default rule takes."""
+    cap = f"the {_ordinal(rule.msy_percentile)} percentile of MSY"
+    if rule.msy_percentile == 50:
+        cap = "the median MSY"
+    phrase = (
+        f"the {_ordinal(rule.percentile)} percentile of the catch at u_MSY (less below "
+        f"{rule.trigger:g} B_MSY, and none below 0.3), up to {cap}"
+    )
+    if np.isnan(quota.estimate.last_catch):
+        return phrase
+    return (
+        f"{phrase}, making {rule.rise:.0%} of any rise and cutting by at most "
+        f"{rule.cut:.0%} unless the stock needs more"
+    )
+
+
 def _rule_phrase(rule: rules.Rule, quota: Quota) -> str:
     """What a rule takes, as a noun phrase."""
     match rule:
-        case rules.Precautionary(percentile, trigger, msy_percentile, rise):
-            start = describe_level(f"{trigger} b_msy")
-            phrase = (
-                f"the {_ordinal(percentile)} percentile of the catch at u_MSY (at a "
-                f"lower rate below {start}), up to the {_ordinal(msy_percentile)} "
-                "percentile of MSY"
-            )
-            if rise < 1 and not np.isnan(quota.estimate.last_catch):
-                phrase += f", with any cut made in full and {rise:.0%} of any rise"
-            return phrase
+        case rules.Precautionary():
+            return _precautionary_phrase(rule, quota)
         case rules.Ices(percentile):
             return (
                 f"as ICES does, the {_ordinal(percentile)} percentile of the catch at "
@@ -216,7 +232,28 @@ def _above_past_catches(quota: Quota, model: StockModel, msy: float) -> list[str
         "in steps, as sb.rules.Capped does, and watch the index."
     ]
 
+# %% ../../nbs/api/reporting/headline.ipynb #0af0fcfa
+DEEP_CUT = 0.25
+
+
+def _cut_for_uncertainty(quota: Quota) -> list[str]:
+    """A remark if the default rule cuts deeply where the best estimates would not."""
+    change = relative_change(quota)
+    if change is None or change > -DEEP_CUT:
+        return []
+    if not isinstance(quota.rule, rules.Precautionary):
+        return []
+    at_medians = replace(quota.rule, percentile=50, rise=1)(quota.estimate).item()
+    if at_medians < quota.estimate.last_catch:
+        return []
+    return [
+        "The cut comes from uncertainty: by the median estimates, the last catch could "
+        "go on. Outside knowledge that narrows them, such as how the stock began, may "
+        "raise the quota."
+    ]
+
 
 def quota_remarks(quota: Quota, model: StockModel, msy: float) -> list[str]:
     """What is unusual about the quota, given the median `msy`."""
-    return _above_msy(quota, msy) + _above_past_catches(quota, model, msy)
+    remarks = _above_msy(quota, msy) + _above_past_catches(quota, model, msy)
+    return remarks + _cut_for_uncertainty(quota)

@@ -46,7 +46,7 @@ SUBSCRIPTED = re.compile(r"\b([BSFu])_(MSY|gen)\b")
 
 def _with_subscripts(sentence: str) -> Markup:
     """A sentence, escaped, with symbols such as B_MSY set as the field writes them."""
-    return Markup(SUBSCRIPTED.sub(r"\1<sub>\2</sub>", escape(sentence)))
+    return Markup(SUBSCRIPTED.sub(r"\1<sub>\2</sub>", str(escape(sentence))))
 
 
 def _load_template() -> jinja2.Template:

@@ -25,8 +25,8 @@ from ..stock.draws import stock_model
 
 # %% auto #0
 __all__ = ['ROUNDING_DOWN', 'CHECK_TITLES', 'CHECKS_AMONG_CAUTIONS', 'describe_status', 'describe_risk_averse_rate',
-           'describe_highest_safe', 'introduce_options', 'describe_convergence', 'check_title', 'skipped_checks',
-           'own_cautions', 'reasons_to_distrust', 'printable']
+           'describe_highest_safe', 'introduce_options', 'describe_guess', 'describe_convergence', 'check_title',
+           'skipped_checks', 'own_cautions', 'reasons_to_distrust', 'printable']
 
 # %% ../../nbs/api/reporting/text.ipynb #500cff88
 def describe_status(posterior: Posterior) -> str:
@@ -91,6 +91,22 @@ def introduce_options(advice: Advice) -> str:
         f"risks are of being below {describe_level(options.limit)}. An option is safe "
         f"if its worst year's risk is at most {100 * options.risk:.3g}%. A collapse is "
         "a fall below 1% of the unfished stock."
+    )
+
+# %% ../../nbs/api/reporting/text.ipynb #c8c8bfeb
+def describe_guess(analysis: Analysis) -> str:
+    """The range of the quota over the answers to any question of the model's."""
+    answers = analysis.status_by_start
+    if answers is None:
+        return ""
+    quotas = answers.loc[answers["converged"], "quota"].dropna()
+    if len(quotas) < 2:
+        return ""
+    lowest = format_catch(quotas.min(), analysis.model)
+    highest = format_catch(quotas.max(), analysis.model)
+    return (
+        f"How the stock began was guessed. Once that is stated, the quota lies between "
+        f"{lowest} ({quotas.idxmin()}) and {highest} ({quotas.idxmax()})."
     )
 
 # %% ../../nbs/api/reporting/text.ipynb #6edc10fe
