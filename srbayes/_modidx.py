@@ -2419,6 +2419,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                 'srbayes/reporting/headline.py'),
                                             'srbayes.reporting.headline._cut_for_uncertainty': ( 'api/reporting/headline.html#_cut_for_uncertainty',
                                                                                                  'srbayes/reporting/headline.py'),
+                                            'srbayes.reporting.headline._large_rise': ( 'api/reporting/headline.html#_large_rise',
+                                                                                        'srbayes/reporting/headline.py'),
                                             'srbayes.reporting.headline._ordinal': ( 'api/reporting/headline.html#_ordinal',
                                                                                      'srbayes/reporting/headline.py'),
                                             'srbayes.reporting.headline._precautionary_phrase': ( 'api/reporting/headline.html#_precautionary_phrase',

@@ -73,6 +73,13 @@ def test_a_quota_above_msy_or_any_past_catch_says_why(posterior):
     assert "at most 606, in 1972" in above_past
 
 
+def test_a_steep_change_is_explained(posterior, hake):
+    assert "So large a rise" in repr(advice_under(posterior, interim=20))
+    short = sb.assess(hake.tail(8), **QUICK).advice
+    assert_allclose(short.change, -0.5)
+    assert "The cut comes from uncertainty" in repr(short)
+
+
 def test_the_quota_rescales_with_the_catch(hake):
     options = {"initial_depletion": "near_unfished", **QUICK}
     in_tonnes = hake.assign(catch=1000 * hake["catch"])

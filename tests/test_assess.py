@@ -110,7 +110,7 @@ def test_with_no_seed_it_still_writes_a_script_that_repeats_it(tmp_path):
     assessment = sb.assess(sockeye, seed=np.random.default_rng(1))
     page = sb.report(assessment, tmp_path, refit=False).read_text("utf-8")
     assert "this code gives the numbers in summary.csv" in page
-    assert repr(assessment.advice).startswith("No catch options")
+    assert repr(assessment.advice).startswith("No quota")
     with pytest.raises(sb.InputError, match="no catch options"):
         assessment.advice.to_frame()
 

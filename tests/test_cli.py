@@ -39,7 +39,7 @@ def test_the_installed_command_assesses_the_hake(tmp_path, hake):
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "Converged" in done.stdout and "Status in 1987" in done.stdout
-    assert "above the median MSY" in " ".join(done.stdout.split())
+    assert done.stdout.splitlines()[1].startswith("Quota for 1988")
     assert "How depleted was the stock in 1965?" in done.stdout
     assert "initial_depletion is --initial-depletion" in " ".join(done.stdout.split())
     written = pd.read_csv(tmp_path / "assessment/summary.csv", index_col="quantity")
@@ -132,7 +132,7 @@ def test_every_recruitment_option_reaches_the_model(broods):
 
 def test_salmon_get_catches_and_rates_once_their_age_is_given(broods, capsys, undrawn):
     line = shlex.split("assess broods.csv --spawners-per-recruit 1 --adult-survival 0")
-    assert main([*line, "--recruitment-age", "4"]) == 0
+    assert main([*line, "--recruitment-age", "4", "--risk", "0.3"]) == 0
     options = pd.read_csv("assessment/options.csv")
     assert set(options["kind"]) == {"catch", "rate"}
     assert (options["safe"] == (options["amount"] <= options["highest_safe"])).all()
@@ -143,7 +143,7 @@ def test_salmon_get_catches_and_rates_once_their_age_is_given(broods, capsys, un
     assert Path("assessment/kobe.png").exists()
     assert Path("assessment/risk_catch.png").exists()
     printed = capsys.readouterr().out
-    assert "No catch options" in printed and "--recruitment-age" in printed
+    assert "No quota" in printed and "--recruitment-age" in printed
     assert not Path("assessment/options.csv").exists()
     assert not Path("assessment/risk_rate.png").exists()
 
@@ -158,7 +158,7 @@ def test_a_stock_too_depleted_for_any_catch_is_told_so(tmp_path, capsys, undrawn
         tmp_path / "low.csv", index=False
     )
     main(["assess", str(tmp_path / "low.csv"), "--out", str(tmp_path)])
-    assert "No catch is safe" in capsys.readouterr().out
+    assert "No constant catch is safe" in capsys.readouterr().out
     assert not pd.read_csv(tmp_path / "options.csv")["safe"].any()
 
 

@@ -107,7 +107,7 @@ def test_plots_use_its_own_words(posterior, diagnostics):
 def test_it_gets_a_whole_report_whose_script_repeats_the_run(posterior, tmp_path):
     page = sb.report(posterior, tmp_path, title="A pond").read_text("utf-8")
     assert "Yearly stocking (kg)" in page
-    assert "below 50% of its unfished size" in page
+    assert "below 50% of the unfished stock" in page
     figures = {path.stem for path in tmp_path.glob("*.png")}
     for_any_family = {"priors", "retrospective", "hindcast", "risk_catch", "risk_rate"}
     assert figures == {*Pond.presentation.figures, *for_any_family, "one_step"}

@@ -108,23 +108,20 @@ def test_the_page_in_a_browser(page, tmp_path):
             assert image.evaluate("image => image.naturalWidth") > 500
             assert image.get_attribute("alt")
             assert figure.locator("figcaption").inner_text()
-        sections = [
-            "Status and advice",
-            "Data",
-            "Fit",
-            "Estimates",
-            "Diagnostics",
-            "Catch options",
-            "Model",
-        ]
-        assert tab.locator("h2").all_inner_texts() == sections
+        sections = tab.locator("h2").all_inner_texts()
+        assert sections[:2] == ["Reasons to distrust this", "Catch options"]
+        assert sections[-2:] == ["Data", "Repeating the run"]
         assert tab.inner_text("h1") == TITLE
         assert not tab.locator("script, b, i").count()
         assert UNIT in tab.inner_text("#status")
         assert "Took <i>Y</i>" in tab.inner_text("#data")
         findings = tab.locator("dl > div:has(.fail, .caution) dd")
         for finding in findings.all_inner_texts():
-            assert finding[:30] in tab.inner_text(".doubts")
+            assert finding[:30] in " ".join(tab.locator(".doubts").all_inner_texts())
+        tab.set_viewport_size({"width": 1366, "height": 768})
+        for part in ".headline", "#figure-kobe", "#status .doubts":
+            box = tab.locator(part).bounding_box()
+            assert box["y"] + box["height"] < 768, part
         tab.emulate_media(media="print")
         tab.set_viewport_size({"width": 658, "height": 900})  # A4, less the margins
         assert tab.evaluate("document.documentElement.scrollWidth") <= 658
@@ -198,7 +195,7 @@ def test_the_model_decides_the_limit_the_figures_and_the_import(tmp_path):
     page = sb.report(posterior, tmp_path, refit=False)
 
     text = page.read_text("utf-8")
-    assert "below 35% of its unfished size" in text
+    assert "below 35% of the unfished stock" in text
     estimates = text.partition('id="estimates"')[2]
     assert estimates.index("Process error") < estimates.index("Productivity")
     figures = {path.stem for path in tmp_path.glob("*.png")}

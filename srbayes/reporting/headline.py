@@ -48,9 +48,8 @@ def describe_quota(quota: Quota, model: StockModel) -> str:
     if change is None:
         return f"{sentence}."
     kind = "interim catch" if quota.settings.interim else "catch"
-    before = (
-        f"the {year - 1} {kind} of {format_estimate(float(quota.estimate.last_catch))}"
-    )
+    last_catch = format_estimate(float(quota.estimate.last_catch))
+    before = f"the {year - 1} {kind} of {last_catch}"
     if round(change, 2) == 0:
         return f"{sentence}, about the same as {before}."
     if change > LARGEST_PERCENTAGE_RISE:
@@ -73,7 +72,8 @@ def describe_timing(quota: Quota, model: StockModel) -> str:
         for each in interim
     ]
     years = "year" if len(interim) == 1 else f"{len(interim)} years"
-    return f"The advice assumes fishing at {', then '.join(stated)} in the {years} before it."
+    fishing = ", then ".join(stated)
+    return f"The advice assumes fishing at {fishing} in the {years} before it."
 
 # %% ../../nbs/api/reporting/headline.ipynb #0273e573
 def _ordinal(number: float) -> str:
@@ -232,8 +232,20 @@ def _above_past_catches(quota: Quota, model: StockModel, msy: float) -> list[str
         "in steps, as sb.rules.Capped does, and watch the index."
     ]
 
-# %% ../../nbs/api/reporting/headline.ipynb #0af0fcfa
+# %% ../../nbs/api/reporting/headline.ipynb #18460ee8
 DEEP_CUT = 0.25
+
+
+def _large_rise(quota: Quota) -> list[str]:
+    """A remark if the quota is more than twice the last catch."""
+    change = relative_change(quota)
+    if change is None or change <= LARGEST_PERCENTAGE_RISE:
+        return []
+    return [
+        "So large a rise supposes that the stock could have given far more. If the "
+        "catch was held down for a reason that these data do not show, that reason "
+        "still stands."
+    ]
 
 
 def _cut_for_uncertainty(quota: Quota) -> list[str]:
@@ -255,5 +267,5 @@ def _cut_for_uncertainty(quota: Quota) -> list[str]:
 
 def quota_remarks(quota: Quota, model: StockModel, msy: float) -> list[str]:
     """What is unusual about the quota, given the median `msy`."""
-    remarks = _above_msy(quota, msy) + _above_past_catches(quota, model, msy)
-    return remarks + _cut_for_uncertainty(quota)
+    of_rise = _above_past_catches(quota, model, msy) or _large_rise(quota)
+    return _above_msy(quota, msy) + of_rise + _cut_for_uncertainty(quota)
