@@ -152,6 +152,8 @@ def test_a_salmon_quota_passes_its_own_test_of_safety():
         assert advice.goal[0] < np.median(posterior["s_msy"]) < advice.goal[1]
         quotas.append(advice.quota)
     assert quotas[0] < quotas[1] <= quotas[2]
+    # The options do not borrow the advice's limit on the harvest rate.
+    assert not advice.to_frame().loc["catch", "safe"].iloc[-1]
 
 
 @pytest.mark.parametrize("curve", ["cushing", "beverton_holt", "hockey_stick"])

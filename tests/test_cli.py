@@ -54,7 +54,7 @@ def test_the_installed_command_assesses_the_hake(tmp_path, hake):
     rules = {
         catch: sb.rules.ConstantCatch(catch) for catch in (223, printed, printed + 2)
     }
-    risks = sb.project(posterior, rules, seed=5).risk()
+    risks = sb.project(posterior, rules, seed=5).risk(criterion="worst_year")
     assert list(risks["safe"])[1:] == [True, False]
     assert_allclose(
         options.loc[223, "p_ever_below_limit"], risks.loc[223, "p_ever_below_limit"]

@@ -199,7 +199,7 @@ def test_the_model_decides_the_limit_the_figures_and_the_import(tmp_path):
     estimates = text.partition('id="estimates"')[2]
     assert estimates.index("Process error") < estimates.index("Productivity")
     figures = {path.stem for path in tmp_path.glob("*.png")}
-    assert figures == {"priors", "fit", "one_step", "risk_rate"}
+    assert figures == {"priors", "fit", "one_step", "advice", "risk_rate"}
 
     options = pd.read_csv(tmp_path / "options.csv", index_col="amount")
     projection = sb.project(posterior, {0.5: sb.rules.ConstantRate(0.5)}, seed=1)

@@ -21,8 +21,8 @@ from ..errors import InputError, check_choice, check_count, check_number
 from ..rules import Rule
 
 # %% auto #0
-__all__ = ['NAMED_RULES', 'DEFAULT_RISK', 'DEFAULT_HORIZON', 'ADVICE_FUTURES', 'ESTIMATION_LOG_SD', 'ESTIMATION_AUTOCORRELATION',
-           'rule_from_text', 'AdviceChoices', 'advice_choices', 'advice_settings']
+__all__ = ['NAMED_RULES', 'DEFAULT_RISK', 'DEFAULT_HORIZON', 'ADVICE_FUTURES', 'FLEET_RATE', 'ESTIMATION_LOG_SD',
+           'ESTIMATION_AUTOCORRELATION', 'rule_from_text', 'AdviceChoices', 'advice_choices', 'advice_settings']
 
 # %% ../../nbs/api/decision/choices.ipynb #a912cb3c
 NAMED_RULES: dict[str, Callable[..., Rule]] = {
@@ -92,6 +92,7 @@ def advice_choices(
 
 # %% ../../nbs/api/decision/choices.ipynb #d21845f1
 ADVICE_FUTURES = 4000  # gives a risk of 10% to about half a point
+FLEET_RATE = 0.95  # the most of a stock that a fleet can catch, as in `sb.project`
 ESTIMATION_LOG_SD = 0.2  # the default of `sb.project`
 ESTIMATION_AUTOCORRELATION = 0.7  # a judgement: half of an error is left in two years
 
@@ -115,6 +116,6 @@ def advice_settings(
         model=True,
         estimation=True,
         implementation=0,
-        max_rate=0.95,
+        max_rate=FLEET_RATE,
         interim=interim,
     )

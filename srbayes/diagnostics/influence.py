@@ -30,9 +30,9 @@ from ..stock.status import RATIO_SYMBOLS
 
 # %% auto #0
 __all__ = ['NO_PRIORS', 'INTERVAL_LEVELS', 'REPEATS_PRIOR_DISTANCE', 'SENSITIVITY_LEVELS', 'RELIABLE_PARETO_K',
-           'HARMLESS_WEIGHT_RATIO', 'NORMAL_80_PERCENT_WIDTH', 'QUANTITY_WORDS', 'POWERS', 'CAUTION_FACTOR',
-           'FAIL_FACTOR', 'check_prior_posterior', 'power_weights', 'weighted_quantiles', 'pareto_k', 'Sensitivity',
-           'check_prior_sensitivity']
+           'HARMLESS_WEIGHT_RATIO', 'NORMAL_80_PERCENT_WIDTH', 'QUANTITY_WORDS', 'POWERS', 'UNCHANGED',
+           'CAUTION_FACTOR', 'FAIL_FACTOR', 'check_prior_posterior', 'power_weights', 'weighted_quantiles', 'pareto_k',
+           'Sensitivity', 'check_prior_sensitivity']
 
 # %% ../../nbs/api/diagnostics/influence.ipynb #cb242200
 NO_PRIORS = "no prior plays a part in this result"
@@ -205,7 +205,7 @@ def _measure_sensitivity(draws: FloatArray, weights: FloatArray) -> Sensitivity:
     return Sensitivity(median_change, shift, median_before, median_after)
 
 # %% ../../nbs/api/diagnostics/influence.ipynb #df0459e3
-QUANTITY_WORDS = RATIO_SYMBOLS | {"msy": "MSY", "quota": "the default rule's quota"}
+QUANTITY_WORDS = RATIO_SYMBOLS | {"msy": "MSY", "quota": "the next default quota"}
 
 
 def _quota_sensitivity(result: Result, weights: FloatArray) -> Sensitivity:
@@ -285,7 +285,10 @@ def _sensitivity_table(result: Result, parameters: Sequence[Parameter]) -> pd.Da
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
 
-# %% ../../nbs/api/diagnostics/influence.ipynb #9440defe
+# %% ../../nbs/api/diagnostics/influence.ipynb #d518b57c
+UNCHANGED = 0.005  # a quota that is held by a limit on cuts does not move at all
+
+
 def _unreliable_priors(table: pd.DataFrame) -> str:
     """The priors whose importance weights have too heavy a tail, in a list."""
     is_unreliable = table["pareto_k"] > RELIABLE_PARETO_K
@@ -302,6 +305,7 @@ def _describe_sensitivity(table: pd.DataFrame, largest: pd.Series) -> str:
         f"{format_estimate(row['before'])} to {format_estimate(row['after'])}"
         for row in table[same_case].to_dict("records")
         if np.isfinite(row["median_change"])
+        and (row["quantity"] != "quota" or abs(row["median_change"]) > UNCHANGED)
     ]
     change = "narrower" if largest["power"] > 1 else "wider"
     text = (

@@ -205,9 +205,8 @@ def _above_msy(quota: Quota, msy: float) -> list[str]:
     if quota.amount <= msy:
         return []
     status = float(quota.estimate.stock.item() / quota.estimate.b_msy)
-    reason = "although the stock is estimated at only"
-    if status > 1:
-        reason = "because the stock is estimated at"
+    subject = "the stock is estimated" if quota.goal is None else "the run is forecast"
+    reason = f"because {subject} at" if status > 1 else f"although {subject} at only"
     return [
         f"The quota is above the median MSY of {format_estimate(msy)}, {reason} "
         f"{status:.2g} times its size at MSY. Such a catch cannot be taken every year."

@@ -5,12 +5,13 @@
 # %% ../../nbs/api/reporting/options.ipynb #37332ac6
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
+from ..decision.choices import FLEET_RATE
 from ..decision.futures import Level
 from ..decision.projection import Projection
 from ..decision.quota import Quota
@@ -104,7 +105,8 @@ def harvest_options(posterior: Posterior, kind: str, quota: Quota) -> HarvestOpt
     rule = ConstantCatch if kind == "catch" else ConstantRate
     amounts = _amounts_to_try(posterior, kind, last_catch)
     rules = {amount: rule(amount) for amount in amounts}
-    projection = run_projection(posterior, rules, quota.settings)
+    settings = replace(quota.settings, max_rate=FLEET_RATE)
+    projection = run_projection(posterior, rules, settings)
     safety = 1 - quota.risk
     table = projection.risk(quota.limit, safety=safety, criterion=CRITERION)
     table = table.rename_axis("amount")
