@@ -40,7 +40,11 @@ YEARS = 21
 EVERY = 3
 SCORED = slice(-12, None)
 LIMIT = 0.5  # of B_MSY
-RULES = {"default": sb.rules.Precautionary(), "ICES": sb.rules.Ices()}
+RULES = {
+    "default": sb.rules.Precautionary(),
+    "15th percentile": sb.rules.Precautionary(percentile=15),
+    "ICES": sb.rules.Ices(),
+}
 
 
 class RecentCatch(NamedTuple):

@@ -26,7 +26,7 @@ from ..stock.protocol import StockModel
 
 # %% auto #0
 __all__ = ['BLUE', 'ORANGE', 'GREEN', 'RED', 'SKY', 'PINK', 'YELLOW', 'GREY', 'SERIES', 'DATA_COLOURS', 'DASHES', 'MARKERS',
-           'MANY_SERIES', 'SYMBOL_LABELS', 'MSY_SYMBOL', 'FIGURE_INCHES', 'FIGURE_DPI', 'NARROW_RANGE', 'WIDE_RANGE',
+           'MANY_SERIES', 'MSY_SYMBOL', 'FIGURE_INCHES', 'FIGURE_DPI', 'NARROW_RANGE', 'WIDE_RANGE',
            'LEGEND_CHARACTERS', 'MARKER_CHARACTERS', 'MOST_LEGEND_COLUMNS', 'BAND_OPACITIES', 'MOST_DRAWS_SHOWN',
            'MOST_DRAWS_IN_A_BAND', 'Kind', 'PointStyle', 'series_style', 'series_offset', 'axis_label', 'labelled_axes',
            'plain_ticks', 'add_legend', 'add_legend_above', 'draw_band', 'thinned', 'require', 'require_stock_model']
@@ -80,11 +80,7 @@ def axis_label(name: str, model: Problem | None = None) -> str:
         return COMMON_LABELS[name]
     return model.label(name)
 
-# %% ../../nbs/api/plot/style.ipynb #74f55708
-SYMBOL_LABELS = {
-    COMMON_LABELS["b_over_b_msy"]: "Relative biomass, B/B_MSY",
-    COMMON_LABELS["u_over_u_msy"]: "Relative harvest rate, u/u_MSY",
-}
+# %% ../../nbs/api/plot/style.ipynb #b3d894f5
 MSY_SYMBOL = re.compile(r"\b(?P<before>(?:[BSu]/)?[BSu])_MSY(?P<after>/K)?\b")
 
 
@@ -92,9 +88,8 @@ def _typeset(label: str) -> dict[str, Any]:
     """The `text` and `parse_math` with which matplotlib should show `label`."""
     if "$" in label:
         return {"text": label, "parse_math": False}
-    label = SYMBOL_LABELS.get(label, label)
     text = MSY_SYMBOL.sub(r"$\g<before>_{MSY}\g<after>$", label)
-    return {"text": text, "parse_math": True}
+    return {"text": text.replace("S_gen", "$S_{gen}$"), "parse_math": True}
 
 # %% ../../nbs/api/plot/style.ipynb #9b4acccc
 FIGURE_INCHES = (6, 3.8)
