@@ -107,9 +107,9 @@ def _rule_phrase(rule: rules.Rule, quota: Quota) -> str:
             return _precautionary_phrase(rule, quota)
         case rules.Ices(percentile):
             return (
-                f"as ICES does, the {_ordinal(percentile)} percentile of the catch at "
+                f"the {_ordinal(percentile)} percentile of the catch at "
                 "u_MSY, with that rate lowered in proportion below 0.5 B_MSY, and no "
-                "fishing below 0.3 B_MSY"
+                "fishing below 0.3 B_MSY, as ICES does"
             )
         case GoalRule(target=target, share=share, highest_rate=highest_rate):
             counted = "the forecast run"

@@ -196,6 +196,8 @@ class ClosedLoop(Projection):
             f"Closed loop: reassessed every {period}, {METHODS[self.method]}; "
             "after a failed refit the last quota stands"
         )
+        if isinstance(self.result, AgeStructured):
+            policy += ". Catches are in units of each stock's MSY"
         table = risks.join(self.errors()[["type_i", "type_ii", "failed"]])
         return [policy, describe_horizon(self)], cautions, flag_table(table, self)
 
@@ -349,7 +351,7 @@ def closed_loop(
         _first_quotas=first_quotas,
         converged=getattr(result, "converged", True),
         cautions=(*cautions, *getattr(result, "cautions", ())),
-        caption=getattr(result, "caption", "in units of each stock's MSY"),
+        caption=getattr(result, "caption", "simulated stocks"),
         method=method,
         every=every,
         _errors=errors,
