@@ -110,7 +110,8 @@ def test_it_gets_a_whole_report_whose_script_repeats_the_run(posterior, tmp_path
     assert "below 50% of the unfished stock" in page
     figures = {path.stem for path in tmp_path.glob("*.png")}
     for_any_family = {"priors", "retrospective", "hindcast", "risk_catch", "risk_rate"}
-    assert figures == {*Pond.presentation.figures, *for_any_family, "one_step", "advice"}
+    for_any_family |= {"one_step", "advice"}
+    assert figures == {*Pond.presentation.figures, *for_any_family}
 
     script = html.unescape(re.search(r"<code>(.*)</code></pre>", page, re.DOTALL)[1])
     namespace = {}
