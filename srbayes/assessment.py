@@ -175,7 +175,7 @@ def assess(
     True
     >>> print(f"{assessment.posterior.summary().loc['b_over_b_msy', 'median']:.0f}")
     1
-    >>> print(assessment.advice.year, 200 < assessment.advice.quota < 300)
+    >>> print(assessment.advice.year, 150 < assessment.advice.quota < 250)
     1988 True
     """
     choices = advice_choices(rule, limit, risk, horizon, interim)

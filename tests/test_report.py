@@ -202,7 +202,8 @@ def test_the_model_decides_the_limit_the_figures_and_the_import(tmp_path):
     assert figures == {"priors", "fit", "one_step", "advice", "risk_rate"}
 
     options = pd.read_csv(tmp_path / "options.csv", index_col="amount")
-    projection = sb.project(posterior, {0.5: sb.rules.ConstantRate(0.5)}, seed=1)
+    rules = {0.5: sb.rules.ConstantRate(0.5)}
+    projection = sb.project(posterior, rules, measurement_autocorrelation=0.7, seed=1)
     risk = projection.risk(limit=0.35).loc[0.5, "p_below_limit"]
     assert_allclose(options.loc[0.5, "p_below_limit"], risk)
 
