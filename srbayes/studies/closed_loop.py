@@ -231,7 +231,7 @@ def closed_loop(
 
     In each future, simulated data are added to the series, the stock is assessed again,
     and the rule sets a quota that stands until the next assessment. After one that
-    fails, the last quota stands. A posterior takes about half a second for a production
+    fails, the last quota stands. A posterior takes most of a second for a production
     model, so expect `replicates * years / every` of those for each rule.
 
     Simulated indices and catches have the timing and the error of the last real ones.
