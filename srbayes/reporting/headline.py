@@ -209,7 +209,7 @@ def _above_msy(quota: Quota, msy: float) -> list[str]:
     reason = f"because {subject} at" if status > 1 else f"although {subject} at only"
     return [
         f"The quota is above the median MSY of {format_estimate(msy)}, {reason} "
-        f"{status:.2g} times its size at MSY. Such a catch cannot be taken every year."
+        f"{status:.2f} times its size at MSY. Such a catch cannot be taken every year."
     ]
 
 
