@@ -29,7 +29,8 @@ def stock_draws(result: Result | Average) -> list[StockDraws]:
     """Each model behind `result`, with its draws."""
     refusal = InputError(
         f"Advice needs estimates for a stock, but was given a {type(result).__name__}. "
-        "Give the result of sample(), grid(), bootstrap() or sb.average()."
+        "Give the result of sample(), grid(), bootstrap() or sb.average(), "
+        "or an assessment's posterior."
     )
     if not isinstance(result, Result | Average):
         raise refusal
