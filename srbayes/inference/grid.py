@@ -53,11 +53,9 @@ def _choose_axes(problem: Problem, stated: Mapping[str, ArrayLike]) -> list[Axis
     parameters = {parameter.name: parameter for parameter in problem.parameters}
     for name in stated:
         check_choice("The axis", name, parameters)
-    axes = {
-        name: stated_axis(parameters[name], problem.priors[name], values)
-        for name, values in stated.items()
-    }
-
+    axes = {}
+    for name, values in stated.items():
+        axes[name] = stated_axis(parameters[name], problem.priors[name], values)
     automatic_count = len(parameters) - len(axes)
     stated_lengths = [len(axis.values) for axis in axes.values() if axis.varies]
     varying_count = automatic_count + len(stated_lengths)
@@ -68,7 +66,8 @@ def _choose_axes(problem: Problem, stated: Mapping[str, ArrayLike]) -> list[Axis
             "parameter and one number holds it; sample() takes any number of them."
         )
     automatic_length = AUTOMATIC_AXIS_LENGTH[varying_count]
-    size = math.prod(stated_lengths) * automatic_length**automatic_count
+    automatic_cells = automatic_length**automatic_count
+    size = math.prod(stated_lengths) * automatic_cells
     if size > MAX_CELLS:
         raise InputError(
             f"The grid has {size:,} cells, and the limit is {MAX_CELLS:,}. "
@@ -90,9 +89,11 @@ def _truncation_cautions(
     name = parameter.name
     lower, upper = support(parameter, prior)
     cautions = []
-    for side, end, limit in ("lower", 0, lower), ("upper", -1, upper):
+    for side, limit in {"lower": lower, "upper": upper}.items():
+        end = 0 if side == "lower" else -1
+        has_mass_at_end = marginal[end] > MAX_EDGE_SHARE * marginal.max()
         prior_ends = math.isclose(axis.edges[end], limit, rel_tol=SAME_EDGE_TOLERANCE)
-        if marginal[end] > MAX_EDGE_SHARE * marginal.max() and not prior_ends:
+        if has_mass_at_end and not prior_ends:
             cautions.append(
                 f"The posterior runs over the {side} edge of the grid, at {name} = "
                 f"{format_number(axis.values[end])}, so the grid cuts it short. "
@@ -140,13 +141,12 @@ def _varying_prior_cautions(
     problem: Problem, axes: list[Axis], values: FloatArray
 ) -> list[str]:
     """The cautions about the priors of the parameters that vary."""
-    varying = tuple(
-        parameter
-        for parameter, axis in zip(problem.parameters, axes, strict=True)
-        if axis.varies
-    )
+    varying = []
+    for parameter, axis in zip(problem.parameters, axes, strict=True):
+        if axis.varies:
+            varying.append(parameter)
     reduced = problem.with_table(problem.table)  # a copy with the same priors
-    vars(reduced)["parameters"] = varying  # a model refuses plain assignment
+    vars(reduced)["parameters"] = tuple(varying)  # a model refuses plain assignment
     return prior_conflicts(reduced, values) + prior_remarks(reduced)
 
 # %% ../../nbs/api/inference/grid.ipynb #a3b4fd02
@@ -160,10 +160,11 @@ def _draw_values(
     """`count` rows of values, drawn from the cells by their mass."""
     cells = rng.choice(mass.size, count, p=mass.ravel())
     indices = np.unravel_index(cells, mass.shape)
-    columns = [
-        rng.uniform(axis.edges[index], axis.edges[index + 1])
-        for axis, index in zip(axes, indices, strict=True)
-    ]
+    columns = []
+    for axis, index in zip(axes, indices, strict=True):
+        lower_edges = axis.edges[index]
+        upper_edges = axis.edges[index + 1]
+        columns.append(rng.uniform(lower_edges, upper_edges))
     return values_from_columns(problem, columns)
 
 # %% ../../nbs/api/inference/grid.ipynb #af7f6d6c
@@ -200,9 +201,9 @@ class Grid(Posterior):
             The probabilities sum to 1.
         """
         meshes = np.meshgrid(*self._axes.values(), indexing="ij")
-        columns = {
-            name: mesh.ravel() for name, mesh in zip(self._axes, meshes, strict=True)
-        }
+        columns = {}
+        for name, mesh in zip(self._axes, meshes, strict=True):
+            columns[name] = mesh.ravel()
         columns["probability"] = self._mass.ravel()
         return flag_table(pd.DataFrame(columns), self)
 
@@ -243,7 +244,8 @@ def grid_posterior(
         *_varying_prior_cautions(problem, axes, values),
         *problem.cautions(values, states),
     )
-    quantity_names = list(problem.quantities(values[:1], states[:1]))
+    first_draw = problem.quantities(values[:1], states[:1])
+    quantity_names = list(first_draw)
     independent = Convergence(ess=float(draws), r_hat=np.nan)
     axis_values = {
         parameter.name: axis.values

@@ -40,7 +40,8 @@ class Parameter:
         if not self.positive:
             return np.asarray(scaled)
         with np.errstate(divide="ignore"):
-            return np.asarray(np.log(np.maximum(scaled, 0)))
+            not_negative = np.maximum(scaled, 0)
+            return np.asarray(np.log(not_negative))
 
     def value(self, coordinate: ArrayLike) -> FloatArray:
         """The value of a coordinate, on the natural scale."""
@@ -219,19 +220,18 @@ def to_values(problem: Problem, coordinates: FloatArray) -> FloatArray:
     values = np.empty((len(coordinates), len(problem.settings)))
     values[:] = list(problem.settings.values())
     for column, position in enumerate(free_positions(problem)):
-        values[:, position] = problem.parameters[column].value(coordinates[:, column])
+        parameter = problem.parameters[column]
+        values[:, position] = parameter.value(coordinates[:, column])
     return values
 
 
 def to_coordinates(problem: Problem, values: FloatArray) -> FloatArray:
     """Rows of coordinates from rows of values."""
     columns = named_columns(problem, values)
-    return np.column_stack(
-        [
-            parameter.coordinate(columns[parameter.name])
-            for parameter in problem.parameters
-        ]
-    )
+    coordinates = []
+    for parameter in problem.parameters:
+        coordinates.append(parameter.coordinate(columns[parameter.name]))
+    return np.column_stack(coordinates)
 
 
 def named_columns(problem: Problem, values: FloatArray) -> dict[str, Any]:
