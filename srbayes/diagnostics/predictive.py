@@ -160,7 +160,7 @@ def _describe_deviations(statistic: str, p_value: float, sigma: float) -> str:
 
 # %% ../../nbs/api/diagnostics/predictive.ipynb #394e0f34
 def check_process_deviations(result: Result, rng: np.random.Generator) -> Finding:
-    """Whether the process deviations look like the noise that projections assume."""
+    """Whether the process deviations look like the noise that the model assumes."""
     model, values, states = draws_to_check(result)
     deviations = model.process_residuals(values, states)
     if deviations is None:
