@@ -156,6 +156,7 @@ website:
               - api/recruitment/formulation.ipynb
               - api/recruitment/quantities.ipynb
               - api/recruitment/forecast.ipynb
+              - api/recruitment/cycles.ipynb
               - api/recruitment/population.ipynb
               - api/recruitment/observations.ipynb
               - api/recruitment/cautions.ipynb

@@ -20,8 +20,9 @@ from .decision.choices import DEFAULT_HORIZON, DEFAULT_RISK, advice_choices
 from .decision.settings import Interim
 from .errors import InputError, Seed, check_choice, whole_seed
 from .families import FAMILIES, check_options, model_family, recommended_model
+from .inference.posterior import Posterior
 from .reporting import digest, page
-from .reporting.analysis import Analysis, analysis_fields
+from .reporting.analysis import Analysis, analysis_fields, fields_of_sampled
 from .reporting.figures import CATALOGUE, CATALOGUE_CAPTIONS, render
 from .rules import Rule
 from .stock.model import DEFAULT_DRAWS, DEFAULT_MAX_ITERATIONS
@@ -102,9 +103,26 @@ def _table_of(data: object, reading: Mapping[str, Any]) -> pd.DataFrame:
         )
     return read(*paths, **reading)
 
+# %% ../nbs/api/assessment.ipynb #f7066b5c
+def _refuse_options_of_sampling(
+    model: str | None, draws: int, max_iterations: int, options: Mapping[str, Any]
+) -> None:
+    """Refuse any argument that could have no effect on a finished posterior."""
+    is_given = {
+        "model": model is not None,
+        "draws": draws != DEFAULT_DRAWS,
+        "max_iterations": max_iterations != DEFAULT_MAX_ITERATIONS,
+    }
+    names = [*options, *(name for name in is_given if is_given[name])]
+    if names:
+        raise InputError(
+            f"{names[0]}= cannot change a posterior that is already sampled. "
+            "Leave it out, or give the data."
+        )
+
 # %% ../nbs/api/assessment.ipynb #09f168b7
 def assess(
-    data: pd.DataFrame | PathName | Sequence[PathName],
+    data: pd.DataFrame | PathName | Sequence[PathName] | Posterior,
     model: str | None = None,
     *,
     interim: Interim = None,
@@ -126,9 +144,11 @@ def assess(
 
     Parameters
     ----------
-    data : str, path, list of them, or pandas.DataFrame
+    data : str, path, list of them, pandas.DataFrame or Posterior
         A file, several files to join by year, or a table. It needs a `year`, and either
         `catch` and `index`, or `spawners` and `recruits`, under any usual headers.
+        Or the posterior of a model that you have sampled yourself, for its advice and
+        its report.
     model : {"production", "recruitment"}, optional
         The family of models. By default, the one that the columns suit.
     interim : float, "status_quo" or list of them, optional
@@ -179,6 +199,13 @@ def assess(
     1988 True
     """
     choices = advice_choices(rule, limit, risk, horizon, interim)
+    if isinstance(data, Posterior):
+        _refuse_options_of_sampling(model, draws, max_iterations, options)
+        return Assessment(
+            **fields_of_sampled(
+                data, whole_seed(seed), progress=progress, choices=choices
+            )
+        )
     reading = {name: options.pop(name) for name in READING_OPTIONS if name in options}
     table = _table_of(data, reading)
     if model is None:

@@ -9,6 +9,8 @@ import srbayes as sb
 from srbayes.cli import main
 from srbayes.decision.choices import advice_choices
 from srbayes.reporting.advice import advise
+from srbayes.reporting.analysis import run_record
+from srbayes.reporting.script import repeat_script
 
 QUICK = {"draws": 1000, "max_iterations": 4000, "seed": 1}
 SALMON = {"spawners_per_recruit": 1, "adult_survival": 0, "recruitment_age": 4}
@@ -221,3 +223,14 @@ def test_simulated_stocks_take_their_quotas_and_can_be_plotted():
         sb.AgeStructured("depleted")
     with pytest.raises(sb.InputError, match="Leave method out"):
         sb.closed_loop(stocks, rules, method="fit")
+
+
+def test_the_script_of_a_report_repeats_the_advice(hake):
+    rule = sb.rules.Capped(sb.rules.Ices(percentile=20), 0.3)
+    choices = {"rule": rule, "limit": "0.5 b_msy", "horizon": 5, "interim": 250}
+    assessment = sb.assess(hake, initial_depletion=1.0, shape="fox", seed=3, **choices)
+    run = run_record(assessment)
+    repeated = {}
+    exec(repeat_script(assessment.model, run.sample_arguments, run.choices), repeated)
+    assert repeated["advice"].quota == assessment.advice.quota
+    assert repeated["advice"].risks == assessment.advice.risks

@@ -232,8 +232,8 @@ def test_a_fan_has_each_year_once(posterior, name):
     future = sb.project(posterior, {"a": ConstantRate(0.1)}, 3, draws=50, seed=1)
     drawn = lines_of(sb.plot.fan, future, name=name)
     assert_array_equal(drawn["History"][:, 0], YEARS[:-1])
-    assert_array_equal(drawn["Median under rule a"][:, 0], range(2004, 2008))
-    assert np.isfinite(drawn["Median under rule a"]).all()
+    assert_array_equal(drawn["Median (a)"][:, 0], range(2004, 2008))
+    assert np.isfinite(drawn["Median (a)"]).all()
 
 
 def test_the_true_catch_is_drawn_beside_the_recorded(posterior):

@@ -414,7 +414,7 @@ def check_collapse_is_that_of_a_projection(posterior):
         advice = sb.bayes_rate(posterior)
     rule = sb.rules.ConstantRate(advice.rate)
     risk = sb.project(posterior, rule, 50, measurement=False, seed=2).risk()
-    assert risk["p_collapse"].item() > 0.8
+    assert risk["p_collapse"].item() > 0.5
     stated = advice.summary()["p_collapse"].iloc[0]
     assert_allclose(stated, risk["p_collapse"].item(), atol=0.03)
     with pytest.warns(sb.AssessmentWarning, match="collapse within 50 years"):
@@ -474,3 +474,41 @@ def test_a_projection_that_forgets_poor_broods_says_so():
     (caution,) = population(model.fit(), 1).cautions
     assert "too hopeful" in caution
     assert population(model.replace(productivity="random_walk").fit(), 1).cautions == ()
+
+
+# Cycle lines
+
+
+def cyclic_table():
+    """A stock whose line of 1999 has a thousand times the spawners of the others."""
+    table = brood_table(range(1960, 2000), sigma=0.3, most_spawners=1500)
+    is_weak = table["year"] % 4 != 3
+    crowding = np.exp(table["spawners"] / 1000)
+    table.loc[is_weak, "recruits"] *= crowding / 1000
+    table.loc[is_weak, "spawners"] /= 1000
+    return awaiting(table, 4)
+
+
+def test_a_weak_cycle_line_is_not_the_collapse_of_the_stock():
+    fit = sb.Recruitment(cyclic_table(), **SALMON, recruitment_age=4).fit()
+    rules = {"closed": CLOSURE, "ruinous": sb.rules.ConstantRate(0.95)}
+    projection = sb.project(fit, rules, measurement=0, seed=1)
+    assert (projection.trajectory("closed", "depletion")[2000] < 0.01).mean() > 0.9
+    assert projection.risk()["p_collapse"].to_dict() == {"closed": 0, "ruinous": 1}
+    # Before the strong line is back, the generation takes in its last count.
+    for interim in None, 0, [0, 0]:
+        soon = sb.project(fit, CLOSURE, years=1, interim=interim, seed=1)
+        assert soon.risk()["p_collapse"].item() == 0
+
+
+def test_the_goal_of_a_cyclic_stock_is_qualified_before_its_details():
+    advice = sb.assess(cyclic_table(), **SALMON, recruitment_age=4, seed=1).advice
+    assert repr(advice).splitlines()[2].startswith("This stock is cyclic")
+    assert sum("is cyclic" in caution for caution in advice.cautions) == 1
+
+
+def test_real_cyclic_stocks_are_told_from_others(sockeye):
+    for name in "Late Shuswap", "Quesnel", "Late Stuart":
+        assert sockeye(name).advice_plan.goal_cautions
+    for name in "Kenai", "Chilko", "Wood":
+        assert not sockeye(name).advice_plan.goal_cautions

@@ -85,6 +85,7 @@ def _record(
         stock_per_index=operating_model.stock_per_index,
         draw_counts=operating_model.draw_counts,
         counted_after_catch=operating_model.counted_after_catch,
+        earlier_in_generation=operating_model.earlier_in_generation(),
     )
 
 # %% ../../nbs/api/decision/engine.ipynb #24887c2e

@@ -229,6 +229,7 @@ def escapement_goal(posterior: Result | Average) -> EscapementGoal:
     overfishing = float(np.mean(best.lower < thresholds))
 
     cautions = point_estimate_cautions(posterior) + _no_surplus_cautions(msy)
+    cautions += stock_model(posterior).advice_plan.goal_cautions
     curve = stock_model(posterior).stock_recruit_curve()
     if curve is not None:
         cautions += _extrapolation_cautions(best, curve.spawners)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..errors import InputError, check_choice, check_number
 from ..formatting import format_number
@@ -19,8 +20,8 @@ from ..inference.compiling import FloatArray
 
 # %% auto #0
 __all__ = ['Level', 'ABSOLUTE', 'UNFISHED', 'NAMED_LEVELS', 'LARGEST_MULTIPLE', 'TRAJECTORIES', 'Futures', 'stock_after_fishing',
-           'counted_years', 'ParsedLevel', 'parse_level', 'check_level', 'describe_level', 'reference_point',
-           'projected_trajectory']
+           'counted_years', 'generational_mean', 'ParsedLevel', 'parse_level', 'check_level', 'describe_level',
+           'reference_point', 'projected_trajectory']
 
 # %% ../../nbs/api/decision/futures.ipynb #cb58dbdc
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,7 +38,7 @@ class Futures:
         The catch that was taken, by (year, draw).
     shortfall : ndarray
         The share of years in which the fleet caught less than it attempted, by draw.
-    quantities, stock_per_index, draw_counts, counted_after_catch
+    quantities, stock_per_index, draw_counts, counted_after_catch, earlier_in_generation
         As in the operating model.
     """
 
@@ -49,6 +50,7 @@ class Futures:
     stock_per_index: FloatArray
     draw_counts: Sequence[int]
     counted_after_catch: bool
+    earlier_in_generation: FloatArray | None = None
 
     @property
     def stock_before_fishing(self) -> FloatArray:
@@ -70,6 +72,17 @@ def counted_years(futures: Futures) -> pd.RangeIndex:
         return years
     step = years.step
     return pd.RangeIndex(years.start + step, years.stop + step, step, name=years.name)
+
+# %% ../../nbs/api/decision/futures.ipynb #34c116f1
+def generational_mean(futures: Futures) -> FloatArray:
+    """`stock_after_fishing`, averaged over the generation that ends in each year."""
+    stock = stock_after_fishing(futures)
+    earlier = futures.earlier_in_generation
+    if earlier is None or len(earlier) == 0:
+        return stock
+    counts = np.vstack([earlier, stock])
+    generations = sliding_window_view(counts, len(earlier) + 1, axis=0)
+    return np.asarray(generations.mean(axis=-1))
 
 # %% ../../nbs/api/decision/futures.ipynb #0d303ed0
 Level = float | str

@@ -213,6 +213,14 @@ class OperatingModel:
         ]
         return np.concatenate(by_population)
 
+    def earlier_in_generation(self) -> FloatArray:
+        """The stocks that make one generation with the first managed year's."""
+        parts = [population.earlier_in_generation() for population in self.populations]
+        rows = min(map(len, parts))
+        recorded = np.hstack([part[len(part) - rows :] for part in parts])
+        interim = self.interim_available - self.interim_catch
+        return np.vstack([recorded, interim])[len(interim) :]
+
     def greatest_catch(self, available: FloatArray) -> FloatArray:
         """The most that the fleet can take from one year's available stock."""
         catchable = [

@@ -115,7 +115,8 @@ class Projection(Displayable):
             - `p_worst_year`: the largest yearly chance of being below it.
             - `p_ever_below_limit`: the chance of at least one year below it.
             - `p_above_target`: the chance of ending at or above the target.
-            - `p_collapse`: the chance of ever being below 1% of unfished.
+            - `p_collapse`: the chance of ever being below 1% of unfished. For salmon,
+              that is of the mean spawners over a generation.
             - `p_shortfall`: the share of years in which the quota cannot be caught.
             - `safe`: whether the risk by `criterion` is at most 1 - `safety`.
         """

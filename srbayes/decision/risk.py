@@ -15,6 +15,7 @@ from srbayes.decision.futures import (
     Futures,
     Level,
     counted_years,
+    generational_mean,
     projected_trajectory,
     reference_point,
     stock_after_fishing,
@@ -26,8 +27,8 @@ BoolArray = NDArray[np.bool_]
 
 # %% auto #0
 __all__ = ['BoolArray', 'BATCHES', 'CRITERIA', 'ROUNDING_ALLOWANCE', 'COLLAPSE', 'MonteCarloMean', 'monte_carlo_mean', 'is_below',
-           'risk_by_draw', 'is_safe', 'average_annual_variation', 'risk_statistics', 'yearly_probabilities',
-           'rebuilding_statistics']
+           'risk_by_draw', 'is_safe', 'average_annual_variation', 'is_collapsed', 'risk_statistics',
+           'yearly_probabilities', 'rebuilding_statistics']
 
 # %% ../../nbs/api/decision/risk.ipynb #198f2bb8
 # A conventional number: enough batches for a variance, yet each of them long.
@@ -108,6 +109,12 @@ def average_annual_variation(catch: FloatArray) -> float:
 COLLAPSE = 0.01  # of the unfished stock; this package's convention
 
 
+def is_collapsed(futures: Futures) -> BoolArray:
+    """Where the stock is in a state of collapse, by (year, draw)."""
+    threshold = reference_point(futures, COLLAPSE, "collapse")
+    return is_below(generational_mean(futures), threshold)
+
+
 def _events_by_draw(
     futures: Futures, limit: Level, target: Level
 ) -> dict[str, ArrayLike]:
@@ -115,13 +122,12 @@ def _events_by_draw(
     stock = stock_after_fishing(futures)
     below_limit = is_below(stock, reference_point(futures, limit, "limit"))
     ends_below_target = is_below(stock[-1], reference_point(futures, target, "target"))
-    collapsed = is_below(stock, reference_point(futures, COLLAPSE, "collapse"))
     return {
         "below_limit": risk_by_draw(below_limit, "average"),
         "worst_year": risk_by_draw(below_limit, "worst_year"),
         "ever_below_limit": risk_by_draw(below_limit, "ever"),
         "above_target": ~ends_below_target,
-        "collapse": collapsed.any(axis=0),
+        "collapse": is_collapsed(futures).any(axis=0),
         "shortfall": futures.shortfall,
     }
 

@@ -86,7 +86,8 @@ def _cautions_of_futures(
                 of_rule.available[:, columns], of_rule.catch[:, columns]
             )
             if cautions:
-                return [f"Under the rule {name!r}, {caution}" for caution in cautions]
+                rule = "this rule" if len(futures) == 1 else f"the rule {name!r}"
+                return [f"Under {rule}, {caution}" for caution in cautions]
     return []
 
 

@@ -21,7 +21,7 @@ from srbayes.decision.futures import (
     stock_after_fishing,
 )
 from .projection import Projection, first_futures, projection_settings
-from .risk import COLLAPSE, is_below, is_safe, monte_carlo_mean
+from .risk import is_below, is_collapsed, is_safe, monte_carlo_mean
 from srbayes.decision.safety import (
     RATE_LADDER,
     check_projection,
@@ -65,7 +65,7 @@ def _long_run(futures: Futures, limit: Level) -> LongRun:
     stock = stock_after_fishing(futures)[scored]
     below_limit = is_below(stock, reference_point(futures, limit, "limit"))
     risk = monte_carlo_mean(below_limit.mean(axis=0), futures.draw_counts)
-    collapsed = is_below(stock, reference_point(futures, COLLAPSE, "collapse"))
+    collapsed = is_collapsed(futures)[scored]
     return LongRun(
         mean_catch=float(yields.mean()),
         median_catch=float(np.median(yields)),

@@ -236,9 +236,9 @@ def _quota_sensitivity(result: Result, weights: FloatArray) -> Sensitivity:
     with np.errstate(all="ignore"):
         before = quota_under(np.ones(len(stock)))
         after = np.array([quota_under(row) for row in weights])
-        return Sensitivity(
-            after / before - 1, np.full_like(after, np.nan), before, after
-        )
+        # A closure that stays a closure has not changed.
+        change = np.where(after == before, 0, after / before - 1)
+    return Sensitivity(change, np.full_like(after, np.nan), before, after)
 
 # %% ../../nbs/api/diagnostics/influence.ipynb #1396731f
 def _sensitivities(result: Result, weights: FloatArray) -> dict[str, Sensitivity]:

@@ -213,7 +213,7 @@ def fan(
     >>> projection = sb.project(hake.sample(seed=1), {"ICES": sb.rules.Ices()}, seed=1)
     >>> ax = sb.plot.fan(projection, "ICES", "depletion")
     >>> [line.get_label() for line in ax.lines]
-    ['Median under rule ICES', 'History', 'Limit']
+    ['Median (ICES)', 'History', 'Limit']
     """
     _check_projection(projection)
     if rule is None:
@@ -227,7 +227,7 @@ def fan(
     last_past_year = past.iloc[:, -1:]  # the fan opens from here, if there is a past
     fan_years = [*last_past_year.columns, *future.columns]
     draw_band(ax, fan_years, np.hstack([last_past_year, future])[shown])
-    ax.lines[-1].set_label(f"Median under rule {rule}")
+    ax.lines[-1].set_label(f"Median ({rule})")
     if not past.empty:
         draw_band(ax, past.columns, past.to_numpy()[shown], GREY, "History")
 

@@ -15,6 +15,7 @@ from scipy.special import ndtr
 from ..formatting import format_estimate, format_probability
 from ..inference.compiling import FloatArray
 from .curves import CUSHING
+from .cycles import cycle_cautions
 from .equation import recruitment_log_sd
 from .formulation import RecruitmentFormulation
 from .options import RecruitmentSpecification
@@ -298,6 +299,8 @@ def plan_advice(formulation: RecruitmentFormulation) -> AdvicePlan:
         )
     obstacle = f"Give {' and '.join(missing)}." if missing else ""
     plan = AdvicePlan(kinds=("catch", "rate"), obstacle=obstacle)
-    if formulation.is_salmon:
-        return replace(plan, limit="s_gen", by_escapement=True)
-    return plan
+    if not formulation.is_salmon:
+        return plan
+    counts = formulation.data.set_index("year")["spawners"].dropna()
+    cautions = cycle_cautions(counts, formulation.recruitment_age or 1)
+    return replace(plan, limit="s_gen", by_escapement=True, goal_cautions=cautions)

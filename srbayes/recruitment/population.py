@@ -389,6 +389,12 @@ class RecruitmentPopulation(Population):
             brood *= np.exp(self._predicted_deviation(t, available, catch))
         return self._run(self._counted(t - 1, available, catch), brood)
 
+    def earlier_in_generation(self) -> FloatArray:
+        """For salmon, the latest spawners of the other cycle lines."""
+        if self.formulation.is_salmon:
+            return self.recent_spawners[1:]
+        return super().earlier_in_generation()
+
     def future_cautions(self, available: FloatArray, catch: FloatArray) -> list[str]:
         """A caution if the spawners go far beyond those of the fitted pairs."""
         most_seen = self.formulation.pairs()["spawners"].max()

@@ -196,15 +196,17 @@ def _words(
         headline.describe_risks(quota, risks, years.tolist()),
         headline.describe_timing(quota, model),
     ]
+    msy = float(np.median(np.nan_to_num(posterior["msy"], posinf=np.inf)))
+    remarks = headline.quota_remarks(quota, model, msy)
     if quota.goal is not None:
+        remarks = [*model.advice_plan.goal_cautions, *remarks]
         headlines.insert(0, headline.describe_goal(quota.goal, model))
         details.insert(0, headline.describe_forecast(quota, quota.goal))
     if not posterior.converged:
         headlines = [f"{sentence} {NOT_CONVERGED}" for sentence in headlines]
-    msy = float(np.median(np.nan_to_num(posterior["msy"], posinf=np.inf)))
     return AdviceWords(
         headlines=tuple(headlines),
-        remarks=tuple(headline.quota_remarks(quota, model, msy)),
+        remarks=tuple(remarks),
         details=tuple(details),
     )
 
@@ -230,7 +232,7 @@ def advise(posterior: Posterior, choices: AdviceChoices, seed: int) -> Advice:
     goal = None
     if quota.goal is not None:
         goal = (quota.goal.lower, quota.goal.upper)
-        cautions += quota.goal.cautions
+        cautions += [each for each in quota.goal.cautions if each not in cautions]
     return Advice(
         quota=quota.amount,
         year=quota.estimate.year,

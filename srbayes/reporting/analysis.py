@@ -24,7 +24,7 @@ from ..studies.answers import status_by_answer
 
 # %% auto #0
 __all__ = ['DEFAULT_SAMPLING', 'LARGEST_SEED', 'RunRecord', 'Analysis', 'run_record', 'without_refits', 'analysis_fields',
-           'analyse']
+           'fields_of_sampled', 'analyse']
 
 # %% ../../nbs/api/reporting/analysis.ipynb #835d7fef
 @dataclass(frozen=True, kw_only=True)
@@ -144,6 +144,12 @@ def _recover_sample_arguments(posterior: Posterior) -> dict[str, int]:
         arguments["max_iterations"] = posterior.iterations
     return arguments
 
+
+def fields_of_sampled(posterior: Posterior, seed: int, **run: Any) -> dict[str, Any]:
+    """The fields of an analysis of an earlier posterior. Its own seed comes first."""
+    arguments = _recover_sample_arguments(posterior)
+    return analysis_fields(posterior, arguments, fallback_seed=seed, **run)
+
 # %% ../../nbs/api/reporting/analysis.ipynb #932e97cd
 # numpy's own fresh seeds have 128 bits.
 LARGEST_SEED = 2**128
@@ -167,16 +173,10 @@ def analyse(
         )
     seed = check_count("seed", seed, 0, LARGEST_SEED)
     if isinstance(subject, Posterior):
-        posterior = subject
-        sample_arguments = _recover_sample_arguments(posterior)
-    else:
-        posterior = model.sample(seed=seed, progress=None, **sample_arguments)
-    return Analysis(
-        **analysis_fields(
-            posterior,
-            sample_arguments,
-            fallback_seed=seed,
-            refit=refit,
-            choices=choices,
+        return Analysis(
+            **fields_of_sampled(subject, seed, refit=refit, choices=choices)
         )
+    posterior = model.sample(seed=seed, progress=None, **sample_arguments)
+    return Analysis(
+        **analysis_fields(posterior, sample_arguments, refit=refit, choices=choices)
     )

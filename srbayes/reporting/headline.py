@@ -89,14 +89,15 @@ def _precautionary_phrase(rule: rules.Precautionary, quota: Quota) -> str:
     if rule.msy_percentile == 50:
         cap = "the median MSY"
     phrase = (
-        f"the {_ordinal(rule.percentile)} percentile of the catch at u_MSY (less below "
-        f"{rule.trigger:g} B_MSY, and none below 0.3), up to {cap}"
+        f"the catch that has a {100 - rule.percentile:g}% chance of not overfishing, "
+        f"up to {cap}; it fishes less below {rule.trigger:g} B_MSY, and stops below "
+        f"{rules.ICES_LIMIT:g} B_MSY"
     )
     if np.isnan(quota.estimate.last_catch):
         return phrase
     return (
-        f"{phrase}, making {rule.rise:.0%} of any rise and cutting by at most "
-        f"{rule.cut:.0%} unless the stock needs more"
+        f"{phrase}; and it moves in steps, making {rule.rise:.0%} of a rise, and "
+        f"cutting by over {rule.cut:.0%} only if the stock needs it"
     )
 
 

@@ -91,7 +91,7 @@ def render_page(
         figures=figures,
         data_notes=[*attrs.get("reading", ()), *attrs.get("notes", ())],
         estimates=tables.estimates_table(posterior, [*headline, *other_names]),
-        script=repeat_script(model, run.sample_arguments),
+        script=repeat_script(model, run.sample_arguments, run.choices),
         run=run,
         words=advice_words(analysis.advice),
         quota=quota_of(analysis.advice),
@@ -135,7 +135,7 @@ def report(
     code that repeats the run. Beside it go summary.csv, draws.csv, advice.csv and
     options.csv if there is advice, and each figure as a PNG. The files of an earlier
     report in the folder are replaced. To choose the rule or the limit, give the result
-    of `sb.assess`.
+    of `sb.assess`, which also takes a posterior.
 
     Parameters
     ----------

@@ -8,6 +8,7 @@ from __future__ import annotations
 import inspect
 import textwrap
 from collections.abc import Mapping
+from dataclasses import fields
 from importlib import import_module
 from typing import Any
 
@@ -15,11 +16,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .. import rules
+from ..decision.choices import AdviceChoices
 from ..priors import Distribution
 from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['PLACEHOLDER', 'NUMBERS_WIDTH', 'ATTRS_TO_KEEP', 'IMPORTS', 'to_python', 'repeat_script']
+__all__ = ['PLACEHOLDER', 'NUMBERS_WIDTH', 'ATTRS_TO_KEEP', 'RULE_PLACEHOLDER', 'IMPORTS', 'to_python', 'repeat_script']
 
 # %% ../../nbs/api/reporting/script.ipynb #441f4d71
 def to_python(value: Any) -> str:
@@ -98,6 +101,35 @@ def _model_lines(model: StockModel, constructor: str) -> list[str]:
         return [f"# Put the prior that you made in place of {PLACEHOLDER}.", *lines]
     return lines
 
+# %% ../../nbs/api/reporting/script.ipynb #323eb247
+RULE_PLACEHOLDER = "your_own_rule"
+
+
+def _rule_to_python(rule: Any) -> str:
+    """The Python expression that makes a harvest control rule, or the placeholder."""
+    if type(rule).__module__ != rules.__name__:
+        return RULE_PLACEHOLDER
+    arguments = []
+    for field in fields(rule):
+        value = getattr(rule, field.name)
+        code = _rule_to_python(value) if callable(value) else to_python(value)
+        arguments.append(f"{field.name}={code}")
+    return f"sb.rules.{type(rule).__name__}({', '.join(arguments)})"
+
+
+def _advice_lines(choices: AdviceChoices) -> list[str]:
+    """The lines that make the advice from `posterior`."""
+    arguments = ["posterior"]
+    for field in fields(choices):
+        value = getattr(choices, field.name)
+        if value != field.default:
+            code = _rule_to_python(value) if callable(value) else to_python(value)
+            arguments.append(f"{field.name}={code}")
+    line = f"advice = sb.assess({', '.join(arguments)}).advice"
+    if RULE_PLACEHOLDER in line:
+        return [f"# Put the rule that you made in place of {RULE_PLACEHOLDER}.", line]
+    return [line]
+
 # %% ../../nbs/api/reporting/script.ipynb #649736b8
 IMPORTS = (
     "import pandas as pd",
@@ -114,8 +146,12 @@ def _is_public(model_class: type[StockModel]) -> bool:
     return getattr(package, model_class.__name__, None) is model_class
 
 
-def repeat_script(model: StockModel, sample_arguments: Mapping[str, int]) -> str:
-    """A program that samples the model again, and leaves the run in `posterior`."""
+def repeat_script(
+    model: StockModel,
+    sample_arguments: Mapping[str, int],
+    choices: AdviceChoices | None = None,
+) -> str:
+    """A program that makes the `posterior` again and, given `choices`, the `advice`."""
     model_class = type(model)
     imports = list(IMPORTS)
     if _is_public(model_class):
@@ -133,4 +169,6 @@ def repeat_script(model: StockModel, sample_arguments: Mapping[str, int]) -> str
         f"posterior = model.sample({', '.join(keywords)})",
         "print(posterior.summary())",
     ]
+    if choices is not None:
+        lines += ["", *_advice_lines(choices), "print(advice)"]
     return "\n".join(lines)

@@ -85,12 +85,15 @@ def introduce_options(advice: Advice) -> str:
     period = f"from {years[0]} to {years[-1]}"
     if not advice.converged:
         period += " (NOT CONVERGED: do not use)"
+    over_a_generation = ""
+    if stock_model(options.projection.result).advice_plan.by_escapement:
+        over_a_generation = ", on average over a generation"
     return (
         f"Catch options, for comparison with the advice. Each is held {period}, come "
         "what may, whereas the advised quota is set afresh from each assessment. The "
         f"risks are of being below {describe_level(options.limit)}. An option is safe "
         f"if its worst year's risk is at most {100 * options.risk:.3g}%. A collapse is "
-        "a fall below 1% of the unfished stock."
+        f"a fall below 1% of the unfished stock{over_a_generation}."
     )
 
 # %% ../../nbs/api/reporting/text.ipynb #c8c8bfeb

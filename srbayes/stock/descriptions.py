@@ -173,12 +173,15 @@ class AdvicePlan:
         Whether the stock is managed to an escapement goal, as salmon are.
     obstacle : str
         What the user must add before there can be any advice; empty if nothing.
+    goal_cautions : tuple of str
+        What the data say against one escapement goal. They are given beside the goal.
     """
 
     kinds: tuple[str, ...] = ("catch",)
     limit: float | str = 0.2
     by_escapement: bool = False
     obstacle: str = ""
+    goal_cautions: tuple[str, ...] = ()
 
 # %% ../../nbs/api/stock/descriptions.ipynb #1b654a52
 class MarginalLikelihood(NamedTuple):

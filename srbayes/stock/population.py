@@ -68,6 +68,13 @@ class Population(ABC):
         """The most that could be taken from one year's available stock."""
         return available
 
+    def earlier_in_generation(self) -> FloatArray:
+        """The stocks that make one generation with the first row's, by (year, draw).
+
+        There are none if each year's count takes in all the adults.
+        """
+        return np.empty((0, len(self.last_stock)))
+
     def future_cautions(self, available: FloatArray, catch: FloatArray) -> list[str]:
         """Reasons to distrust one rule's futures. Each follows "Under this rule, "."""
         return []
