@@ -202,3 +202,14 @@ def test_saved_outputs_are_clean_and_present(path):
             ]
             for text in map("".join, [output.get("text", ""), *texts]):
                 assert not LOCAL_PATH.search(text) and f"{ROOT}/" not in text, source
+
+
+def test_every_figure_has_a_caption_and_alt_text():
+    faults = []
+    for path in NOTEBOOKS:
+        for cell in code_cells(path):
+            options = re.findall(r"(?m)^# ?\| *([\w-]+)", "".join(cell["source"]))
+            has_figure = any("image/png" in o.get("data", {}) for o in cell["outputs"])
+            if has_figure and not {"fig-cap", "fig-alt"} <= {*options}:
+                faults.append(f"{path.relative_to(ROOT)}, cell {cell['id']}")
+    assert not faults

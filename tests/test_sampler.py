@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -57,44 +58,61 @@ def edited_copy(module, edits, functions):
     return names
 
 
-def edited_sampler(target_edits=None, move_edits=None):
-    """`run_chains`, with terms replaced in the source of the target or the moves."""
-    names = edited_copy(target, target_edits or {}, functions={})
+NO_JACOBIAN = 1
+NO_INDEPENDENCE_RATIO = 2
+NO_RANDOM_WALK_RATIO = 4
+# Correct independence moves would hide most of a fault in the random walk.
+NO_INDEPENDENCE_MOVES = 8
+
+
+def switched(term, replacements):
+    """An edit that replaces `term` in a run that has one of these faults."""
+    # A model with no particle filter has no use for this field, so it holds the faults.
+    choices = [
+        f"{replacement} if target.process_sd_position & {fault} else"
+        for fault, replacement in replacements.items()
+    ]
+    return {term: f"({' '.join(choices)} {term})"}
+
+
+def faulty_sampler():
+    """`run_chains` with a first argument for its faults. It is compiled only once."""
+    jacobian = switched("log_determinant(gaussian) / 2", {NO_JACOBIAN: 0.0})
+    independence = switched(
+        "current.densities[PROPOSAL_DENSITY] / proposed_density",
+        {NO_INDEPENDENCE_RATIO: 1.0, NO_INDEPENDENCE_MOVES: 0.0},
+    )
+    random_walk = switched(
+        "part_there / total_there * total_here / part_here", {NO_RANDOM_WALK_RATIO: 1.0}
+    )
+    names = edited_copy(target, jacobian, functions={})
     functions = {name: names[name] for name in ("evaluate", "update_weight")}
-    names = edited_copy(moves, move_edits or {}, functions)
+    names = edited_copy(moves, independence | random_walk, functions)
     for name in ("independence_move", "random_walk_move", "block_move"):
         functions[name] = names[name]
-    return edited_copy(kernel, {}, functions)["run_chains"]
+    run_chains = edited_copy(kernel, {}, functions)["run_chains"]
 
+    def run_with(faults, compiled_target, *arguments, **keywords):
+        with_faults = compiled_target._replace(process_sd_position=faults)
+        return run_chains(with_faults, *arguments, **keywords)
 
-JACOBIAN = "- log_determinant(gaussian) / 2"
-INDEPENDENCE_RATIO = "current.densities[PROPOSAL_DENSITY] / proposed_density"
-RANDOM_WALK_RATIO = "part_there / total_there * total_here / part_here"
-# Correct independence moves would hide most of a fault in the random walk.
-NO_INDEPENDENCE_MOVES = {INDEPENDENCE_RATIO: "0.0"}
+    return run_with
 
 
 def test_the_moves_are_exact():
     assert distance_from_closed_form(kernel.run_chains) < 0.01
 
 
-def test_the_random_walk_is_exact_without_the_independence_moves():
-    run_chains = edited_sampler(move_edits=NO_INDEPENDENCE_MOVES)
-    assert distance_from_closed_form(run_chains) < 0.01
+def test_that_check_fails_without_a_jacobian_or_a_hastings_ratio():
+    run_with = faulty_sampler()
 
+    def distance(faults):
+        return distance_from_closed_form(partial(run_with, faults))
 
-def test_that_check_fails_without_the_states_jacobian():
-    run_chains = edited_sampler(target_edits={JACOBIAN: ""})
-    assert distance_from_closed_form(run_chains) > 0.02
-
-
-@pytest.mark.parametrize(
-    "edits",
-    [{INDEPENDENCE_RATIO: "1.0"}, NO_INDEPENDENCE_MOVES | {RANDOM_WALK_RATIO: "1.0"}],
-    ids=["independence move", "random walk"],
-)
-def test_that_check_fails_without_a_hastings_ratio(edits):
-    assert distance_from_closed_form(edited_sampler(move_edits=edits)) > 0.02
+    assert distance(NO_INDEPENDENCE_MOVES) < 0.01  # the random walk is exact alone
+    assert distance(NO_JACOBIAN) > 0.02
+    assert distance(NO_INDEPENDENCE_RATIO) > 0.02
+    assert distance(NO_INDEPENDENCE_MOVES | NO_RANDOM_WALK_RATIO) > 0.02
 
 
 def test_that_check_fails_without_the_priors_jacobian(monkeypatch):

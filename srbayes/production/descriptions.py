@@ -101,7 +101,9 @@ def describe_status_assumptions(
     if not np.isnan(start):
         assumptions.append(f"the stock began at {start:g} K")
     elif has_default_start and specification.initial_depletion == "free":
-        assumptions.append("the stock began at or below K (a fit does not)")
+        assumptions.append(
+            "the stock began at or below K, unless it is fitted by maximum likelihood"
+        )
     if not assumptions:
         return []
     return [

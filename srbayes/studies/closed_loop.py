@@ -179,7 +179,8 @@ class ClosedLoop(Projection):
             error in an `se_` column.
 
             - `assessments`: the number of refits, over all the replicates.
-            - `failed`: how many did not converge, or gave no finite reference points.
+            - `failed`: how many gave no finite reference points or, by maximum
+              likelihood, found no optimum. A posterior's convergence is not tested.
             - `on_bound`: how many ended with a parameter on a bound.
             - `type_i`: the rate of warning of overfishing when there is none.
             - `type_ii`: the rate of missing overfishing when there is some.
