@@ -76,6 +76,7 @@ website:
           - section: Tables
             contents:
               - api/tables/headers.ipynb
+              - api/tables/frames.ipynb
               - api/tables/columns.ipynb
               - api/tables/series.ipynb
               - api/tables/cells.ipynb
@@ -87,6 +88,8 @@ website:
               - api/tables/decimal_years.ipynb
               - api/tables/layouts.ipynb
               - api/tables/choices.ipynb
+              - api/tables/standard.ipynb
+              - api/tables/stocks.ipynb
               - api/tables/catches.ipynb
               - api/tables/pairs.ipynb
               - api/tables/files.ipynb

@@ -25,7 +25,6 @@ from srbayes.tables.headers import (
     role_of,
     role_suffix,
 )
-from .layouts import standardise
 from srbayes.tables.series import (
     FloatArray,
     IntArray,
@@ -36,6 +35,7 @@ from srbayes.tables.series import (
     positive_column,
     year_column,
 )
+from .standard import standardise
 
 # %% auto #0
 __all__ = ['MAX_INDICES', 'MIN_INDEX_YEARS', 'MIN_VALUES_EACH', 'MAX_CATCH_CV', 'index_suffixes', 'catch_table']

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError
+from .frames import as_frame
 from .headers import SYNONYMS, header_key, role_of, unit_of
 
 # %% auto #0
@@ -83,13 +85,7 @@ def missing_column_advice(name: str) -> str:
 
 # %% ../../nbs/api/tables/columns.ipynb #d1deacad
 def check_headers(frame: pd.DataFrame) -> None:
-    """Refuse anything but a DataFrame with one distinct header for each column."""
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(
-            f"The data must be a pandas DataFrame, not {type(frame).__name__}. "
-            "Use sb.read(path) for a file, sb.datasets.load(name) for a bundled set, "
-            "or pandas.DataFrame(columns) for a dict of columns."
-        )
+    """Refuse a table that has not one distinct header for each column."""
     if frame.columns.nlevels > 1:
         raise table_error(
             frame, "The table has several rows of headers. Give each column one name."
@@ -121,9 +117,23 @@ def check_undisputed(frame: pd.DataFrame, role: str) -> None:
             f"Drop one, or choose with {columns_hint(role, first)}.",
         )
 
-# %% ../../nbs/api/tables/columns.ipynb #83ced547
+# %% ../../nbs/api/tables/columns.ipynb #4c389114
+def _tidy_ids(ids: pd.Series[Any]) -> pd.Series[Any]:
+    """`ids` with plain single spaces, missing where blank, and with no categories."""
+    if isinstance(ids.dtype, pd.CategoricalDtype):
+        ids = pd.Series(ids.tolist(), index=ids.index)
+    changes = {}
+    for name in ids.unique():
+        if isinstance(name, str):
+            tidy = " ".join(unicodedata.normalize("NFC", name).split())
+            if tidy != name or not tidy:
+                changes[name] = tidy or None
+    return ids.map(lambda name: changes.get(name, name)) if changes else ids
+
+
 def canonical(frame: pd.DataFrame) -> pd.DataFrame:
     """A copy of `frame` with roles for headers, and their units in `attrs["units"]`."""
+    frame = as_frame(frame)
     check_headers(frame)
     is_indexed_by_year = role_of(frame.index.name) == "year"
     if is_indexed_by_year and "year" not in map(role_of, frame.columns):
@@ -131,6 +141,8 @@ def canonical(frame: pd.DataFrame) -> pd.DataFrame:
     check_undisputed(frame, "stock_id")
     roles = undisputed(column_roles(frame))
     renamed = frame.rename(columns=roles).copy()
+    if "stock_id" in renamed:
+        renamed["stock_id"] = _tidy_ids(renamed["stock_id"])
 
     units = {}
     for header, role in roles.items():

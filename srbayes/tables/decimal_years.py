@@ -21,13 +21,14 @@ from srbayes.tables.headers import (
 from srbayes.tables.series import (
     FloatArray,
     check_years,
+    has_many_stocks,
     listed,
     numeric_column,
     row_numbers,
 )
 
 # %% auto #0
-__all__ = ['split_times', 'timing_note', 'allows_decimal_years', 'check_no_timing_column', 'with_whole_years']
+__all__ = ['split_times', 'timing_note', 'allows_decimal_years', 'check_no_timing_column', 'timing_notes', 'with_whole_years']
 
 # %% ../../nbs/api/tables/decimal_years.ipynb #7b32a543
 _TIMING_DECIMALS = 9  # a float holds about 12 decimals of a four-digit year
@@ -131,7 +132,19 @@ def _merge_rows(frame: pd.DataFrame, measured: list[str]) -> pd.DataFrame:
             )
     return groups.first().reset_index()[list(frame.columns)]
 
-# %% ../../nbs/api/tables/decimal_years.ipynb #e3ae3f5a
+# %% ../../nbs/api/tables/decimal_years.ipynb #7b77d0df
+def timing_notes(table: pd.DataFrame, timed: Iterable[str]) -> list[str]:
+    """A note for each of the `timed` indices that has a decimal year in `table`."""
+    notes = []
+    for index in timed:
+        name = "timing" + role_suffix(index)
+        if name in table and (table[name] > 0).any():
+            first = np.argmax(table[name] > 0)
+            year = table["year"].iloc[first]
+            notes.append(timing_note(index, year, table[name].iloc[first]))
+    return notes
+
+
 def with_whole_years(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """`frame` with any decimal years as whole years and timings, and notes on that."""
     rows = row_numbers(frame)
@@ -145,14 +158,16 @@ def with_whole_years(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     for name in measured:
         frame[name] = numeric_column(frame, name, years)
 
-    notes = []
+    timed = []
     for index in _columns_of_kind(frame, "index") or _columns_of_kind(frame, "effort"):
         timing = _timing_of(frame, index, shares)
         if (timing > 0).any():
             check_no_timing_column(frame, index)
             frame["timing" + role_suffix(index)] = timing
-            first = np.argmax(timing > 0)
-            notes.append(timing_note(index, years[first], timing[first]))
+            timed.append(index)
     table = _merge_rows(frame, measured)
     table.attrs = dict(frame.attrs)
-    return table, notes
+    if has_many_stocks(table):
+        table.attrs["timed"] = tuple(timed)
+        return table, []
+    return table, timing_notes(table, timed)

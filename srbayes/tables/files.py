@@ -16,10 +16,11 @@ import pandas as pd
 
 from ..errors import InputError
 from .decoding import file_bytes
-from .layouts import join_by_year, spict_time_headers, standardise
+from .layouts import join_by_year, spict_time_headers
 from .options import ReadOptions, check_read_options
 from .parsing import ParsedFile, parse_file
 from .series import listed
+from .standard import standardise
 
 # %% auto #0
 __all__ = ['read']
@@ -88,7 +89,7 @@ def _combine(files: Sequence[ParsedFile]) -> pd.DataFrame:
         joined = join_by_year([file.table for file in files])
     else:
         joined = files[0].table.copy()
-    joined.attrs = _combined_attrs(files)
+    joined.attrs = joined.attrs | _combined_attrs(files)
     table = standardise(joined)
 
     remarks = list(table.attrs["reading"])

@@ -11,7 +11,6 @@ import pandas as pd
 
 from ..errors import check_count
 from .columns import table_error
-from .layouts import standardise
 from srbayes.tables.series import (
     MAX_LAG,
     check_one_stock,
@@ -21,6 +20,7 @@ from srbayes.tables.series import (
     positive_column,
     year_column,
 )
+from .standard import standardise
 
 # %% auto #0
 __all__ = ['MIN_PAIRS', 'spawner_table', 'align_pairs']

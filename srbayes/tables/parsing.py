@@ -254,29 +254,6 @@ def _check_precision_beside_catch(
                 f"If it is the index's, name it {role}_index."
             )
 
-# %% ../../nbs/api/tables/parsing.ipynb #770e6438
-_POSSIBLE_MISSING_CODES = (999, 9999, 99999, 999999)
-_SUSPICIOUS_RATIO = 5  # to the largest other value; simply chosen
-
-
-def _notes_on_possible_codes(table: pd.DataFrame, roles: Iterable[str]) -> list[str]:
-    """A note for each column in which a value such as 9999 may mean missing."""
-    notes = []
-    for role in roles:
-        if role in _LABEL_ROLES:
-            continue
-        column = table[role]
-        may_be_code = column.isin(_POSSIBLE_MISSING_CODES)
-        if not may_be_code.any():
-            continue
-        code = column[may_be_code].max()
-        if code > _SUSPICIOUS_RATIO * column[~may_be_code].max():
-            notes.append(
-                f"Column {role!r} has {code:g}, far above the rest. "
-                "If that means missing, leave it empty."
-            )
-    return notes
-
 # %% ../../nbs/api/tables/parsing.ipynb #968c5699
 @dataclass(frozen=True, kw_only=True)
 class ParsedFile:
@@ -297,7 +274,7 @@ class ParsedFile:
     remarks : list of str
         Sentences on how the file was read.
     notes : list of str
-        Sentences on values that may be wrong, and on any decimal years.
+        Sentences on any decimal years.
     """
 
     name: str
@@ -346,7 +323,7 @@ def parse_file(
         _check_precision_beside_catch(roles, options)
     table, value_remarks = _parse_cells(cells, names, decimal)
     table, timing_notes = _with_checked_years(table, cells.columns)
-    table.attrs = {"source": file_name}
+    table.attrs["source"] = file_name
 
     return ParsedFile(
         name=file_name,
@@ -355,5 +332,5 @@ def parse_file(
         header_by_role={role: header for header, role in roles.items()},
         unit_by_role=_unit_by_role(located, roles),
         remarks=remarks + value_remarks,
-        notes=_notes_on_possible_codes(table, roles.values()) + timing_notes,
+        notes=timing_notes,
     )

@@ -20,7 +20,7 @@ from .columns import check_undisputed, missing_column_advice, table_error
 
 # %% auto #0
 __all__ = ['FloatArray', 'IntArray', 'MAX_SPAN', 'MAX_LAG', 'listed', 'to_number', 'numeric_column', 'is_constant', 'check_years',
-           'row_numbers', 'year_column', 'check_one_stock', 'positive_column']
+           'row_numbers', 'year_column', 'has_many_stocks', 'check_one_stock', 'add_notes', 'positive_column']
 
 # %% ../../nbs/api/tables/series.ipynb #7724c4da
 FloatArray = NDArray[np.float64]
@@ -168,7 +168,12 @@ def year_column(frame: pd.DataFrame) -> IntArray:
         )
     return years
 
-# %% ../../nbs/api/tables/series.ipynb #9e8ec408
+# %% ../../nbs/api/tables/series.ipynb #d88054dd
+def has_many_stocks(frame: pd.DataFrame) -> bool:
+    """Whether the `stock_id` of `frame` names more than one stock."""
+    return "stock_id" in frame.columns and frame["stock_id"].nunique() > 1
+
+
 def check_one_stock(frame: pd.DataFrame) -> None:
     """Refuse a table whose `stock_id` names more than one stock."""
     if "stock_id" not in frame.columns:
@@ -180,6 +185,13 @@ def check_one_stock(frame: pd.DataFrame) -> None:
             f"The table holds {len(stocks):,} stocks, and a model takes one. "
             f"Select it first, as in data[data['stock_id'] == {stocks[0]!r}].",
         )
+
+# %% ../../nbs/api/tables/series.ipynb #98b6c91f
+def add_notes(frame: pd.DataFrame, notes: Sequence[str]) -> None:
+    """Add to `frame.attrs["notes"]` those of `notes` that it lacks."""
+    if notes:
+        all_notes = [*frame.attrs.get("notes", ()), *notes]
+        frame.attrs["notes"] = tuple(dict.fromkeys(all_notes))
 
 # %% ../../nbs/api/tables/series.ipynb #1c457612
 def positive_column(
