@@ -6,7 +6,10 @@ cd "$(dirname "$0")/.."
 conda=$(command -v micromamba || command -v mamba || command -v conda || true)
 if [ -z "$conda" ]; then
     # Quarto's own package, which downloads the program as it installs.
-    exec .venv/bin/python -m pip install --quiet "quarto-cli==1.9.*"
+    .venv/bin/python -m pip install --quiet "quarto-cli==1.9.*" && exit
+    echo "pip could not install Quarto, which it downloads from github.com." >&2
+    echo "Put Quarto 1.9, micromamba or conda on the path, and try again." >&2
+    exit 1
 fi
 
 # With MathJax beside Quarto, the site carries its own copy and needs no network.
