@@ -2,6 +2,7 @@
 
 local MATHJAX_ONLINE = "https://cdn.jsdelivr.net/npm/mathjax@3.2.2/es5/tex-svg-full.js"
 local LONGEST_UNBROKEN_CODE = 28 -- characters, which fit in a line on a phone
+local LONGEST_UNSTACKED_ROW = 80 -- characters; with more, a phone has a word to a line
 local has_maths = false
 
 -- A cell marked `hide` or `default_exp` is in the notebook, but not on the page.
@@ -11,8 +12,15 @@ local function hide_cell(div)
   end
 end
 
-local function note_maths()
+-- A subscript that is a word is upright, however the notebook wrote it.
+local UPRIGHT = { "MSY", "MELSY", "max", "gen", "eq" }
+
+local function set_maths(formula)
   has_maths = true
+  for _, word in ipairs(UPRIGHT) do
+    formula.text = formula.text:gsub("_{" .. word .. "}", "_\\mathrm{" .. word .. "}")
+  end
+  return formula
 end
 
 local function unbroken(content)
@@ -81,9 +89,46 @@ local function let_headings_break(raw)
   end
 end
 
+local function longest_row(rows)
+  local longest = 0
+  for _, row in ipairs(rows) do
+    local length = 0
+    for _, cell in ipairs(row.cells) do
+      length = length + utf8.len(pandoc.utils.stringify(cell.contents))
+    end
+    longest = math.max(longest, length)
+  end
+  return longest
+end
+
+local function holds_numbers(tbl)
+  return tbl.colspecs:find_if(function(column)
+    return column[1] == "AlignRight"
+  end)
+end
+
+-- A phone shows a wordy table row by row, with each cell beside its column's heading.
+-- The headings go on a wrapper, since a table that holds a link loses its attributes.
+local function stack_on_phones(tbl)
+  local headings = tbl.head.rows[1]
+  local body = tbl.bodies[1]
+  if not headings or not body or #tbl.colspecs < 3 or holds_numbers(tbl) then
+    return nil
+  end
+  if longest_row(body.body) <= LONGEST_UNSTACKED_ROW then
+    return nil
+  end
+  local style = ""
+  for position, cell in ipairs(headings.cells) do
+    local heading = pandoc.utils.stringify(cell.contents)
+    style = style .. string.format("--heading-%d: %q;", position, heading)
+  end
+  return pandoc.Div(tbl, { class = "stacked", style = style })
+end
+
 -- Printed text with no columns to keep in line may wrap, even on a phone.
 local function mark_sentences(div)
-  local is_printed = div.classes:includes("cell-output-stdout")
+  local is_printed = div.classes:includes("cell-output")
   local block = div.content[1]
   if is_printed and block and block.t == "CodeBlock" and not block.text:match("  ") then
     div.classes:insert("sentences")
@@ -210,7 +255,8 @@ return {
   { Div = hide_cell },
   { Div = illustrate_gallery, Inlines = keep_number_with_word },
   {
-    Math = note_maths,
+    Math = set_maths,
+    Table = stack_on_phones,
     Str = keep_number_whole,
     Code = keep_code_whole,
     Inlines = keep_punctuation_with_formula,
