@@ -70,6 +70,8 @@ website:
           - section: Foundations
             contents:
               - api/errors.ipynb
+              - api/defaults.ipynb
+              - api/memory.ipynb
               - api/formatting.ipynb
               - api/papers.ipynb
               - api/fingerprint.ipynb
@@ -239,6 +241,8 @@ website:
           - section: Studies
             contents:
               - api/studies/stocks.ipynb
+              - api/studies/stock_options.ipynb
+              - api/studies/stock_row.ipynb
               - api/studies/checkpoint.ipynb
               - api/studies/answers.ipynb
               - api/studies/meta_analysis.ipynb
@@ -271,6 +275,7 @@ website:
               - api/reporting/digest.ipynb
               - api/reporting/figures.ipynb
               - api/reporting/script.ipynb
+              - api/reporting/writing.ipynb
               - api/reporting/files.ipynb
               - api/reporting/page.ipynb
               - api/assessment.ipynb
@@ -279,6 +284,7 @@ website:
               - api/cli/parsing.ipynb
               - api/cli/flags.ipynb
               - api/cli/inputs.ipynb
+              - api/cli/by_stock.ipynb
               - api/cli/terminal.ipynb
               - api/cli/assess.ipynb
               - api/cli/command.ipynb

@@ -27,7 +27,7 @@ from srbayes.priors import Distribution
 from srbayes.stock.descriptions import MarginalLikelihood
 from srbayes.studies.borrowing import FEWEST_STOCKS, new_stock_prior, stock_likelihood
 from srbayes.studies.meta_analysis import likelihood_grid, pool
-from srbayes.studies.stocks import split_stocks
+from srbayes.tables.stocks import split_stocks
 
 FITTED_YEARS = 10
 CURVE_OF = {"exponent": "cushing", "alpha": "ricker"}

@@ -29,7 +29,9 @@ from real_stocks import COLLECTIONS
 
 import srbayes as sb
 from srbayes.parallel import progress_bar, run_jobs
-from srbayes.studies.stocks import RunSettings, assess_stock, split_stocks
+from srbayes.studies.stock_options import RunSettings
+from srbayes.studies.stock_row import assess_stock
+from srbayes.tables.stocks import split_stocks
 
 STOCK_COUNT = 10
 # The probability below each of a quantity's columns, by the suffix of its name.

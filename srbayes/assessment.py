@@ -22,7 +22,7 @@ from .errors import InputError, Seed, check_choice, whole_seed
 from .families import FAMILIES, check_options, model_family, recommended_model
 from .inference.posterior import Posterior
 from .reporting import digest, page
-from .reporting.analysis import Analysis, analysis_fields, fields_of_sampled
+from .reporting.analysis import Analysis, analysis_fields
 from .reporting.figures import CATALOGUE, CATALOGUE_CAPTIONS, render
 from .rules import Rule
 from .stock.model import DEFAULT_DRAWS, DEFAULT_MAX_ITERATIONS
@@ -202,7 +202,7 @@ def assess(
     if isinstance(data, Posterior):
         _refuse_options_of_sampling(model, draws, max_iterations, options)
         return Assessment(
-            **fields_of_sampled(
+            **analysis_fields(
                 data, whole_seed(seed), progress=progress, choices=choices
             )
         )
@@ -214,12 +214,10 @@ def assess(
         family = check_choice("model", model, FAMILIES)
     check_options(family, options)
     chosen = recommended_model(family, table, options)
-    sample_arguments = {"draws": draws, "max_iterations": max_iterations}
+    seed = whole_seed(seed)
     posterior = chosen.sample(
-        seed=whole_seed(seed), progress=progress, **sample_arguments
+        draws, seed=seed, max_iterations=max_iterations, progress=progress
     )
     return Assessment(
-        **analysis_fields(
-            posterior, sample_arguments, progress=progress, choices=choices
-        )
+        **analysis_fields(posterior, seed, progress=progress, choices=choices)
     )

@@ -9,18 +9,19 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from tqdm import tqdm
 
-from .errors import AssessmentWarning, check_count
+from .errors import AssessmentWarning, InputError, check_count
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 # %% auto #0
-__all__ = ['Item', 'Answer', 'SECONDS_BEFORE_BAR', 'JOBS_PER_WORKER_IN_BATCH', 'ALL_CORES', 'SECONDS_WORTH_WORKERS',
-           'MOST_WORKERS', 'progress_bar', 'run_jobs']
+__all__ = ['Item', 'Answer', 'SECONDS_BEFORE_BAR', 'JOBS_PER_WORKER_IN_BATCH', 'ALL_CORES', 'KILLED_WORKER_ERRORS',
+           'SECONDS_WORTH_WORKERS', 'MOST_WORKERS', 'progress_bar', 'run_jobs']
 
 # %% ../nbs/api/parallel.ipynb #8d72f1a6
 SECONDS_BEFORE_BAR = 2  # a shorter run would only flash it
@@ -50,12 +51,29 @@ def progress_bar(total: int, description: str, shown: bool | None) -> tqdm[Any]:
 # A backend that cannot stream its answers gets batches, so that progress still shows.
 JOBS_PER_WORKER_IN_BATCH = 4
 ALL_CORES = -1  # as joblib writes it
+# Those of joblib and of Dask, by name, since Dask may not be installed.
+KILLED_WORKER_ERRORS = ("TerminatedWorkerError", "KilledWorker")
 
 
 def _run_quietly(function: Callable[[Item], Answer], item: Item) -> Answer:
     """One job, without its warnings."""
     with warnings.catch_warnings(action="ignore", category=AssessmentWarning):
         return function(item)
+
+
+@contextmanager
+def _explaining_killed_workers() -> Iterator[None]:
+    """Turn the death of a worker into a message that names the way out."""
+    try:
+        yield
+    except Exception as error:
+        if type(error).__name__ not in KILLED_WORKER_ERRORS:
+            raise
+        raise InputError(
+            "A worker process was killed, which usually means that memory ran out. "
+            "Free some, or use fewer processes, as with workers=1. Stocks that a "
+            "checkpoint has saved will not be done again."
+        ) from None
 
 
 def _run_on_workers(
@@ -78,9 +96,9 @@ def _run_on_workers(
     pool = joblib.Parallel(worker_count, return_as=return_as)
     job = joblib.delayed(_run_quietly)
     for start in range(0, len(items), max(batch_size, 1)):
-        yield from pool(
-            job(function, item) for item in items[start : start + batch_size]
-        )
+        batch = items[start : start + batch_size]
+        with _explaining_killed_workers():
+            yield from pool(job(function, item) for item in batch)
 
 # %% ../nbs/api/parallel.ipynb #c7df90d6
 SECONDS_WORTH_WORKERS = 10  # several times what it takes to start them

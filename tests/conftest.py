@@ -26,3 +26,9 @@ def outside():
 @pytest.fixture(scope="session")
 def hake():
     return sb.datasets.load("namibian_hake")
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Saves the time of drawing, in tests that do not look at the figures."""
+    monkeypatch.setattr("srbayes.reporting.figures.render", lambda panels: b"undrawn")

@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+from collections import ChainMap
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +15,8 @@ from scipy import stats
 
 import srbayes as sb
 from srbayes.cli import command, flags, inputs
+from srbayes.decision.choices import AdviceChoices
+from srbayes.decision.quota import next_quota
 from srbayes.families import FAMILIES, recommended_model
 
 
@@ -21,15 +24,11 @@ def main(arguments):
     return command.main([*arguments, "--quick"])
 
 
-@pytest.fixture
-def undrawn(monkeypatch):
-    """Saves the time of drawing, in tests that do not look at the figures."""
-    monkeypatch.setattr("srbayes.reporting.figures.render", lambda panels: b"undrawn")
-
-
 def model_of(line):
     arguments = flags.parser().parse_args(["assess", *shlex.split(line)])
-    data = inputs.read_data(arguments)
+    data = inputs.read_table(arguments)
+    if arguments.stock:
+        data = inputs.stocks_in(data)[arguments.stock]
     choice = inputs.choose_model(arguments, data)
     return recommended_model(choice.family, data, choice.options)
 
@@ -143,6 +142,7 @@ def test_salmon_get_catches_and_rates_once_their_age_is_given(broods, capsys, un
     assert Path("assessment/kobe.png").exists()
     assert Path("assessment/risk_catch.png").exists()
     printed = capsys.readouterr().out
+    assert "as found: kobe.png, risk_catch.png." in " ".join(printed.split())
     assert "No quota" in printed and "--recruitment-age" in printed
     assert not Path("assessment/options.csv").exists()
     assert not Path("assessment/risk_rate.png").exists()
@@ -187,6 +187,9 @@ def test_without_a_life_cycle_it_says_how_to_get_msy(broods, capsys, undrawn):
         ("--initial-depletion unfished", "--initial-depletion"),
         ("--sheet 2", "FILE"),
         ("--seed -1", "seed"),
+        ("--workers 2", "many stocks"),
+        ("--by-stock broods.csv", "column of stocks"),
+        ("--draws 1000000 --max-iterations 1000000", "A report on 4,000,000 draws"),
         ("--prior r", "r=0.2..0.8"),
         ("--prior r=0.2...8", "LOW..HIGH"),
         ("--prior r=1+1..3", "LOW..HIGH"),
@@ -225,10 +228,33 @@ def test_every_python_option_has_a_flag():
     assert set(inspect.signature(sb.read).parameters) == reading_options
 
 
-@pytest.mark.parametrize("option", flags.SAMPLING_FLAGS)
-def test_the_help_quotes_the_defaults_of_sample(option):
-    default = inspect.signature(sb.Production.sample).parameters[option].default
-    assert f"(default: {default})" in flags.SAMPLING_FLAGS[option].help
+def default_in_help(flag):
+    """The first default that a flag's help states, if it states one."""
+    match = re.search(r"(\w+) \(default\)|\(default: ([\w.]+)[;)]", flag.help)
+    return match and (match[1] or match[2])
+
+
+def test_the_help_states_what_happens_by_default(broods, hake):
+    salmon = sb.Recruitment(broods, spawners_per_recruit=1, adult_survival=0)
+    production = recommended_model("production", hake, {})
+    arguments = inspect.signature(sb.assess).parameters
+    actual = {name: argument.default for name, argument in arguments.items()}
+    actual |= salmon.specification.arguments() | production.specification.arguments()
+    posterior = production.sample(10, max_iterations=10, seed=1)
+    quota = next_quota(posterior, AdviceChoices(), seed=1)
+    actual |= {"limit": quota.limit, "rule": type(quota.rule).__name__.lower()}
+
+    every_flag = ChainMap(*(dict(group.flags) for group in flags.flag_groups()))
+    stated = {name: default_in_help(flag) for name, flag in every_flag.items()}
+    stated = {name: stated[name] for name in stated if stated[name]}
+    for name in "encoding", "separator", "decimal":
+        assert stated.pop(name) == "detected"
+    assert len(stated) >= 12
+    assert stated == {name: str(actual[name]) for name in stated}
+    errors = (production.specification.errors, salmon.specification.errors)
+    assert "{} for production, {} for".format(*errors) in every_flag["errors"].help
+    assert f"for salmon, {salmon.advice_plan.limit})" in every_flag["limit"].help
+    assert f"or else {salmon.pairing_lag()})" in every_flag["lag"].help
 
 
 def test_a_new_family_adds_one_entry_and_may_share_a_flag(broods, monkeypatch):

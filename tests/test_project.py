@@ -24,8 +24,8 @@ NOTEBOOKS = sorted(
 
 # Bottom first. A subpackage imports only from itself and from earlier layers.
 LAYERS = [
-    {"errors", "fingerprint", "formatting", "data", "papers"},
-    {"tables", "datasets", "priors", "parallel", "rules"},
+    {"errors", "defaults", "fingerprint", "formatting", "data", "papers"},
+    {"tables", "datasets", "priors", "parallel", "rules", "memory"},
     {"inference"},
     {"sampler", "age_structured"},
     {"stock"},

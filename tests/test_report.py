@@ -14,8 +14,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import srbayes as sb
-from srbayes.reporting.files import write_all
-from srbayes.reporting.script import PLACEHOLDER, repeat_script, to_python
+from srbayes.cli import main
+from srbayes.reporting.analysis import run_record
+from srbayes.reporting.script import PLACEHOLDER, repeat_script, script_of, to_python
 from srbayes.stock.descriptions import AdvicePlan
 
 TITLE = "Hake <script>alert(1)</script> & {{ 1 + 1 }} " + "long" * 30
@@ -52,14 +53,24 @@ def page(tmp_path_factory, hake):
     )
 
 
+def read_exactly(path):
+    """The cells as text, since some versions of pandas parse a float inexactly."""
+    return pd.read_csv(path, index_col=0, dtype=str)
+
+
 def assert_code_repeats(page):
     code = re.search(r"<code>(.*)</code>", page.read_text("utf-8"), re.DOTALL)[1]
     names = {}
     exec(html.unescape(code), names)
     expected = names["posterior"].summary()
-    written = pd.read_csv(page.with_name("summary.csv"), index_col="quantity")
+    written = read_exactly(page.with_name("summary.csv"))
     assert list(written.index) == list(expected.index)
-    assert_allclose(written[expected.columns], expected, rtol=1e-11)
+    assert_array_equal(written[expected.columns].astype(float), expected)
+    advice = names["advice"]
+    if not advice.obstacle:
+        row = read_exactly(page.with_name("advice.csv")).iloc[0]
+        assert float(row["quota"]) == advice.quota
+        assert float(row["p_average"]) == advice.risks["average"]
 
 
 def test_the_code_on_the_page_repeats_the_run(page):
@@ -133,7 +144,7 @@ def test_a_recruitment_posterior_and_a_header_like_a_formula(tmp_path):
     data[header] = np.random.default_rng(1).normal(size=len(data))
     posterior = sb.Recruitment(data, covariates=header).sample(2000, chains=3, seed=1)
     page = sb.report(posterior, tmp_path, refit=False)
-    assert "own seed is not known" not in page.read_text("utf-8")
+    assert "are not known" not in page.read_text("utf-8")
     assert not (tmp_path / "options.csv").exists()
     assert_code_repeats(page)
     for path in tmp_path.glob("*.csv"):
@@ -142,10 +153,88 @@ def test_a_recruitment_posterior_and_a_header_like_a_formula(tmp_path):
         assert not cells.str.match(r"\s*([=+@]|-[^\di])").any()
 
 
-def test_a_run_that_did_not_converge_is_repeated_as_it_was(tmp_path, hake):
-    assert_code_repeats(
-        sb.report(sb.Production(hake).sample(20, seed=1, max_iterations=70), tmp_path)
+def used(rng):
+    """A generator that is part of the way through its stream, and through a word."""
+    rng.integers(9, size=3, dtype=np.uint32)
+    return rng
+
+
+SEEDS = {
+    "none": lambda: None,
+    "zero": lambda: 0,
+    "huge": lambda: 2**200,
+    "int32": lambda: np.int32(7),
+    "uint64": lambda: np.uint64(2**64 - 1),
+    "list": lambda: [1, 2],
+    "spawned": lambda: np.random.SeedSequence(3).spawn(2)[1],
+    "generator": lambda: used(np.random.default_rng(3)),
+    "MT19937": lambda: used(np.random.Generator(np.random.MT19937(3))),
+    "Philox": lambda: used(np.random.Generator(np.random.Philox(3))),
+    "SFC64": lambda: np.random.SFC64(3),
+}
+
+
+@pytest.fixture(scope="module")
+def salmon():
+    data = sb.datasets.load("skeena_sockeye")
+    return sb.Recruitment(
+        data, spawners_per_recruit=1, adult_survival=0, recruitment_age=4
     )
+
+
+def assert_script_repeats(assessment):
+    names = {"print": lambda *values: None}
+    exec(script_of(assessment.model, run_record(assessment)), names)
+    assert_array_equal(names["posterior"].values, assessment.posterior.values)
+    assert names["advice"].quota == assessment.advice.quota
+    assert names["advice"].risks == assessment.advice.risks
+
+
+@pytest.mark.parametrize("seed", SEEDS.values(), ids=SEEDS)
+def test_any_seed_is_repeated(salmon, seed):
+    choices = {"rule": "ices", "horizon": 3}
+    posterior = salmon.sample(np.int16(40), chains=3, max_iterations=40, seed=seed())
+    assert_script_repeats(sb.assess(posterior, **choices))
+    options = salmon.specification.arguments()
+    assert_script_repeats(
+        sb.assess(**options, **choices, draws=40, max_iterations=40, seed=seed())
+    )
+
+
+@pytest.mark.parametrize(
+    ("draws", "cap"), [(20, 70), (150, 1000), (150, 1700), (300, 10**6)]
+)
+def test_any_cap_is_repeated(hake, draws, cap):
+    """A cap can thin the last round less, whether or not that round converges."""
+    posterior = sb.Production(hake).sample(draws, max_iterations=cap, seed=1)
+    assert_script_repeats(sb.assess(posterior, horizon=2))
+
+
+def test_a_grid_is_repeated(salmon, tmp_path, undrawn):
+    model = salmon.replace(recruitment_age=None)
+    alpha = pd.Series(np.linspace(1, 8, 30))
+    grid = model.grid(draws=200, alpha=alpha, sigma=np.float32(0.5))
+    page = sb.report(grid, tmp_path, refit=False)
+    assert "200 draws from a grid" in page.read_text("utf-8")
+    assert_code_repeats(page)
+
+
+def test_a_run_with_no_seed_that_did_not_converge_is_repeated(tmp_path, hake, undrawn):
+    posterior = sb.Production(hake).sample(20, max_iterations=70)
+    assert_code_repeats(sb.report(posterior, tmp_path, seed=np.random.default_rng(1)))
+
+
+def test_the_command_is_repeated(tmp_path, hake, undrawn):
+    """From decimal years and a zero index, which the model's table does not keep."""
+    data = hake.assign(year=hake["year"] + 0.5, cv_catch=0.1)
+    data.loc[4, "index"] = 0
+    data.to_csv(tmp_path / "hake.csv", index=False)
+    flags = (
+        "--draws 30 --max-iterations 100 --seed 0 --nonpositive missing --horizon 4 "
+        "--interim 200/status_quo --rule constant_rate:0.1 --prior r=0.1..0.9 --quick"
+    )
+    main(["assess", str(tmp_path / "hake.csv"), "--out", str(tmp_path), *flags.split()])
+    assert_code_repeats(tmp_path / "report.html")
 
 
 @pytest.mark.parametrize(
@@ -186,7 +275,7 @@ class CautiousRecruitment(sb.Recruitment):
         return replace(super().presentation, headline=("sigma",), figures=("fit",))
 
 
-def test_the_model_decides_the_limit_the_figures_and_the_import(tmp_path):
+def test_the_model_decides_the_limit_the_figures_and_the_import(tmp_path, undrawn):
     data = sb.datasets.load("skeena_sockeye")
     model = CautiousRecruitment(
         data, spawners_per_recruit=1, adult_survival=0, recruitment_age=4
@@ -219,19 +308,3 @@ def test_what_cannot_be_reported_is_refused(tmp_path, hake):
     with pytest.raises(sb.InputError, match="given a DataFrame"):
         sb.report(hake, tmp_path)
     assert list(tmp_path.iterdir()) == [path]
-
-
-def test_a_move_that_fails_undoes_the_others(tmp_path, monkeypatch):
-    before = {"a": b"1", "b": b"2", "stale": b"3"}
-    move = Path.replace
-    write_all(before, tmp_path)
-
-    def refuse_c(source, target):
-        if target.name == "c":
-            raise PermissionError(13, "In use")
-        return move(source, target)
-
-    monkeypatch.setattr(Path, "replace", refuse_c)
-    with pytest.raises(sb.InputError, match="In use"):
-        write_all(dict.fromkeys("abc", b"new"), tmp_path, ["stale"])
-    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before

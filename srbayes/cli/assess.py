@@ -8,12 +8,24 @@ from __future__ import annotations
 import sys
 import warnings
 from argparse import Namespace
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from .flags import ADVICE_FLAGS, ExitStatus, flag_name
-from .inputs import choose_advice, choose_model, read_data, sample_arguments
+from .. import defaults
+from .by_stock import arguments_by_stock
+from .flags import ExitStatus
+from srbayes.cli.inputs import (
+    choose_advice,
+    choose_model,
+    chosen_stock,
+    read_table,
+    sample_arguments,
+    stock_options,
+    stocks_in,
+)
 from srbayes.cli.terminal import (
     assessment_lines,
     flag_hints,
@@ -23,36 +35,53 @@ from srbayes.cli.terminal import (
 from ..errors import AssessmentWarning, InputError
 from ..families import recommended_model
 from ..reporting.analysis import analyse
-from ..reporting.files import CHECKPOINT, PAGE, STOCKS, check_folder, write_all
-from ..reporting.page import write_report
+from srbayes.reporting.files import (
+    CHECKPOINT,
+    PAGE,
+    STOCKS,
+    check_folder,
+    folder_for_checkpoint,
+    write_results,
+)
+from ..reporting.page import check_report_size, report_files, write_report
 from ..reporting.tables import csv_bytes, escape_formula
 from ..studies.stocks import assess_stocks
 
 # %% auto #0
 __all__ = ['run_assess']
 
-# %% ../../nbs/api/cli/assess.ipynb #01359daa
+# %% ../../nbs/api/cli/assess.ipynb #47b20872
+def _input_paths(arguments: Namespace) -> list[Path]:
+    """Every file that the command reads."""
+    paths = [*arguments.files, arguments.by_stock]
+    return [path.expanduser() for path in paths if path is not None]
+
+
 def _assess_one(arguments: Namespace, data: pd.DataFrame, folder: Path) -> ExitStatus:
     """Write the report of one stock, and print its main points."""
+    if arguments.workers is not None:
+        raise InputError("--workers is for a table of many stocks. Leave it out.")
     choice = choose_model(arguments, data)
     model = recommended_model(choice.family, data, choice.options)
+    sampling = sample_arguments(arguments)
+    refit = not arguments.quick
+    inputs = _input_paths(arguments)
+    check_folder(folder, report_files(model, refit=refit), inputs)
+    check_report_size(model, defaults.CHAINS * sampling.get("draws", defaults.DRAWS))
+    choices = choose_advice(arguments)
     analysis = analyse(
-        model,
-        seed=arguments.seed,
-        refit=not arguments.quick,
-        choices=choose_advice(arguments),
-        **sample_arguments(arguments),
+        model, seed=arguments.seed, refit=refit, choices=choices, **sampling
     )
     file_names = ", ".join(path.name for path in arguments.files)
     title = arguments.title or file_names or "Namibian hake"
-    written = write_report(analysis, folder, title)
+    written, remarks = write_report(analysis, folder, title, inputs)
 
     lines = assessment_lines(analysis, title)
     # The priors are listed by parameter, and a parameter may share an option's name.
     sentences = lines[: lines.index("Priors:")]
     hints = flag_hints(" ".join(line for line in sentences if isinstance(line, str)))
     wrote = f"Wrote {folder / PAGE}, with {len(written)} tables and figures beside it."
-    print_lines([*lines, "", *hints, wrote], sys.stdout)
+    print_lines([*lines, "", *hints, wrote, *remarks], sys.stdout)
     if analysis.posterior.converged:
         return ExitStatus.DONE
     return ExitStatus.NOT_CONVERGED
@@ -68,46 +97,71 @@ def _exit_status(outcomes: set[str]) -> ExitStatus:
         return ExitStatus.DONE
     return ExitStatus.NOT_CONVERGED
 
-# %% ../../nbs/api/cli/assess.ipynb #54746f65
-def _assess_many(arguments: Namespace, data: pd.DataFrame, folder: Path) -> ExitStatus:
+# %% ../../nbs/api/cli/assess.ipynb #6f61b914
+def _escape_column(column: pd.Series[Any]) -> pd.Series[Any]:
+    """A column whose texts a spreadsheet will not run, and whose numbers are exact."""
+    cells = [escape_formula(cell) for cell in column]
+    return pd.Series(cells, dtype=object)
+
+
+def _assess_many(
+    arguments: Namespace,
+    data: pd.DataFrame,
+    by_stock: Mapping[Any, Namespace],
+    folder: Path,
+) -> ExitStatus:
     """Write a row of results for each stock, and print how the run went."""
-    for option in ("title", "draws", *ADVICE_FLAGS):
-        if getattr(arguments, option) is not None:
-            raise InputError(
-                f"{flag_name(option)} is for the report of one stock. "
-                "Choose one with --stock, or leave it out."
-            )
-    choice = choose_model(arguments, data)
+    if arguments.title is not None:
+        raise InputError(
+            "--title is for the report of one stock. "
+            "Choose one with --stock, or leave it out."
+        )
+    options = stock_options(arguments)
+    own_options = {stock_id: stock_options(own) for stock_id, own in by_stock.items()}
+    inputs = _input_paths(arguments)
+    check_folder(folder, [STOCKS], inputs)
     print_lines(data.attrs.get("reading", ()), sys.stdout)
-    write_all({}, folder)  # makes the folder for the checkpoint, or says why it cannot
-    table = assess_stocks(
-        data,
-        choice.family,
-        seed=arguments.seed,
-        checkpoint=folder / CHECKPOINT,
-        max_iterations=arguments.max_iterations,
-        **choice.options,
-    )
-    escaped = table.reset_index().map(escape_formula)
-    write_all({STOCKS: csv_bytes(escaped, index=False)}, folder)
+    with folder_for_checkpoint(folder):
+        table = assess_stocks(
+            data,
+            by_stock=own_options,
+            seed=arguments.seed,
+            checkpoint=folder / CHECKPOINT,
+            workers=arguments.workers,
+            **options,
+        )
+    escaped = table.reset_index().apply(_escape_column)
+    remarks = write_results({STOCKS: csv_bytes(escaped, index=False)}, folder, inputs)
 
     lines = outcome_lines(table)
     hints = flag_hints(" ".join(lines))
     wrote = f"Wrote {folder / STOCKS}, with each stock's reasons and cautions."
-    print_lines([*lines, *hints, wrote], sys.stdout)
+    print_lines([*lines, *hints, wrote, *remarks], sys.stdout)
     return _exit_status(set(table["outcome"]))
 
-# %% ../../nbs/api/cli/assess.ipynb #6f39acff
+# %% ../../nbs/api/cli/assess.ipynb #cbe5560e
+def _assess(arguments: Namespace) -> ExitStatus:
+    """Read the table, and assess the stock or stocks in it."""
+    folder = arguments.out.expanduser()
+    table = read_table(arguments)
+    stocks = stocks_in(table)
+    by_stock = arguments_by_stock(arguments, stocks)
+    if arguments.stock is not None:
+        stock_id = chosen_stock(arguments, stocks)
+    elif len(stocks) == 1:
+        (stock_id,) = stocks
+    elif stocks:
+        return _assess_many(arguments, table, by_stock, folder)
+    else:
+        return _assess_one(arguments, table, folder)
+    return _assess_one(by_stock.get(stock_id, arguments), stocks[stock_id], folder)
+
+
 def run_assess(arguments: Namespace) -> ExitStatus:
     """Do what the arguments of `srbayes assess` ask."""
-    folder = arguments.out.expanduser()
     try:
         with warnings.catch_warnings(action="ignore", category=AssessmentWarning):
-            check_folder(folder, inputs=[path.expanduser() for path in arguments.files])
-            data = read_data(arguments)
-            if "stock_id" in data and data["stock_id"].nunique() > 1:
-                return _assess_many(arguments, data, folder)
-            return _assess_one(arguments, data, folder)
+            return _assess(arguments)
     except InputError as error:
         print_lines([f"srbayes: {error}", *flag_hints(str(error))], sys.stderr)
         return ExitStatus.BAD_INPUT

@@ -15,6 +15,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
+from .. import defaults
+
 # %% auto #0
 __all__ = ['SINGULARS', 'READING_FLAGS', 'COMMON_MODEL_FLAGS', 'SAMPLING_FLAGS', 'FAMILY_FLAGS', 'ADVICE_FLAGS', 'EPILOGUE',
            'Flag', 'FlagGroup', 'flag_name', 'flag_groups', 'options_in', 'ExitStatus', 'parser']
@@ -47,6 +49,14 @@ def flag_name(option: str) -> str:
     """The flag of a Python option."""
     return "--" + SINGULARS.get(option, option).replace("_", "-")
 
+
+def _one_of(words: str, default: str) -> str:
+    """Some words, separated by spaces, as a list in which the default is marked."""
+    marked = [
+        f"{word} (default)" if word == default else word for word in words.split()
+    ]
+    return f"{', '.join(marked[:-1])} or {marked[-1]}"
+
 # %% ../../nbs/api/cli/flags.ipynb #0d509fe1
 READING_FLAGS = {
     "columns": Flag(
@@ -63,7 +73,8 @@ COMMON_MODEL_FLAGS = {
     "errors": Flag(
         str,
         "KIND",
-        "process, observation or both (default: both for production, else process)",
+        f"process, observation or both (default: {defaults.PRODUCTION_ERRORS} for "
+        f"production, {defaults.RECRUITMENT_ERRORS} for recruitment)",
     ),
     "observation_share": Flag(
         float, "X", "the share of the variance that is observation error"
@@ -72,12 +83,18 @@ COMMON_MODEL_FLAGS = {
         str,
         "WHAT",
         "a zero or negative index, spawner or recruit value: "
-        "error (default) or missing",
+        + _one_of("error missing", defaults.NONPOSITIVE),
     ),
 }
 SAMPLING_FLAGS = {
-    "draws": Flag(int, "N", "kept from each of four chains (default: 5000)"),
-    "max_iterations": Flag(int, "N", "the most that a chain may run (default: 250000)"),
+    "draws": Flag(
+        int,
+        "N",
+        f"kept from each of {defaults.CHAINS} chains (default: {defaults.DRAWS})",
+    ),
+    "max_iterations": Flag(
+        int, "N", f"the most that a chain may run (default: {defaults.MAX_ITERATIONS})"
+    ),
 }
 
 # %% ../../nbs/api/cli/flags.ipynb #f35d0d0f
@@ -137,7 +154,9 @@ FAMILY_FLAGS = {
         title="catch and index",
         flags={
             "shape": Flag(
-                str, "NAME", "estimated (default), schaefer, fox or pella_tomlinson"
+                str,
+                "NAME",
+                _one_of("estimated schaefer fox pella_tomlinson", defaults.SHAPE),
             ),
             "b_msy_over_k": Flag(
                 _number_or_prior,
@@ -151,8 +170,11 @@ FAMILY_FLAGS = {
             "initial_depletion": Flag(
                 _word_number_or_prior,
                 "X",
-                "the first year's biomass over K: near_unfished, fished, depleted, "
-                "from_data (default), free, a number or a prior SPEC",
+                "the first year's biomass over K: a number, a prior SPEC, "
+                + _one_of(
+                    "near_unfished fished depleted from_data free",
+                    defaults.INITIAL_DEPLETION,
+                ),
             ),
             "depletion_priors": Flag(
                 _depletion_prior,
@@ -166,13 +188,13 @@ FAMILY_FLAGS = {
                 "X",
                 "the share of the year that has passed when the indices are taken "
                 "(0.5), or each one (trawl=0.5,cpue=0) (default: from decimal years, "
-                "or else 0)",
+                "or else the start of the year)",
             ),
             "catch_cv": Flag(
                 float,
                 "X",
                 "the CV of every catch, from 0 to 1 (default: a cv_catch column, or "
-                "else 0)",
+                "else exact catches)",
             ),
         },
     ),
@@ -182,13 +204,15 @@ FAMILY_FLAGS = {
             "curve": Flag(
                 str,
                 "NAME",
-                "ricker (default), beverton_holt, cushing, shepherd or hockey_stick",
+                _one_of(
+                    "ricker beverton_holt cushing shepherd hockey_stick", defaults.CURVE
+                ),
             ),
             "lag": Flag(
                 int,
                 "N",
                 "recruits in year y + N come from spawners in year y "
-                "(default: the file's recruitment_age, or else 0)",
+                f"(default: the file's recruitment_age, or else {defaults.LAG})",
             ),
             "spawners_per_recruit": Flag(
                 float, "X", "unfished, over a recruit's life (salmon: 1)"
@@ -205,7 +229,8 @@ FAMILY_FLAGS = {
             "expectation": Flag(
                 str,
                 "WORD",
-                "reference points from median (default) or mean recruitment",
+                "the recruitment behind the reference points: "
+                + _one_of("median mean", defaults.EXPECTATION),
             ),
             "tau": Flag(
                 float, "X", "the log-sd of the spawner counts, with --errors both"
@@ -213,7 +238,9 @@ FAMILY_FLAGS = {
             "autocorrelation": Flag(
                 bool, "", "let the process errors be autocorrelated, as AR(1)"
             ),
-            "productivity": Flag(str, "WORD", "constant (default) or random_walk"),
+            "productivity": Flag(
+                str, "WORD", _one_of("constant random_walk", defaults.PRODUCTIVITY)
+            ),
             "covariates": Flag(
                 _comma_separated, "LIST", "columns that may explain recruitment"
             ),
@@ -233,19 +260,24 @@ ADVICE_FLAGS = {
         str,
         "NAME",
         "precautionary, ices, hockey_stick, constant_catch:X, constant_rate:X or "
-        "constant_escapement:X (default: precautionary; for salmon, an escapement "
+        f"constant_escapement:X (default: {defaults.RULE}; for salmon, an escapement "
         "goal)",
     ),
     "limit": Flag(
         _number_or_text,
         "X",
         "the limit reference point: a share of unfished, or as '0.5 b_msy' or "
-        "'5000 absolute' (default: 0.2; for salmon, s_gen)",
+        f"'5000 absolute' (default: {defaults.LIMIT}; for salmon, "
+        f"{defaults.SALMON_LIMIT})",
     ),
     "risk": Flag(
-        float, "X", "the accepted chance of being below it in a year (default: 0.1)"
+        float,
+        "X",
+        f"the accepted chance of being below it in a year (default: {defaults.RISK})",
     ),
-    "horizon": Flag(int, "N", "the years over which risks are judged (default: 20)"),
+    "horizon": Flag(
+        int, "N", f"the years over which risks are judged (default: {defaults.HORIZON})"
+    ),
 }
 
 
@@ -291,6 +323,12 @@ examples:
 --recruitment-age 4
   srbayes assess region.csv             a table with a stock_id column: \
 a row of results for each
+  srbayes assess region.csv --by-stock options.csv --rule ices
+
+options by stock: a column stock_id, and one for each flag, as in
+  stock_id,lag,adult_survival,prior
+  cod,3,0.8,alpha=2..20
+  sprat,1,,             an empty cell leaves what the command line says
 
 priors (SPEC):
   LOW..HIGH             lognormal, with 95% in that range
@@ -315,7 +353,7 @@ def _add_command_arguments(command: argparse.ArgumentParser) -> None:
         type=Path,
         default=Path("assessment"),
         metavar="DIR",
-        help="where to write (default: assessment)",
+        help="where to write (default: %(default)s)",
     )
     command.add_argument(
         "--title",
@@ -324,6 +362,18 @@ def _add_command_arguments(command: argparse.ArgumentParser) -> None:
     )
     command.add_argument(
         "--stock", metavar="ID", help="the stock to take from a table of several"
+    )
+    command.add_argument(
+        "--by-stock",
+        type=Path,
+        metavar="FILE",
+        help="a CSV file of options that differ by stock; see below",
+    )
+    command.add_argument(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="the processes that share many stocks (default: all cores, if that pays)",
     )
     command.add_argument(
         "--model",
@@ -342,7 +392,7 @@ def _add_command_arguments(command: argparse.ArgumentParser) -> None:
         type=int,
         default=1,
         metavar="N",
-        help="the same seed gives the same numbers (default: 1)",
+        help="the same seed gives the same numbers (default: %(default)s)",
     )
     command.add_argument(
         "--quick",

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -27,9 +27,11 @@ from ..errors import InputError
 from ..families import FAMILIES, check_options, model_family
 from ..stock.model import DEFAULT_DRAWS
 from ..tables.files import read
+from ..tables.stocks import split_stocks
 
 # %% auto #0
-__all__ = ['FEWEST_DRAWS', 'read_data', 'ModelChoice', 'choose_model', 'choose_advice', 'sample_arguments']
+__all__ = ['FEWEST_DRAWS', 'read_table', 'stocks_in', 'chosen_stock', 'ModelChoice', 'choose_model', 'choose_advice',
+           'sample_arguments', 'stock_options']
 
 # %% ../../nbs/api/cli/inputs.ipynb #e325013a
 def _given_options(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -37,21 +39,9 @@ def _given_options(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]
     values = vars(arguments)
     return {name: values[name] for name in names if values[name] is not None}
 
-# %% ../../nbs/api/cli/inputs.ipynb #8acd4f9a
-def _select_stock(data: pd.DataFrame, stock_id: str) -> pd.DataFrame:
-    """The rows of one stock, from a table of several."""
-    if "stock_id" in data:
-        is_chosen = data["stock_id"].astype(str) == stock_id
-        if is_chosen.any():
-            return data.drop(index=data.index[~is_chosen])
-    raise InputError(
-        f"No row has the stock_id {stock_id!r}. "
-        "Check its spelling, or leave out --stock."
-    )
-
-
-def read_data(arguments: Namespace) -> pd.DataFrame:
-    """The table that the command line names."""
+# %% ../../nbs/api/cli/inputs.ipynb #4d438d8d
+def read_table(arguments: Namespace) -> pd.DataFrame:
+    """The whole table that the command line names."""
     if not arguments.files:
         needing_a_file = list(_given_options(arguments, [*READING_FLAGS, "stock"]))
         if needing_a_file:
@@ -60,10 +50,26 @@ def read_data(arguments: Namespace) -> pd.DataFrame:
     options = _given_options(arguments, READING_FLAGS)
     if "columns" in options:
         options["columns"] = parse_columns(options["columns"])
-    data = read(*arguments.files, **options)
-    if arguments.stock is not None:
-        return _select_stock(data, arguments.stock)
-    return data
+    return read(*arguments.files, **options)
+
+# %% ../../nbs/api/cli/inputs.ipynb #796dfaa3
+def stocks_in(table: pd.DataFrame) -> dict[Any, pd.DataFrame]:
+    """Each stock's table by its id; none if the table names no stock."""
+    stock_ids = table["stock_id"].dropna().unique() if "stock_id" in table else []
+    if len(stock_ids) > 1:
+        return split_stocks(table)
+    return dict.fromkeys(stock_ids, table)
+
+
+def chosen_stock(arguments: Namespace, stocks: Mapping[Any, pd.DataFrame]) -> Any:
+    """The id in the data of the stock that `--stock` names."""
+    for stock_id in stocks:
+        if str(stock_id) == arguments.stock:
+            return stock_id
+    raise InputError(
+        f"No row has the stock_id {arguments.stock!r}. "
+        "Check its spelling, or leave out --stock."
+    )
 
 # %% ../../nbs/api/cli/inputs.ipynb #d7066ac4
 def _family_options(arguments: Namespace, family: str) -> dict[str, Any]:
@@ -115,3 +121,14 @@ def sample_arguments(arguments: Namespace) -> dict[str, int]:
     if cap is not None and FEWEST_DRAWS <= cap < DEFAULT_DRAWS:
         options.setdefault("draws", cap)
     return options
+
+# %% ../../nbs/api/cli/inputs.ipynb #a67e3005
+def stock_options(arguments: Namespace) -> dict[str, Any]:
+    """The arguments of `sb.assess_stocks` that may differ by stock."""
+    of_models = [*options_in(FAMILY_FLAGS.values()), *COMMON_MODEL_FLAGS]
+    return {
+        **_given_options(arguments, ["model", *of_models, *ADVICE_FLAGS]),
+        "priors": parse_priors(arguments.prior),
+        "draws": DEFAULT_DRAWS,
+        **sample_arguments(arguments),
+    }

@@ -18,7 +18,7 @@ from ..stock.model import prior_table
 from ..studies.stocks import count_outcomes
 
 # %% auto #0
-__all__ = ['MOST_REASONS_SHOWN', 'print_lines', 'assessment_lines', 'outcome_lines', 'flag_hints']
+__all__ = ['MOST_REASONS_SHOWN', 'LAG_SOURCES', 'print_lines', 'assessment_lines', 'outcome_lines', 'flag_hints']
 
 # %% ../../nbs/api/cli/terminal.ipynb #78d61d44
 def print_lines(blocks: Iterable[Block], stream: TextIO) -> None:
@@ -43,12 +43,26 @@ def assessment_lines(analysis: Analysis, title: str) -> list[Block]:
 MOST_REASONS_SHOWN = 5
 
 
+LAG_SOURCES = {"stated": "as stated", "data": "from the data", "assumed": "ASSUMED"}
+
+
+def _describe_lags(source: str, lags: pd.Series[int]) -> str:
+    """The lags that have one source, and how many stocks have them."""
+    values = ", ".join(map(str, sorted(set(lags))))
+    stocks = "1 stock" if len(lags) == 1 else f"{len(lags)} stocks"
+    return f"{values} {LAG_SOURCES[source]} ({stocks})"
+
+
 def outcome_lines(table: pd.DataFrame) -> list[str]:
     """The result of `assess_stocks`, as the lines of a terminal."""
     lines = [f"{len(table)} stocks: {count_outcomes(table)}."]
     unusable = table.loc[~table["converged"], ["outcome", "reason"]]
     for stock_id, outcome, reason in unusable.head(MOST_REASONS_SHOWN).itertuples():
         lines.append(f"{stock_id}, {outcome}: {reason}")
+    if "lag_source" in table:
+        lags = table.groupby("lag_source")["lag"]
+        counts = [_describe_lags(str(source), each) for source, each in lags]
+        lines.append(f"Lags: {'; '.join(counts)}.")
     return lines
 
 # %% ../../nbs/api/cli/terminal.ipynb #74493263
@@ -67,6 +81,8 @@ def flag_hints(message: str) -> list[str]:
         flag = flag_name(option)
         if _mentions_option(message, option) and flag not in message:
             hints.append(f"{option} is {flag}")
+    if "workers=" in message:
+        hints.append("workers is --workers")
     if "stock_id" in message:
         hints.append("a stock is chosen with --stock")
     if re.search(r"\bpriors[=,.]|\ba prior\b", message):

@@ -9,7 +9,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .. import rules
+from .. import defaults, rules
 from .futures import Level, check_level
 from srbayes.decision.settings import (
     MOST_YEARS,
@@ -50,9 +50,9 @@ def rule_from_text(text: str) -> Rule:
         ) from None
     return make_rule(*numbers)
 
-# %% ../../nbs/api/decision/choices.ipynb #92c72a15
-DEFAULT_RISK = 0.1  # as in Francis's rule
-DEFAULT_HORIZON = 20
+# %% ../../nbs/api/decision/choices.ipynb #9cf8bd6e
+DEFAULT_RISK = defaults.RISK
+DEFAULT_HORIZON = defaults.HORIZON
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .choices import AdviceChoices, advice_settings
+from .. import defaults
+from .choices import AdviceChoices, advice_settings, rule_from_text
 from .engine import apply_rule, initial_estimate, simulate_rule
 from .escapement import EscapementGoal, escapement_goal
 from .futures import Level, reference_point, stock_after_fishing
@@ -24,7 +25,7 @@ from .settings import FORECAST, ProjectionSettings
 from ..errors import InputError
 from ..inference.compiling import FloatArray
 from ..inference.posterior import Posterior
-from ..rules import ConstantCatch, Estimate, Precautionary, Rule
+from ..rules import ConstantCatch, Estimate, Rule
 from ..stock.draws import stock_model
 
 # %% auto #0
@@ -129,7 +130,7 @@ def next_quota(posterior: Posterior, choices: AdviceChoices, seed: int) -> Quota
             settings = replace(settings, max_rate=u_msy)
     operating_model = build_operating_model(posterior, settings)
     limit = plan.limit if choices.limit is None else choices.limit
-    rule = choices.rule or Precautionary()
+    rule = choices.rule or rule_from_text(defaults.RULE)
     if goal is not None:
         rule = goal_rule(goal, operating_model, limit, choices.risk)
     estimate = initial_estimate(operating_model)

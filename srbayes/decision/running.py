@@ -16,16 +16,17 @@ from .settings import Interim, ProjectionSettings, interim_years
 from ..errors import InputError, Seed, generator, warn
 from ..inference.average import Average
 from ..inference.results import Result
+from ..memory import check_memory
 from ..rules import Rule
 from ..stock.draws import stock_draws
 
 # %% auto #0
-__all__ = ['Rules', 'MOST_SIMULATED_YEARS', 'named_rules', 'projection_cautions', 'run_projection', 'repeatable_seed', 'project']
+__all__ = ['Rules', 'ARRAYS_PER_RULE', 'SHARED_ARRAYS', 'COPIES_OF_HISTORY_IN_SET_UP', 'COPIES_OF_HISTORY_KEPT',
+           'NUMBERS_PER_STOCK', 'named_rules', 'numbers_in_years', 'numbers_per_future', 'projection_cautions',
+           'run_projection', 'repeatable_seed', 'project']
 
 # %% ../../nbs/api/decision/running.ipynb #f1a245d6
 Rules = Mapping[Any, Rule] | Sequence[Rule] | Rule
-# Each year of each future keeps two 8-byte numbers a rule, so this is about 5 GB.
-MOST_SIMULATED_YEARS = 3e8
 
 
 def _name_after_themselves(rules: Sequence[Rule]) -> dict[str, Rule]:
@@ -40,9 +41,9 @@ def _is_rule(candidate: object) -> bool:
     """Whether it can be called and is not a class, such as `Ices` for `Ices()`."""
     return callable(candidate) and not isinstance(candidate, type)
 
-# %% ../../nbs/api/decision/running.ipynb #1a092bbb
-def named_rules(rules: Rules, settings: ProjectionSettings) -> dict[Any, Rule]:
-    """The rules by name, if they are rules and their futures would fit in memory."""
+# %% ../../nbs/api/decision/running.ipynb #107e7456
+def named_rules(rules: Rules) -> dict[Any, Rule]:
+    """The rules by name, if they are rules."""
     if isinstance(rules, Mapping):
         by_name = dict(rules)
     elif isinstance(rules, Sequence):
@@ -53,12 +54,32 @@ def named_rules(rules: Rules, settings: ProjectionSettings) -> dict[Any, Rule]:
         raise InputError(
             "Give rules by name, as in {'200 kt': sb.rules.ConstantCatch(200)}."
         )
-    if len(by_name) * settings.years * settings.draws > MOST_SIMULATED_YEARS:
-        raise InputError(
-            "That many rules, years and draws would take over 5 GB of memory. "
-            "Use fewer of one of them."
-        )
     return by_name
+
+# %% ../../nbs/api/decision/running.ipynb #39d08248
+ARRAYS_PER_RULE = 2  # the stock and the catch
+SHARED_ARRAYS = 7  # the errors, and the working arrays of a risk
+COPIES_OF_HISTORY_IN_SET_UP = 5
+COPIES_OF_HISTORY_KEPT = 2
+NUMBERS_PER_STOCK = 40  # its parameters and reference points
+
+
+def numbers_in_years(rule_count: int, settings: ProjectionSettings) -> int:
+    """How many numbers one future holds for its projected years."""
+    years = settings.years + len(settings.interim)
+    return years * (ARRAYS_PER_RULE * rule_count + SHARED_ARRAYS)
+
+
+def numbers_per_future(
+    result: Result | Average, rule_count: int, settings: ProjectionSettings
+) -> int:
+    """How many numbers each future adds to the peak of a projection."""
+    models = [draws.model for draws in stock_draws(result)]
+    history = max(len(model.years) for model in models)
+    states = max(model.density.state_count for model in models)
+    in_set_up = COPIES_OF_HISTORY_IN_SET_UP * history + states
+    at_end = COPIES_OF_HISTORY_KEPT * history + numbers_in_years(rule_count, settings)
+    return NUMBERS_PER_STOCK + max(in_set_up, at_end)
 
 # %% ../../nbs/api/decision/running.ipynb #352b6461
 def projection_cautions(
@@ -95,7 +116,12 @@ def run_projection(
     result: Result | Average, rules: Rules, settings: ProjectionSettings
 ) -> Projection:
     """Project `result` under each rule, without warning of the cautions."""
-    by_name = named_rules(rules, settings)
+    by_name = named_rules(rules)
+    check_memory(
+        settings.draws * numbers_per_future(result, len(by_name), settings),
+        "Projecting that many rules, years and draws",
+        "Use fewer of one of them",
+    )
     operating_model = build_operating_model(result, settings)
     today = initial_estimate(operating_model)
     futures = {

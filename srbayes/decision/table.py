@@ -18,12 +18,13 @@ from ..formatting import format_number
 from ..inference.average import Average
 from ..inference.compiling import FloatArray
 from ..inference.results import Draws, Result, flag_table, quantity_values
+from ..memory import check_memory
 from ..stock.draws import stock_draws, stock_model
 from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['MOST_STATES', 'check_numbers', 'Actions', 'equilibrium_outcomes', 'pooled_quantity', 'StateOfNature',
-           'states_of_nature', 'point_estimate_cautions', 'decision_table']
+__all__ = ['MOST_STATES', 'ARRAYS_IN_A_TABLE', 'check_numbers', 'Actions', 'equilibrium_outcomes', 'pooled_quantity',
+           'StateOfNature', 'states_of_nature', 'point_estimate_cautions', 'decision_table']
 
 # %% ../../nbs/api/decision/table.ipynb #11e74251
 def check_numbers(
@@ -236,7 +237,10 @@ class _TableFlags(NamedTuple):
     cautions: tuple[str, ...]
     caption: str
 
-# %% ../../nbs/api/decision/table.ipynb #0d348e68
+# %% ../../nbs/api/decision/table.ipynb #20cc0cf2
+ARRAYS_IN_A_TABLE = 6  # by (draw, action), at the peak; measured
+
+
 def decision_table(
     result: Result | Average,
     *,
@@ -285,6 +289,12 @@ def decision_table(
     parts = stock_draws(result)
     actions = _check_actions(rates, escapements)
     check_choice("outcome", outcome, ["yield", "stock", "depletion"])
+    draw_count = sum(len(part.values) for part in parts)
+    check_memory(
+        ARRAYS_IN_A_TABLE * draw_count * len(actions.amounts),
+        f"Weighing {len(actions.amounts):,} actions in {draw_count:,} draws",
+        "Use fewer actions",
+    )
     by_model = [
         equilibrium_outcomes(part.model, part.values, actions)[outcome]
         for part in parts

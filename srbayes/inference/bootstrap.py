@@ -16,10 +16,12 @@ from .compiling import FloatArray
 from .optimiser import pick_starts, refit_from
 from .problem import Problem, free_positions, to_coordinates, to_values
 from .results import Draws, Result
+from ..memory import check_memory
 from ..parallel import progress_bar
 
 # %% auto #0
-__all__ = ['MIN_REPLICATES', 'MAX_REPLICATES', 'REPLICATES_PER_FAILURE', 'refit', 'draw_states', 'Bootstrap', 'bootstrap_fit']
+__all__ = ['MIN_REPLICATES', 'MAX_REPLICATES', 'REPLICATES_PER_FAILURE', 'ARRAYS_IN_SIMULATING', 'refit', 'draw_states',
+           'Bootstrap', 'bootstrap_fit']
 
 # %% ../../nbs/api/inference/bootstrap.ipynb #a0978bd0
 def refit(
@@ -118,6 +120,18 @@ MIN_REPLICATES = 2
 MAX_REPLICATES = 1_000_000
 # A bootstrap may lose one refit in this many and still be converged. Simply chosen.
 REPLICATES_PER_FAILURE = 10
+# Measured: the arrays by (replicate, year) in simulating, beside one for each series.
+ARRAYS_IN_SIMULATING = 6
+
+
+def _check_size(problem: Problem, replicates: int) -> None:
+    """Refuse more simulated data sets than would fit in memory."""
+    arrays = ARRAYS_IN_SIMULATING + len(problem.observed_rows)
+    check_memory(
+        replicates * (problem.table.size + arrays * len(problem.years)),
+        f"Simulating {replicates:,} data sets",
+        "Use fewer replicates",
+    )
 
 
 def bootstrap_fit(
@@ -135,6 +149,7 @@ def bootstrap_fit(
     if truth is None:
         truth = fit
     problem = fit.model
+    _check_size(problem, replicates)
 
     tables = truth.model.simulate(
         truth.values[0], truth.states[0], replicates, rng, resample=kind == "residual"

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,11 +30,15 @@ from srbayes.inference.grid_cells import (
 from srbayes.inference.posterior import (
     Convergence,
     Posterior,
+    SamplingCall,
+    numbers_per_draw,
     prior_conflicts,
     prior_remarks,
+    seed_to_keep,
 )
 from .problem import Parameter, Problem
 from .results import flag_table
+from ..memory import check_memory
 from ..priors import Distribution
 
 # %% auto #0
@@ -232,8 +237,11 @@ def grid_posterior(
 ) -> Grid:
     """The posterior on the `stated` axes, and automatic ones for other parameters."""
     draws = check_count("draws", draws, MIN_DRAWS, MAX_DRAWS)
+    numbers = draws * numbers_per_draw(problem)
+    check_memory(numbers, f"Taking {draws:,} draws from a grid", "Use fewer draws")
     rng = generator(seed)
     axes = _choose_axes(problem, stated)
+    arguments = {"draws": draws, **deepcopy(stated), "seed": seed_to_keep(seed, rng)}
     mass = posterior_mass(problem, axes)
     values = _draw_values(problem, axes, mass, draws, rng)
     states = draw_states(problem, values, rng)
@@ -262,4 +270,5 @@ def grid_posterior(
         _diagnostics=dict.fromkeys(quantity_names, independent),
         _axes=axis_values,
         _mass=mass,
+        _call=SamplingCall("grid", arguments),
     )

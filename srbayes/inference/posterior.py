@@ -6,14 +6,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..errors import Seed
 from ..formatting import format_number
 from .compiling import FloatArray
 from .problem import Parameter, Problem, named_columns
@@ -23,9 +25,10 @@ from ..priors import Distribution, describe_prior
 # %% auto #0
 __all__ = ['R_HAT_LIMIT', 'ESS_LIMIT', 'TAIL_PROBABILITIES', 'EXTREME_VALUE', 'RATIO_TOLERANCE', 'SCREENING_DRAWS',
            'MAX_NAMES_LISTED', 'QUANTILE_LEVELS', 'SMALLEST_MASS', 'STRIP_WIDTH', 'PILED_SHARE', 'PILED_OVER_PRIOR',
-           'PRIOR_CONFLICT_TAIL', 'NOTABLE_EXCLUDED_MASS', 'Convergence', 'normal_scores', 'measure_convergence',
-           'convergence_diagnostics', 'convergence_cautions', 'excluded_prior_mass', 'prior_ranks',
-           'bound_piled_against', 'prior_conflicts', 'prior_remarks', 'Posterior', 'sampling_seed']
+           'PRIOR_CONFLICT_TAIL', 'NOTABLE_EXCLUDED_MASS', 'COPIES_OF_STATES', 'COPIES_OF_VALUES', 'Convergence',
+           'normal_scores', 'measure_convergence', 'convergence_diagnostics', 'convergence_cautions',
+           'excluded_prior_mass', 'prior_ranks', 'bound_piled_against', 'prior_conflicts', 'prior_remarks',
+           'numbers_per_draw', 'SamplingCall', 'seed_to_keep', 'Posterior', 'sampling_call']
 
 # %% ../../nbs/api/inference/posterior.ipynb #6501d91d
 # The conventional limits for these statistics, with four chains.
@@ -252,6 +255,32 @@ def prior_remarks(problem: Problem) -> list[str]:
             )
     return cautions
 
+# %% ../../nbs/api/inference/posterior.ipynb #b59d725b
+COPIES_OF_STATES = 3
+COPIES_OF_VALUES = 5  # as coordinates, values and quantities, and in the diagnostics
+
+
+def numbers_per_draw(problem: Problem) -> int:
+    """How many numbers each draw adds to the peak of making a posterior."""
+    states = problem.density.state_count
+    path = len(problem.years) if problem.quantities_follow_years else 0
+    of_states = max(COPIES_OF_STATES * states, states + path)
+    return of_states + COPIES_OF_VALUES * len(problem.settings)
+
+# %% ../../nbs/api/inference/posterior.ipynb #78fc0447
+class SamplingCall(NamedTuple):
+    """The name of a model's method, and its keyword arguments, the seed among them."""
+
+    method: str
+    arguments: Mapping[str, Any]
+
+
+def seed_to_keep(seed: Seed, rng: np.random.Generator) -> int | np.random.Generator:
+    """A seed that gives the numbers which `rng`, made from `seed`, is about to give."""
+    if isinstance(seed, int | np.integer):
+        return int(seed)
+    return deepcopy(rng)
+
 # %% ../../nbs/api/inference/posterior.ipynb #3be2cc85
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior(Draws):
@@ -286,7 +315,7 @@ class Posterior(Draws):
 
     _diagnostics: Mapping[str, tuple[float, float]]
     iterations: int
-    _seed: int | None = field(default=None, kw_only=True)
+    _call: SamplingCall | None = field(default=None, kw_only=True)
 
     def _ess_and_r_hat(self, name: str) -> tuple[float, float]:
         """A constant has neither."""
@@ -301,7 +330,7 @@ class Posterior(Draws):
             lines.append(f"Prior on {name}: {describe_prior(prior)}")
         return lines, self.cautions, self.summary()
 
-# %% ../../nbs/api/inference/posterior.ipynb #46d181d8
-def sampling_seed(posterior: Posterior) -> int | None:
-    """The seed that gave these draws; None unless it was an integer."""
-    return posterior._seed
+# %% ../../nbs/api/inference/posterior.ipynb #6e000eb5
+def sampling_call(posterior: Posterior) -> SamplingCall | None:
+    """The call that gave these draws; None if srbayes 0.1.0 pickled them."""
+    return posterior._call

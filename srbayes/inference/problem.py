@@ -116,6 +116,8 @@ class Problem(ABC):
         A convention that every table of results must name.
     zero_at_lower_bound : tuple of str
         Parameters whose lower bound stands for 0, which `cautions` then explains.
+    quantities_follow_years : bool
+        Whether `quantities` works through the years, and so needs memory for each.
     """
 
     parameters: tuple[Parameter, ...]
@@ -129,6 +131,7 @@ class Problem(ABC):
     nuisance_count: int = 0
     caption: str = ""
     zero_at_lower_bound: tuple[str, ...] = ()
+    quantities_follow_years: bool = True
 
     @property
     @abstractmethod

@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ..defaults import NONPOSITIVE, PRODUCTION_ERRORS
 from ..errors import prior_dict
 from ..inference.compiling import FloatArray
 from ..inference.problem import named_columns
@@ -150,14 +151,14 @@ class Production(StockModel):
         self,
         data: pd.DataFrame,
         shape: str = "schaefer",
-        errors: str = "both",
+        errors: str = PRODUCTION_ERRORS,
         initial_depletion: float | str | Distribution = "free",
         priors: Mapping[str, float | Distribution] | None = None,
         *,
         b_msy_over_k: float | Distribution | None = None,
         resilience: str | None = None,
         observation_share: float | None = None,
-        nonpositive: str = "error",
+        nonpositive: str = NONPOSITIVE,
         depletion_priors: Mapping[int, Distribution] | None = None,
         timing: float | Mapping[str, float] | None = None,
         catch_cv: float | None = None,

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from .. import defaults
 from ..errors import prior_dict
 from .layout import DEPLETION_PRECISION
 from .specification import ProductionSpecification
@@ -24,8 +25,8 @@ def recommended_options(stated: Mapping[str, Any]) -> dict[str, Any]:
     options = dict(stated)
     priors = prior_dict(options.get("priors"))
     has_peak = options.get("b_msy_over_k") is not None or "b_msy_over_k" in priors
-    options.setdefault("shape", "pella_tomlinson" if has_peak else "estimated")
-    options.setdefault("initial_depletion", "from_data")
+    options.setdefault("shape", "pella_tomlinson" if has_peak else defaults.SHAPE)
+    options.setdefault("initial_depletion", defaults.INITIAL_DEPLETION)
     is_shape_unsaid = options["shape"] == "estimated" and not has_peak
     if is_shape_unsaid and "r" in priors and "schaefer_r" not in priors:
         priors["schaefer_r"] = priors.pop("r")

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
+from .. import defaults
 from ..formatting import format_estimate, format_probability
 from ..inference.compiling import FloatArray
 from .curves import CUSHING
@@ -303,4 +304,6 @@ def plan_advice(formulation: RecruitmentFormulation) -> AdvicePlan:
         return plan
     counts = formulation.data.set_index("year")["spawners"].dropna()
     cautions = cycle_cautions(counts, formulation.recruitment_age or 1)
-    return replace(plan, limit="s_gen", by_escapement=True, goal_cautions=cautions)
+    return replace(
+        plan, limit=defaults.SALMON_LIMIT, by_escapement=True, goal_cautions=cautions
+    )

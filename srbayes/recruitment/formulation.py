@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..defaults import LAG
 from ..errors import InputError, check_choice, check_number
 from ..inference.compiling import FloatArray
 from srbayes.inference.problem import (
@@ -206,7 +207,7 @@ def formulate(specification: RecruitmentSpecification) -> RecruitmentFormulation
     )
     lag = specification.lag
     if lag is None:
-        lag = data.attrs.get("lag", 0)
+        lag = data.attrs.get("lag", LAG)
     pairs = align_pairs(data, lag)
     recruitment_age = known_recruitment_age(specification.recruitment_age, lag)
     step = generation_step(data, lag, recruitment_age, specification.adult_survival)

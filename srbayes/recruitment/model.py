@@ -12,6 +12,13 @@ from typing import Self, cast
 import numpy as np
 import pandas as pd
 
+from srbayes.defaults import (
+    CURVE,
+    EXPECTATION,
+    NONPOSITIVE,
+    PRODUCTIVITY,
+    RECRUITMENT_ERRORS,
+)
 from ..errors import prior_dict
 from ..inference.compiling import FloatArray
 from ..priors import Distribution
@@ -119,17 +126,18 @@ class Recruitment(StockModel):
 
     family = "recruitment"
     needed_columns = "spawners and recruits"
+    quantities_follow_years = False
     borrowable = ("exponent", "alpha")
     specification: RecruitmentSpecification
 
     def __init__(
         self,
         data: pd.DataFrame,
-        curve: str = "ricker",
-        errors: str = "process",
+        curve: str = CURVE,
+        errors: str = RECRUITMENT_ERRORS,
         lag: int | None = None,
         priors: Mapping[str, Distribution | float] | None = None,
-        expectation: str = "median",
+        expectation: str = EXPECTATION,
         spawners_per_recruit: float | None = None,
         adult_survival: float | None = None,
         recruitment_age: int | None = None,
@@ -138,8 +146,8 @@ class Recruitment(StockModel):
         observation_share: float | None = None,
         autocorrelation: bool = False,
         covariates: Sequence[str] | str = (),
-        productivity: str = "constant",
-        nonpositive: str = "error",
+        productivity: str = PRODUCTIVITY,
+        nonpositive: str = NONPOSITIVE,
     ) -> None:
         specification = RecruitmentSpecification(
             data=data,
@@ -166,6 +174,10 @@ class Recruitment(StockModel):
     def curve(self) -> Curve:
         """The stock-recruitment curve."""
         return self.formulation.curve
+
+    def pairing_lag(self) -> int:
+        """The years from spawners to the recruits that are paired with them."""
+        return self.formulation.lag
 
     def pairs(self) -> pd.DataFrame:
         """List the spawner-recruit pairs that are fitted.

@@ -12,19 +12,19 @@ from typing import Any
 
 import pandas as pd
 
+from .. import defaults
 from ..decision.choices import AdviceChoices
 from ..diagnostics.checks import Diagnostics, diagnose
-from ..errors import InputError, check_count
-from ..inference.posterior import Posterior, sampling_seed
+from ..errors import InputError, Seed, whole_seed
+from ..inference.posterior import Posterior, SamplingCall, sampling_call
 from .advice import Advice, advise
 from ..stock.draws import stock_model
-from ..stock.model import DEFAULT_DRAWS, DEFAULT_MAX_ITERATIONS
 from ..stock.protocol import StockModel
 from ..studies.answers import status_by_answer
 
 # %% auto #0
-__all__ = ['DEFAULT_SAMPLING', 'LARGEST_SEED', 'RunRecord', 'Analysis', 'run_record', 'without_refits', 'analysis_fields',
-           'fields_of_sampled', 'analyse']
+__all__ = ['DEFAULT_SAMPLING', 'RunRecord', 'Analysis', 'run_record', 'without_refits', 'analysis_fields', 'model_to_report',
+           'analyse']
 
 # %% ../../nbs/api/reporting/analysis.ipynb #835d7fef
 @dataclass(frozen=True, kw_only=True)
@@ -33,10 +33,14 @@ class RunRecord:
 
     Attributes
     ----------
-    sample_arguments : mapping of str to int
-        The keyword arguments of `model.sample` that repeat the run, the seed included.
+    method : {"sample", "grid"}
+        The method of the model that gave the posterior.
+    sample_arguments : mapping
+        Its keyword arguments, the seed included, less those at their defaults.
     seed_is_known : bool
         Whether that seed is known to be the one that gave the draws.
+    seed : int
+        The seed of the diagnostics and the projections.
     refit : bool
         Whether to run the diagnostics that fit the model again.
     progress : bool or None
@@ -45,16 +49,13 @@ class RunRecord:
         The rule, and how its risks are judged.
     """
 
-    sample_arguments: Mapping[str, int]
+    method: str
+    sample_arguments: Mapping[str, Any]
     seed_is_known: bool
+    seed: int
     refit: bool
     progress: bool | None
     choices: AdviceChoices
-
-    @property
-    def seed(self) -> int:
-        """The seed of every part of the analysis."""
-        return self.sample_arguments["seed"]
 
 # %% ../../nbs/api/reporting/analysis.ipynb #53a7c53f
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -104,79 +105,77 @@ def without_refits(analysis: Analysis) -> Analysis:
     """The same analysis, less the diagnostics that fit the model again."""
     return replace(analysis, _run=replace(analysis._run, refit=False))
 
-# %% ../../nbs/api/reporting/analysis.ipynb #680763c0
-DEFAULT_SAMPLING = {"draws": DEFAULT_DRAWS, "max_iterations": DEFAULT_MAX_ITERATIONS}
+# %% ../../nbs/api/reporting/analysis.ipynb #fc0b6239
+def _guessed_call(posterior: Posterior, seed: int) -> SamplingCall:
+    """A call that gives a run like this one."""
+    own_seed = vars(posterior).get("_seed")
+    arguments = {
+        "draws": len(posterior.values) // posterior.chains,
+        "chains": posterior.chains,
+        "max_iterations": max(posterior.iterations, defaults.MAX_ITERATIONS),
+        "seed": seed if own_seed is None else own_seed,
+    }
+    return SamplingCall("sample", arguments)
+
+# %% ../../nbs/api/reporting/analysis.ipynb #b19da70e
+DEFAULT_SAMPLING = {
+    "draws": defaults.DRAWS,
+    "chains": defaults.CHAINS,
+    "max_iterations": defaults.MAX_ITERATIONS,
+}
 
 
 def analysis_fields(
     posterior: Posterior,
-    sample_arguments: Mapping[str, int],
+    seed: int,
     *,
-    fallback_seed: int = 1,
     refit: bool = True,
     progress: bool | None = None,
     choices: AdviceChoices | None = None,
 ) -> dict[str, Any]:
-    """The fields of an analysis, for a posterior that came from these arguments."""
-    seed = sampling_seed(posterior)
-    arguments = {
-        name: value
-        for name, value in sample_arguments.items()
-        if value != DEFAULT_SAMPLING.get(name)
-    }
+    """The fields of the analysis of a posterior. Its own seed comes before `seed`."""
+    call = sampling_call(posterior) or _guessed_call(posterior, seed)
+    arguments = dict(call.arguments)
+    if call.method == "sample":
+        for name, default in DEFAULT_SAMPLING.items():
+            if arguments[name] == default:
+                del arguments[name]
+    own_seed = arguments["seed"]
     run = RunRecord(
-        sample_arguments=arguments | {"seed": fallback_seed if seed is None else seed},
-        seed_is_known=seed is not None,
+        method=call.method,
+        sample_arguments=arguments,
+        seed_is_known=sampling_call(posterior) is not None,
+        seed=own_seed if isinstance(own_seed, int) else seed,
         refit=refit,
         progress=progress,
         choices=choices or AdviceChoices(),
     )
     return {"model": stock_model(posterior), "posterior": posterior, "_run": run}
 
-# %% ../../nbs/api/reporting/analysis.ipynb #020743e1
-def _recover_sample_arguments(posterior: Posterior) -> dict[str, int]:
-    """The arguments of `sample`, the seed aside, that give a run like this one."""
-    arguments = {
-        "draws": len(posterior.values) // posterior.chains,
-        "chains": posterior.chains,
-    }
-    if not posterior.converged or posterior.iterations > DEFAULT_MAX_ITERATIONS:
-        arguments["max_iterations"] = posterior.iterations
-    return arguments
-
-
-def fields_of_sampled(posterior: Posterior, seed: int, **run: Any) -> dict[str, Any]:
-    """The fields of an analysis of an earlier posterior. Its own seed comes first."""
-    arguments = _recover_sample_arguments(posterior)
-    return analysis_fields(posterior, arguments, fallback_seed=seed, **run)
-
-# %% ../../nbs/api/reporting/analysis.ipynb #932e97cd
-# numpy's own fresh seeds have 128 bits.
-LARGEST_SEED = 2**128
-
-
-def analyse(
-    subject: StockModel | Posterior,
-    *,
-    seed: int,
-    refit: bool,
-    choices: AdviceChoices | None = None,
-    **sample_arguments: int,
-) -> Analysis:
-    """The analysis of a posterior, or of a model, which is sampled first."""
-    model = subject.model if isinstance(subject, Posterior) else subject
+# %% ../../nbs/api/reporting/analysis.ipynb #d9732f89
+def model_to_report(subject: object) -> StockModel:
+    """The model of an analysis or a posterior, or else the model itself."""
+    model = subject.model if isinstance(subject, Analysis | Posterior) else subject
     if not isinstance(model, StockModel):
         raise InputError(
             "A report needs a model, or the result of its sample(), but was given a "
             f"{type(subject).__name__}. "
             "Give sb.assess(data), sb.Production(data) or sb.Recruitment(data)."
         )
-    seed = check_count("seed", seed, 0, LARGEST_SEED)
-    if isinstance(subject, Posterior):
-        return Analysis(
-            **fields_of_sampled(subject, seed, refit=refit, choices=choices)
-        )
-    posterior = model.sample(seed=seed, progress=None, **sample_arguments)
-    return Analysis(
-        **analysis_fields(posterior, sample_arguments, refit=refit, choices=choices)
-    )
+    return model
+
+
+def analyse(
+    subject: StockModel | Posterior,
+    *,
+    seed: Seed,
+    refit: bool,
+    choices: AdviceChoices | None = None,
+    **sample_arguments: int,
+) -> Analysis:
+    """The analysis of a posterior, or of a model, which is sampled first."""
+    model = model_to_report(subject)
+    seed = whole_seed(seed)
+    if not isinstance(subject, Posterior):
+        subject = model.sample(seed=seed, progress=None, **sample_arguments)
+    return Analysis(**analysis_fields(subject, seed, refit=refit, choices=choices))

@@ -8,32 +8,41 @@ from __future__ import annotations
 import base64
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
 from markupsafe import Markup, escape
 
-from ..errors import InputError
+from ..errors import InputError, Seed, warn
 from ..inference.posterior import Posterior
+from ..memory import check_memory
 from . import digest, tables, text
 from .advice import advice_words, catch_options, quota_of
-from .analysis import Analysis, analyse, run_record, without_refits
+from srbayes.reporting.analysis import (
+    Analysis,
+    analyse,
+    model_to_report,
+    run_record,
+    without_refits,
+)
 from .figures import ReportFigure, draw_figures
 from srbayes.reporting.files import (
-    OUTPUTS,
     PAGE,
+    RESULTS,
     check_folder,
     earlier_outputs,
     record_of_files,
-    write_all,
+    write_results,
 )
-from .script import repeat_script
+from .script import script_of
 from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['SUBSCRIPTED', 'PACKAGES', 'render_page', 'write_report', 'report']
+__all__ = ['SUBSCRIPTED', 'PACKAGES', 'NUMBERS_PER_VALUE_AS_TEXT', 'NUMBERS_PER_YEAR_CHECKED', 'render_page', 'report_files',
+           'check_report_size', 'Written', 'write_report', 'report']
 
 # %% ../../nbs/api/reporting/page.ipynb #e47d8f30
 def _to_base64(content: bytes) -> str:
@@ -91,7 +100,7 @@ def render_page(
         figures=figures,
         data_notes=[*attrs.get("reading", ()), *attrs.get("notes", ())],
         estimates=tables.estimates_table(posterior, [*headline, *other_names]),
-        script=repeat_script(model, run.sample_arguments, run.choices),
+        script=script_of(model, run),
         run=run,
         words=advice_words(analysis.advice),
         quota=quota_of(analysis.advice),
@@ -100,9 +109,44 @@ def render_page(
         versions=[f"{package} {version(package)}" for package in PACKAGES],
     )
 
-# %% ../../nbs/api/reporting/page.ipynb #a7cfc195
-def write_report(analysis: Analysis, folder: Path, title: str) -> list[str]:
-    """Write the page and the files beside it, and return the names of those files."""
+# %% ../../nbs/api/reporting/page.ipynb #81613e03
+def report_files(model: StockModel, *, refit: bool) -> list[str]:
+    """The names of all the files that a report on `model` may have."""
+    names = [PAGE, "summary.csv", "draws.csv"]
+    figures = ["priors", *model.presentation.figures, "one_step"]
+    if refit:
+        figures += ["retrospective", "hindcast"]
+    plan = model.advice_plan
+    if not plan.obstacle:
+        names += ["advice.csv", "options.csv"]
+        figures += ["advice", *(f"risk_{kind}" for kind in plan.kinds)]
+    return names + [f"{name}.png" for name in figures]
+
+# %% ../../nbs/api/reporting/page.ipynb #491e3dec
+NUMBERS_PER_VALUE_AS_TEXT = 20
+NUMBERS_PER_YEAR_CHECKED = 8
+
+
+def check_report_size(model: StockModel, draws: int) -> None:
+    """Refuse a report on more draws, of all chains together, than memory allows."""
+    as_text = NUMBERS_PER_VALUE_AS_TEXT * len(model.settings)
+    path = len(model.years) if model.quantities_follow_years else 0
+    numbers = model.density.state_count + max(as_text, NUMBERS_PER_YEAR_CHECKED * path)
+    check_memory(draws * numbers, f"A report on {draws:,} draws", "Use fewer draws")
+
+# %% ../../nbs/api/reporting/page.ipynb #9264f162
+class Written(NamedTuple):
+    """The names of the files beside a page, and remarks on others in its folder."""
+
+    names: list[str]
+    remarks: list[str]
+
+
+def write_report(
+    analysis: Analysis, folder: Path, title: str, inputs: Sequence[Path] = ()
+) -> Written:
+    """Write the page and the files beside it."""
+    check_report_size(analysis.model, len(analysis.posterior.values))
     figures = draw_figures(analysis)
     files = tables.csv_files(analysis)
     for name, figure in figures.items():
@@ -110,13 +154,13 @@ def write_report(analysis: Analysis, folder: Path, title: str) -> list[str]:
     record = record_of_files(files)
     html = render_page(analysis, title=title, figures=figures, record=record)
     page = html.encode(errors="backslashreplace")
-    write_all({PAGE: page} | files, folder, stale=earlier_outputs(folder))
-    return list(files)
+    remarks = write_results({PAGE: page} | files, folder, inputs)
+    return Written(list(files), remarks)
 
 # %% ../../nbs/api/reporting/page.ipynb #b9e3e421
 def _possible_inputs(folder: Path, source: str) -> list[Path]:
     """The paths of outputs that may be files which the data were read from."""
-    names = set(OUTPUTS) - earlier_outputs(folder)
+    names = set(RESULTS) - earlier_outputs(folder)
     return [folder / name for name in names if name in source]
 
 # %% ../../nbs/api/reporting/page.ipynb #9c503801
@@ -125,7 +169,7 @@ def report(
     out: str | os.PathLike[str] = "assessment",
     *,
     title: str | None = None,
-    seed: int = 1,
+    seed: Seed = 1,
     refit: bool = True,
 ) -> Path:
     """Write an assessment as one HTML page, with its tables and figures beside it.
@@ -133,9 +177,12 @@ def report(
     The page, report.html, opens with the quota, the status and the gravest cautions.
     Then come the catch options, the estimates, the fit, the diagnostics, the data, and
     code that repeats the run. Beside it go summary.csv, draws.csv, advice.csv and
-    options.csv if there is advice, and each figure as a PNG. The files of an earlier
-    report in the folder are replaced. To choose the rule or the limit, give the result
-    of `sb.assess`, which also takes a posterior.
+    options.csv if there is advice, and each figure as a PNG. To choose the rule or the
+    limit, give the result of `sb.assess`, which also takes a posterior.
+
+    The files of an earlier report in the folder are replaced, unless they have been
+    changed. If one has, or a file of your own is in the way, nothing is done and an
+    error names it. A warning names any other results that remain in the folder.
 
     Parameters
     ----------
@@ -146,7 +193,7 @@ def report(
         The folder to write to. It is made if it does not exist.
     title : str, optional
         The heading of the page. By default, the name of the data's file or data set.
-    seed : int, default 1
+    seed : int or numpy.random.Generator, default 1
         The seed of the sampling, the diagnostics and the projections. A posterior that
         was sampled with a whole number as its seed uses that number instead.
     refit : bool, default True
@@ -173,11 +220,11 @@ def report(
             f"out is {out!r}. Give the path of a folder, such as 'assessment'."
         )
     folder = Path(os.path.expanduser(out))
-    model = getattr(result_or_model, "model", result_or_model)
-    # Anything but a stock's model has no data, and `analyse` refuses it below.
-    attrs = model.data.attrs if isinstance(model, StockModel) else {}
+    model = model_to_report(result_or_model)
+    attrs = model.data.attrs
     source = str(attrs.get("source", ""))
-    check_folder(folder, inputs=_possible_inputs(folder, source))
+    inputs = _possible_inputs(folder, source)
+    check_folder(folder, report_files(model, refit=refit), inputs)
 
     title = title or source
     if not title:
@@ -186,5 +233,5 @@ def report(
         analysis = result_or_model if refit else without_refits(result_or_model)
     else:
         analysis = analyse(result_or_model, seed=seed, refit=refit)
-    write_report(analysis, folder, title)
+    warn(write_report(analysis, folder, title, inputs).remarks)
     return folder / PAGE

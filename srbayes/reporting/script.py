@@ -6,8 +6,9 @@
 from __future__ import annotations
 
 import inspect
+import numbers
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from importlib import import_module
 from typing import Any
@@ -19,10 +20,12 @@ from scipy import stats
 from .. import rules
 from ..decision.choices import AdviceChoices
 from ..priors import Distribution
+from .analysis import RunRecord
 from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['PLACEHOLDER', 'NUMBERS_WIDTH', 'ATTRS_TO_KEEP', 'RULE_PLACEHOLDER', 'IMPORTS', 'to_python', 'repeat_script']
+__all__ = ['PLACEHOLDER', 'NUMBERS_WIDTH', 'ATTRS_TO_KEEP', 'RULE_PLACEHOLDER', 'IMPORTS', 'to_python', 'repeat_script',
+           'script_of']
 
 # %% ../../nbs/api/reporting/script.ipynb #441f4d71
 def to_python(value: Any) -> str:
@@ -33,10 +36,14 @@ def to_python(value: Any) -> str:
     if isinstance(value, Mapping):
         pairs = [f"{to_python(key)}: {to_python(item)}" for key, item in value.items()]
         return "{" + ", ".join(pairs) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(to_python, value)) + "]"
     if isinstance(value, np.generic | np.ndarray):
-        return repr(value.tolist())
+        return to_python(value.tolist())
+    if isinstance(value, str):
+        return str.__repr__(value)  # the text itself, even of an enumeration
+    if isinstance(value, Iterable):
+        return "[" + ", ".join(map(to_python, value)) + "]"
+    if isinstance(value, numbers.Real) and not isinstance(value, int):
+        return repr(float(value))
     return repr(value)
 
 # %% ../../nbs/api/reporting/script.ipynb #91dad41c
@@ -74,9 +81,9 @@ def _data_lines(data: pd.DataFrame) -> list[str]:
     """The lines that make the table, as `data`."""
     lines = ["data = pd.DataFrame({"]
     for name, column in data.items():
-        numbers = ", ".join(map(repr, column.tolist()))
+        values = ", ".join(map(repr, column.tolist()))
         lines.append(f"    {name!r}: [")
-        for line in textwrap.wrap(numbers, NUMBERS_WIDTH, break_on_hyphens=False):
+        for line in textwrap.wrap(values, NUMBERS_WIDTH, break_on_hyphens=False):
             lines.append(f"        {line}")
         lines.append("    ],")
     lines.append("})")
@@ -101,6 +108,31 @@ def _model_lines(model: StockModel, constructor: str) -> list[str]:
         return [f"# Put the prior that you made in place of {PLACEHOLDER}.", *lines]
     return lines
 
+# %% ../../nbs/api/reporting/script.ipynb #91a8786f
+def _generator_lines(rng: np.random.Generator) -> list[str]:
+    """The lines that make a generator in the same state, as `rng`."""
+    kind = type(rng.bit_generator).__name__
+    state = f"rng.bit_generator.state = {to_python(rng.bit_generator.state)}"
+    return [
+        f"rng = np.random.Generator(np.random.{kind}())",
+        *textwrap.wrap(state, NUMBERS_WIDTH, subsequent_indent="    "),
+    ]
+
+
+def _sampling_lines(method: str, arguments: Mapping[str, Any]) -> list[str]:
+    """The lines that make the `posterior` from `model`."""
+    lines = []
+    keywords = []
+    for name, value in arguments.items():
+        if isinstance(value, np.random.Generator):
+            lines += _generator_lines(value)
+            keywords.append(f"{name}=rng")
+        elif name.isidentifier():
+            keywords.append(f"{name}={to_python(value)}")
+        else:  # a grid's axis may be named after any header
+            keywords.append(f"**{to_python({name: value})}")
+    return [*lines, f"posterior = model.{method}({', '.join(keywords)})"]
+
 # %% ../../nbs/api/reporting/script.ipynb #323eb247
 RULE_PLACEHOLDER = "your_own_rule"
 
@@ -117,9 +149,9 @@ def _rule_to_python(rule: Any) -> str:
     return f"sb.rules.{type(rule).__name__}({', '.join(arguments)})"
 
 
-def _advice_lines(choices: AdviceChoices) -> list[str]:
-    """The lines that make the advice from `posterior`."""
-    arguments = ["posterior"]
+def _advice_lines(choices: AdviceChoices, seed: int | None = None) -> list[str]:
+    """The lines that make the advice from `posterior`, with any seed of its own."""
+    arguments = ["posterior"] if seed is None else ["posterior", f"seed={seed}"]
     for field in fields(choices):
         value = getattr(choices, field.name)
         if value != field.default:
@@ -130,8 +162,9 @@ def _advice_lines(choices: AdviceChoices) -> list[str]:
         return [f"# Put the rule that you made in place of {RULE_PLACEHOLDER}.", line]
     return [line]
 
-# %% ../../nbs/api/reporting/script.ipynb #649736b8
+# %% ../../nbs/api/reporting/script.ipynb #d0569547
 IMPORTS = (
+    "import numpy as np",
     "import pandas as pd",
     "from numpy import inf, nan",
     "from scipy import stats",
@@ -148,8 +181,11 @@ def _is_public(model_class: type[StockModel]) -> bool:
 
 def repeat_script(
     model: StockModel,
-    sample_arguments: Mapping[str, int],
+    sample_arguments: Mapping[str, Any],
     choices: AdviceChoices | None = None,
+    *,
+    method: str = "sample",
+    advice_seed: int | None = None,
 ) -> str:
     """A program that makes the `posterior` again and, given `choices`, the `advice`."""
     model_class = type(model)
@@ -159,16 +195,27 @@ def repeat_script(
     else:
         constructor = model_class.__name__
         imports.append(f"from {model_class.__module__} import {constructor}")
-    keywords = [f"{name}={value}" for name, value in sample_arguments.items()]
     lines = [
         *imports,
         "",
         *_data_lines(model.data),
         "",
         *_model_lines(model, constructor),
-        f"posterior = model.sample({', '.join(keywords)})",
+        *_sampling_lines(method, sample_arguments),
         "print(posterior.summary())",
     ]
     if choices is not None:
-        lines += ["", *_advice_lines(choices), "print(advice)"]
+        lines += ["", *_advice_lines(choices, advice_seed), "print(advice)"]
     return "\n".join(lines)
+
+
+def script_of(model: StockModel, run: RunRecord) -> str:
+    """The program that repeats the run of an analysis."""
+    has_one_seed = run.sample_arguments["seed"] == run.seed
+    return repeat_script(
+        model,
+        run.sample_arguments,
+        run.choices,
+        method=run.method,
+        advice_seed=None if has_one_seed else run.seed,
+    )

@@ -117,6 +117,8 @@ def describe_convergence(posterior: Posterior) -> str:
     """The verdict on the chains, with the worst diagnostics."""
     summary = posterior.summary()
     verdict = "Converged" if posterior.converged else "NOT CONVERGED"
+    if posterior.chains == 1:
+        return f"{verdict}: {len(posterior.values):,} independent draws from a grid."
     return (
         f"{verdict}: {posterior.chains} chains, "
         f"largest R-hat {np.nanmax(summary['r_hat']):.3f}, "

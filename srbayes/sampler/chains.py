@@ -14,12 +14,16 @@ from ..errors import Seed, check_count, generator
 from ..inference.compiling import FloatArray
 from srbayes.inference.posterior import (
     Posterior,
+    SamplingCall,
     convergence_cautions,
     convergence_diagnostics,
+    numbers_per_draw,
     prior_conflicts,
     prior_remarks,
+    seed_to_keep,
 )
 from ..inference.problem import Problem, to_values
+from ..memory import check_memory
 from ..parallel import progress_bar
 from .kernel import Kernel, run_chains
 from .target import ChainState, Target, compile_target, select_chains
@@ -121,7 +125,18 @@ def sample_posterior(
     draws = check_count("draws", draws, *DRAWS_RANGE)
     chains = check_count("chains", chains, *CHAINS_RANGE)
     limit = check_count("max_iterations", max_iterations, draws, MOST_ITERATIONS)
+    check_memory(
+        draws * chains * numbers_per_draw(problem),
+        f"Keeping {draws:,} draws from each of {chains} chains",
+        "Use fewer draws or chains (a longer run is thinned, and needs no more)",
+    )
     rng = generator(seed)
+    arguments = {
+        "draws": draws,
+        "chains": chains,
+        "max_iterations": limit,
+        "seed": seed_to_keep(seed, rng),
+    }
     target = compile_target(problem)
     particles, overdispersed = warm_up(target, rng)
     kernel = tune_kernel(target, particles, rng)
@@ -143,6 +158,7 @@ def sample_posterior(
         if not failures or limit - iterations < round_length:
             break
         retuned = retune_kernel(target, particles, coordinates, rng)
+        del coordinates, states, values  # to make room for the next round
         kernel = retuned._replace(
             thinning=next_thinning(kernel),
             particle_move_probability=particle_move_probability(problem),
@@ -163,5 +179,5 @@ def sample_posterior(
         chains=chains,
         iterations=iterations,
         _diagnostics=diagnostics,
-        _seed=seed if isinstance(seed, int) else None,
+        _call=SamplingCall("sample", arguments),
     )

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import defaults
 from ..inference.compiling import FloatArray
 
 # %% auto #0
@@ -178,7 +179,7 @@ class AdvicePlan:
     """
 
     kinds: tuple[str, ...] = ("catch",)
-    limit: float | str = 0.2
+    limit: float | str = defaults.LIMIT
     by_escapement: bool = False
     obstacle: str = ""
     goal_cautions: tuple[str, ...] = ()

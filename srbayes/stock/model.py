@@ -12,6 +12,7 @@ from typing import Any, Self
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .. import defaults
 from ..errors import Seed, check_choice, warn
 from ..inference.compiling import FloatArray
 from ..inference.fit import Fit, maximise_likelihood
@@ -26,9 +27,9 @@ from .specification import Formulation, Specification, fix_parameters
 # %% auto #0
 __all__ = ['DEFAULT_DRAWS', 'DEFAULT_MAX_ITERATIONS', 'Model', 'prior_table', 'describe_fixed']
 
-# %% ../../nbs/api/stock/model.ipynb #74943bd1
-DEFAULT_DRAWS = 5000
-DEFAULT_MAX_ITERATIONS = 250_000
+# %% ../../nbs/api/stock/model.ipynb #0080a9a8
+DEFAULT_DRAWS = defaults.DRAWS
+DEFAULT_MAX_ITERATIONS = defaults.MAX_ITERATIONS
 
 
 class Model(Problem, Displayable):
@@ -142,7 +143,7 @@ class Model(Problem, Displayable):
         self,
         draws: int = DEFAULT_DRAWS,
         *,
-        chains: int = 4,
+        chains: int = defaults.CHAINS,
         seed: Seed = None,
         max_iterations: int = DEFAULT_MAX_ITERATIONS,
         progress: bool | None = None,

@@ -144,6 +144,10 @@ class Descriptions(Model):
         """The kinds of advice that suit the model, and its limit reference point."""
         return AdvicePlan()
 
+    def pairing_lag(self) -> int | None:
+        """The years from spawners to the recruits paired with them, if it has pairs."""
+        return None
+
     def units(self) -> dict[str, str]:
         """The text for each name in braces in a label."""
         unstated = {"catch": "catch units", "index": "index units"}

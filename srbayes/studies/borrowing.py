@@ -22,7 +22,7 @@ from ..priors import Distribution, describe_prior, truncated
 from ..stock.descriptions import MarginalLikelihood
 from ..stock.protocol import StockModel
 from .meta_analysis import PooledEstimate, likelihood_grid, pool
-from .stocks import split_stocks
+from ..tables.stocks import split_stocks
 
 # %% auto #0
 __all__ = ['WITH_UNITS', 'POINTS_KEPT', 'LARGEST_ALPHA_RATIO', 'LARGEST_SHARE_CUT', 'FEWEST_STOCKS', 'family_of',

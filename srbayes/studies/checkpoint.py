@@ -7,15 +7,18 @@ from __future__ import annotations
 
 import hashlib
 import json
+import uuid
 from collections.abc import Mapping
+from dataclasses import is_dataclass
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
 from ..fingerprint import SOURCE_DIGEST
+from ..priors import check_prior
 
 # %% auto #0
 __all__ = ['PRIOR_QUANTILE_LEVELS', 'HEADER', 'Row', 'stock_key', 'append_row', 'read_checkpoint']
@@ -25,18 +28,25 @@ __all__ = ['PRIOR_QUANTILE_LEVELS', 'HEADER', 'Row', 'stock_key', 'append_row', 
 PRIOR_QUANTILE_LEVELS = np.linspace(0.001, 0.999, 25)
 
 
-def _for_json(value: Any) -> object:
+def _for_json(value: Any, name: str = "") -> object:
     """What stands in the key for a setting."""
     if isinstance(value, Mapping):
-        return [[str(key), _for_json(value[key])] for key in sorted(value, key=str)]
+        keys = sorted(value, key=str)
+        return [[str(key), _for_json(value[key], str(key))] for key in keys]
     if hasattr(value, "ppf"):
-        return value.ppf(PRIOR_QUANTILE_LEVELS).tolist()
+        return check_prior(name, value).ppf(PRIOR_QUANTILE_LEVELS).tolist()
+    if is_dataclass(value) and type(value).__module__.startswith("srbayes."):
+        return [type(value).__name__, _for_json(vars(value))]
+    if callable(value):
+        return uuid.uuid4().hex
     return value
 
 
-def stock_key(data: pd.DataFrame, settings: Mapping[str, object]) -> str:
+def stock_key(data: pd.DataFrame, settings: object) -> str:
     """A digest of all that decides a stock's row."""
-    inputs = [data.to_csv(index=False), data.attrs.get("lag"), SOURCE_DIGEST]
+    # The name of the file decides nothing.
+    attrs = {name: item for name, item in data.attrs.items() if name != "source"}
+    inputs = [data.to_csv(index=False), _for_json(attrs), SOURCE_DIGEST]
     text = json.dumps([*inputs, _for_json(settings)], default=repr)
     return hashlib.sha256(text.encode()).hexdigest()
 
@@ -47,10 +57,18 @@ HEADER = '{"srbayes checkpoint": 1}\n'
 Row = dict[str, Any]
 
 
-def append_row(file: TextIO, row: Row) -> None:
-    """Save a row, whose first entry is its "key", at the end of an open checkpoint."""
-    # The leading newline ends any line that a crash left unfinished.
-    print("\n" + json.dumps(row), file=file, flush=True)
+def append_row(path: Path, row: Row) -> None:
+    """Save a row, whose first entry is its "key", at the end of a checkpoint."""
+    try:
+        with path.open("a", encoding="utf-8") as file:
+            # The leading newline ends any line that a crash left unfinished.
+            file.write(f"\n{json.dumps(row)}\n")
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to the checkpoint {path}: {error.strerror}. The stocks that "
+            "it already holds are safe. Make room for it, or allow writing to it, and "
+            "run again to go on from there."
+        ) from None
 
 
 def _parse_row(line: str) -> Row | None:
@@ -67,9 +85,10 @@ def _parse_row(line: str) -> Row | None:
 def read_checkpoint(path: Path) -> dict[str, Row]:
     """The finished rows in `path`, by key. The file is made if it does not exist."""
     try:
-        if not path.exists() or path.stat().st_size == 0:
+        text = path.read_text("utf-8", errors="replace") if path.exists() else ""
+        if text != HEADER and HEADER.startswith(text):  # new, or cut short
             path.write_text(HEADER, "utf-8")
-        text = path.read_text("utf-8", errors="replace")
+            return {}
     except OSError as error:
         raise InputError(
             f"Cannot use {path} as a checkpoint: {error.strerror}. Choose another file."
@@ -81,6 +100,6 @@ def read_checkpoint(path: Path) -> dict[str, Row]:
     rows = {}
     for line in text.splitlines(keepends=True):
         row = _parse_row(line)
-        if row is not None and row["outcome"] != "failed":
+        if row is not None and row.get("outcome", "failed") != "failed":
             rows[row["key"]] = row
     return rows

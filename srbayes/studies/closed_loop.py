@@ -19,6 +19,7 @@ from ..decision.projection import Projection, describe_horizon, table_by_rule
 from srbayes.decision.running import (
     Rules,
     named_rules,
+    numbers_in_years,
     projection_cautions,
     repeatable_seed,
 )
@@ -27,6 +28,7 @@ from ..errors import InputError, Seed, check_choice, check_count, warn
 from ..inference.average import Average
 from ..inference.posterior import Posterior
 from ..inference.results import Result, flag_table
+from ..memory import check_memory
 from ..parallel import progress_bar, run_jobs
 from ..rules import Estimate
 from srbayes.studies.assessors import (
@@ -46,7 +48,8 @@ from srbayes.studies.simulated_stocks import (
 )
 
 # %% auto #0
-__all__ = ['NO_PRIORS_IN_REFITS', 'METHODS', 'USUAL_INTERVAL', 'Trial', 'Assessed', 'ClosedLoop', 'closed_loop']
+__all__ = ['NO_PRIORS_IN_REFITS', 'METHODS', 'USUAL_INTERVAL', 'NUMBERS_PER_TABLE', 'NUMBERS_PER_POSTERIOR', 'NUMBERS_PER_REFIT',
+           'NUMBERS_PER_SIMULATED_STOCK', 'NUMBERS_AT_AGE', 'Trial', 'Assessed', 'ClosedLoop', 'closed_loop']
 
 # %% ../../nbs/api/studies/closed_loop.ipynb #cd7314d9
 class Trial(NamedTuple):
@@ -211,6 +214,38 @@ def _failure_cautions(errors: Mapping[Any, Mapping[str, float]]) -> list[str]:
         return []
     return [f"{failed} of {refits} refits failed; each time the last quota stood."]
 
+# %% ../../nbs/api/studies/closed_loop.ipynb #4624bbdf
+NUMBERS_PER_TABLE = 1000  # what pandas needs beside the cells
+NUMBERS_PER_POSTERIOR = 6300  # the draws that a rule is given
+NUMBERS_PER_REFIT = 50  # the record of one assessment
+NUMBERS_PER_SIMULATED_STOCK = 7000  # its history, and its first assessment
+NUMBERS_AT_AGE = 30  # of a simulated stock, in each year
+
+
+def _check_size(
+    result: AgeStructured | Result | Average,
+    method: str,
+    rule_count: int,
+    every: int | None,
+    settings: ProjectionSettings,
+) -> None:
+    """Refuse a test that would not fit in memory."""
+    interval = every if isinstance(every, int) and every > 0 else 1
+    numbers = NUMBERS_PER_TABLE + numbers_in_years(rule_count, settings)
+    numbers += NUMBERS_PER_REFIT * (settings.years // interval)
+    if method == "posterior":
+        numbers += NUMBERS_PER_POSTERIOR
+    if isinstance(result, AgeStructured):
+        numbers += NUMBERS_PER_SIMULATED_STOCK + NUMBERS_AT_AGE * settings.years
+    else:
+        data = heaviest_model(result).data
+        numbers += (len(data) + settings.years) * len(data.columns)
+    check_memory(
+        settings.draws * numbers,
+        "Testing that many rules, years and replicates",
+        "Use fewer of one of them",
+    )
+
 # %% ../../nbs/api/studies/closed_loop.ipynb #05a64e60
 def closed_loop(
     result: Assessed | AgeStructured | Result | Average,
@@ -308,10 +343,11 @@ def closed_loop(
         implementation=implementation,
         max_rate=max_rate,
     )
-    by_name = named_rules(rules, settings)
+    by_name = named_rules(rules)
     method = _choose_method(result, method)
     if isinstance(result, Assessed):
         result = result.posterior
+    _check_size(result, method, len(by_name), every, settings)
     if isinstance(result, AgeStructured):
         trial = _trial_on_simulated(result, assessment, settings, workers, progress)
     else:

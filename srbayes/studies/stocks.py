@@ -9,123 +9,75 @@ import logging
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from ..decision.choices import AdviceChoices
-from ..decision.quota import next_quota
-from ..errors import InputError, Seed, check_choice, check_count, warn, whole_seed
-from ..families import FAMILIES, check_options, model_family, recommended_model
-from ..inference.posterior import Posterior
+from .. import defaults
+from ..decision.settings import Interim
+from ..errors import InputError, Seed, warn, whole_seed
 from ..parallel import progress_bar, run_jobs
-from ..stock.model import DEFAULT_DRAWS, DEFAULT_MAX_ITERATIONS
+from ..rules import Rule
 from .checkpoint import Row, append_row, read_checkpoint, stock_key
-from ..tables.columns import canonical, table_error
+from srbayes.studies.stock_options import (
+    ByStock,
+    Options,
+    RunSettings,
+    merge_options,
+    option_columns,
+    options_by_stock,
+    run_settings,
+)
+from .stock_row import assess_stock
+from ..tables.stocks import split_stocks
 
 # %% auto #0
-__all__ = ['COUNT_COLUMNS', 'HIGHEST_MAX_ITERATIONS', 'split_stocks', 'RunSettings', 'assess_stock', 'count_outcomes',
-           'assess_stocks']
-
-# %% ../../nbs/api/studies/stocks.ipynb #625d4fcc
-def split_stocks(data: pd.DataFrame) -> dict[Any, pd.DataFrame]:
-    """Each stock's rows by its id, in the order in which the stocks first appear."""
-    data = canonical(data)
-    if "stock_id" not in data or data.empty or data["stock_id"].isna().any():
-        raise table_error(
-            data,
-            "A table of many stocks needs a stock_id column, filled in on every row.",
-        )
-    return {stock_id: rows for stock_id, rows in data.groupby("stock_id", sort=False)}
-
-# %% ../../nbs/api/studies/stocks.ipynb #4f1c1ecd
-@dataclass(frozen=True, kw_only=True)
-class RunSettings:
-    """How each stock is assessed. `options` go to the family's constructor."""
-
-    family: str
-    options: Mapping[str, Any] = field(default_factory=dict)
-    seed: int
-    max_iterations: int | None = None
-
-# %% ../../nbs/api/studies/stocks.ipynb #d2ac882a
-def _posterior_row(posterior: Posterior) -> Row:
-    """The row of a stock that could be sampled."""
-    model = posterior.model
-    summary = posterior.summary()
-    row = {
-        "outcome": "converged" if posterior.converged else "not converged",
-        "reason": "" if posterior.converged else posterior.cautions[0],
-        "cautions": " ".join(posterior.cautions),
-        "first_year": int(model.years[0]),
-        "last_year": int(model.years[-1]),
-        "observations": model.observations,
-        "iterations": posterior.iterations,
-        "r_hat": float(summary["r_hat"].max()),
-        "ess": float(summary["ess"].min()),
-    }
-    if "b_over_b_msy" in posterior:
-        row["p_overfished"] = float(np.mean(posterior["b_over_b_msy"] < 1))
-        row["p_overfishing"] = float(np.mean(posterior["u_over_u_msy"] > 1))
-    for name, statistics in summary.to_dict("index").items():
-        row[str(name)] = statistics["median"]
-        row[f"{name}_lower"] = statistics["lower"]
-        row[f"{name}_upper"] = statistics["upper"]
-    return row
-
-# %% ../../nbs/api/studies/stocks.ipynb #7e542618
-def _quota_columns(posterior: Posterior, seed: int) -> Row:
-    """The default rule's quota and its year, or nothing if there can be none."""
-    try:
-        quota = next_quota(posterior, AdviceChoices(), seed)
-    except InputError:
-        return {}
-    return {"advice_year": quota.estimate.year, "quota": quota.amount}
-
-
-def assess_stock(data: pd.DataFrame, settings: RunSettings) -> Row:
-    """Sample one stock, and return its row."""
-    try:
-        model = recommended_model(settings.family, data, settings.options)
-        posterior = model.sample(
-            seed=settings.seed,
-            max_iterations=settings.max_iterations or DEFAULT_MAX_ITERATIONS,
-            progress=False,
-        )
-        return _posterior_row(posterior) | _quota_columns(posterior, settings.seed)
-    except InputError as error:
-        return {"outcome": "refused", "reason": str(error)}
-    except Exception as error:
-        reason = f"A fault in srbayes, worth reporting: {error!r}"
-        return {"outcome": "failed", "reason": reason}
+__all__ = ['COUNT_COLUMNS', 'TEXT_COLUMNS', 'count_outcomes', 'assess_stocks']
 
 # %% ../../nbs/api/studies/stocks.ipynb #c70ac27a
 class _Job(NamedTuple):
-    """One stock's table, with its checkpoint key."""
+    """One stock's table and settings, with its checkpoint key."""
 
     key: str
     data: pd.DataFrame
+    settings: RunSettings
 
 
-def _run_job(settings: RunSettings, job: _Job) -> Row:
+def _run_job(job: _Job) -> Row:
     """The stock's row, led by its key."""
-    return {"key": job.key} | assess_stock(job.data, settings)
+    return {"key": job.key} | assess_stock(job.data, job.settings)
+
+# %% ../../nbs/api/studies/stocks.ipynb #48b766e0
+def _plan_jobs(
+    stocks: Mapping[Any, pd.DataFrame], common: Options, by_stock: ByStock, seed: int
+) -> tuple[dict[Any, _Job], dict[Any, Row]]:
+    """The job of each stock that can be run, and the row of each that cannot."""
+    own = options_by_stock(by_stock, stocks)
+    jobs = {}
+    refused = {}
+    for stock_id, data in stocks.items():
+        try:
+            stated = merge_options(common, own.get(stock_id, {}))
+            settings = run_settings(data, stated, seed)
+            option_columns(settings)  # refuses a prior that cannot be stated
+            jobs[stock_id] = _Job(stock_key(data, settings), data, settings)
+        except InputError as error:
+            refused[stock_id] = {"outcome": "refused", "reason": str(error)}
+    if not jobs:
+        raise InputError(next(iter(refused.values()))["reason"])
+    return jobs, refused
 
 # %% ../../nbs/api/studies/stocks.ipynb #9368eb91
 def _rows_by_key(
     jobs: Sequence[_Job],
-    settings: RunSettings,
     *,
-    checkpoint: str | os.PathLike[str] | None,
+    checkpoint: Path | None,
     workers: int | None,
     progress: bool | None,
 ) -> dict[str, Row]:
     """The rows in the checkpoint, and the new ones up to any interruption."""
-    rows = {} if checkpoint is None else read_checkpoint(Path(checkpoint))
+    rows = {} if checkpoint is None else read_checkpoint(checkpoint)
     pending = [job for job in jobs if job.key not in rows]
     unused_keys = set(rows) - {job.key for job in jobs}
     if pending and unused_keys:
@@ -133,32 +85,60 @@ def _rows_by_key(
             f"{checkpoint} holds rows from other data, other options or another "
             "version of srbayes. They stay in the file, but are not reused."
         )
-    run_job = partial(_run_job, settings)
     with (
         suppress(KeyboardInterrupt),
         progress_bar(len(pending), "Stocks", progress) as bar,
-        open(checkpoint or os.devnull, "a", encoding="utf-8") as file,
     ):
-        for row in run_jobs(run_job, pending, workers, bar, ordered=False):
+        for row in run_jobs(_run_job, pending, workers, bar, ordered=False):
             rows[row["key"]] = row
-            append_row(file, row)
+            if checkpoint is not None:
+                append_row(checkpoint, row)
     return rows
 
+# %% ../../nbs/api/studies/stocks.ipynb #676a30d2
+def _with_lag_cautions(rows: Mapping[Any, Row]) -> dict[Any, Row]:
+    """The rows, with a caution for each lag that is assumed while others are known."""
+    is_any_known = any(
+        row.get("lag_source") in ("stated", "data") for row in rows.values()
+    )
+    cautioned = dict(rows)
+    for stock_id, row in rows.items():
+        if is_any_known and row.get("lag_source") == "assumed":
+            caution = (
+                f"Other stocks have a lag, but this one has none, so {row['lag']} is "
+                "assumed. Unless its recruits are by brood year, give its lag in "
+                "by_stock (--by-stock)."
+            )
+            cautions = f"{caution} {row['cautions']}".rstrip()
+            cautioned[stock_id] = row | {"cautions": cautions}
+    return cautioned
+
 # %% ../../nbs/api/studies/stocks.ipynb #69a40857
-COUNT_COLUMNS = ("first_year", "last_year", "observations", "iterations", "advice_year")
+COUNT_COLUMNS = (
+    "first_year",
+    "last_year",
+    "observations",
+    "iterations",
+    "advice_year",
+    "lag",
+)
 
 
-def _results_table(rows: Mapping[Any, Row]) -> pd.DataFrame:
-    """The table of results, from each stock's row by its id."""
+TEXT_COLUMNS = ("cautions", "advice_cautions")
+
+
+def _results_table(rows: Mapping[Any, Row], jobs: Mapping[Any, _Job]) -> pd.DataFrame:
+    """The table of results, from each stock's row and any job, by its id."""
     stock_ids = pd.Index(list(rows), name="stock_id")
-    table = pd.DataFrame(list(rows.values()), index=stock_ids)
+    table = pd.DataFrame(list(_with_lag_cautions(rows).values()), index=stock_ids)
     table = table.drop(columns="key", errors="ignore")
     table.insert(loc=1, column="converged", value=table["outcome"] == "converged")
-    if "cautions" in table:
-        table["cautions"] = table["cautions"].fillna("")
-    else:
-        table["cautions"] = ""
-    return table.astype({name: "Int64" for name in COUNT_COLUMNS if name in table})
+    for name in TEXT_COLUMNS:
+        table[name] = table[name].fillna("") if name in table else ""
+    table = table.astype({name: "Int64" for name in COUNT_COLUMNS if name in table})
+    options = [option_columns(job.settings) for job in jobs.values()]
+    # As objects, so that a gap cannot round a seed.
+    return table.join(pd.DataFrame(options, index=list(jobs), dtype=object))
 
 
 def count_outcomes(table: pd.DataFrame) -> str:
@@ -166,27 +146,44 @@ def count_outcomes(table: pd.DataFrame) -> str:
     counts = table["outcome"].value_counts()
     return ", ".join(f"{count} {outcome}" for outcome, count in counts.items())
 
-# %% ../../nbs/api/studies/stocks.ipynb #5625ce28
-# The sampler's own ceiling, checked here so that it is one error and not one a stock.
-HIGHEST_MAX_ITERATIONS = 10**10
+# %% ../../nbs/api/studies/stocks.ipynb #9e9d94e5
+def _checkpoint_path(checkpoint: object, seed: Seed) -> Path | None:
+    """The path of the checkpoint, if there is to be one."""
+    if checkpoint is None:
+        return None
+    if not isinstance(checkpoint, str | os.PathLike):
+        raise InputError(f"checkpoint is {checkpoint!r}. Give the path of a file.")
+    if seed is None:
+        raise InputError(
+            "A run can be resumed only if it is repeatable. "
+            "Give a seed with the checkpoint."
+        )
+    return Path(os.path.expanduser(checkpoint))
 
-
+# %% ../../nbs/api/studies/stocks.ipynb #e35ee652
 def assess_stocks(
     data: pd.DataFrame,
     model: str | None = None,
     *,
+    by_stock: ByStock = None,
+    interim: Interim = None,
+    rule: Rule | str | None = None,
+    limit: float | str | None = None,
+    risk: float = defaults.RISK,
+    horizon: int = defaults.HORIZON,
     seed: Seed = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    draws: int = defaults.DRAWS,
     max_iterations: int | None = None,
     workers: int | None = None,
     progress: bool | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Sample the posterior of every stock in a table.
+    """Assess every stock in a table.
 
-    Each stock gets the posterior that `sb.assess` would give it alone, and a stock that
-    cannot be assessed does not stop the rest. If it is interrupted, the call returns
-    what it has.
+    Each stock gets the very numbers that `sb.assess` gives it alone with the same seed,
+    and a stock that cannot be assessed does not stop the rest. If it is interrupted,
+    the call returns what it has.
 
     Parameters
     ----------
@@ -194,20 +191,39 @@ def assess_stocks(
         The columns that the model needs, and a `stock_id` on every row.
     model : {"production", "recruitment"}, optional
         The family of models. By default, the one that the columns suit.
+    by_stock : dict or pandas.DataFrame, optional
+        Options that differ by stock, as in `{"cod": {"lag": 3}}`, or as a table with a
+        `stock_id` column and a column for each option. They take the place of those
+        given for all stocks, and `priors` do so parameter by parameter. Any argument
+        that chooses the model, the sampling or the advice may be given, except `seed`.
+    interim : float, "status_quo" or list of them, optional
+        The fishing between the last recorded catch and the year of the advice, as in
+        `sb.assess`.
+    rule : callable or str, optional
+        The harvest control rule that sets each quota, as in `sb.assess`.
+    limit : float or str, optional
+        The limit reference point that risks are judged by, as in `sb.assess`.
+    risk : float, default 0.1
+        The accepted chance, at most 0.5, of being below the limit in any one year.
+    horizon : int, default 20
+        The years over which risks are judged.
     seed : int or numpy.random.Generator, optional
-        Makes the results repeatable. By default they differ each time.
+        Makes the results repeatable. By default they differ each time. The column
+        `seed` has the whole number with which `sb.assess` repeats a row.
     checkpoint : str or path, optional
         A file that keeps each row as it is finished. A later call reuses the rows whose
         data, options, seed and version of srbayes are the same. It needs a `seed`.
+    draws : int, default 5000
+        The draws to keep from each of four chains.
     max_iterations : int, optional
-        The most iterations of each chain, at least 5000. By default 250,000.
+        The most iterations of each chain, at least `draws`. By default 250,000.
     workers : int, optional
         The number of processes. By default the stocks are shared among the cores if
         they take long enough to gain by it. The results do not depend on it.
     progress : bool, optional
         Whether to show a progress bar. By default, in a terminal or a notebook.
     **options : dict
-        Arguments of `Production` or `Recruitment`, the same for every stock. Their
+        Arguments of `Production` or `Recruitment`, for every stock. Their
         defaults are those of `sb.assess`.
 
     Returns
@@ -217,8 +233,10 @@ def assess_stocks(
         "not converged", "refused", "failed" or "interrupted", with any `reason` and
         `cautions`. Each quantity, such as `msy`, has its median under its own name,
         and its 95% interval under `msy_lower` and `msy_upper`. Where a stock can be
-        projected, `quota` is the default advice for its `advice_year`, the year after
-        its last catch. Use only the rows in which `converged` is true.
+        projected, `quota` is the advice for its `advice_year`, with the risks
+        `p_worst_year` and `p_collapse`, and any `advice_cautions`. What was assumed is
+        in `description`, `lag`, `lag_source` and a column for each option, such as
+        `option_shape`. Use only the rows in which `converged` is true.
 
     Examples
     --------
@@ -231,33 +249,25 @@ def assess_stocks(
     {'sockeye': 'converged', 'pink': 'converged'}
     """
     stocks = split_stocks(data)
-    if model is None:
-        first_stock = next(iter(stocks.values()))
-        family = model_family(first_stock)
-    else:
-        family = check_choice("model", model, FAMILIES)
-    check_options(family, options)
-    if checkpoint is not None and seed is None:
-        raise InputError(
-            "A run can be resumed only if it is repeatable. "
-            "Give a seed with the checkpoint."
-        )
-    seed = whole_seed(seed)
-    if max_iterations is not None:
-        max_iterations = check_count(
-            "max_iterations", max_iterations, DEFAULT_DRAWS, HIGHEST_MAX_ITERATIONS
-        )
-    settings = RunSettings(
-        family=family, options=options, seed=seed, max_iterations=max_iterations
-    )
-
-    jobs = [_Job(stock_key(rows, vars(settings)), rows) for rows in stocks.values()]
+    path = _checkpoint_path(checkpoint, seed)
+    common = options | {
+        "model": model,
+        "draws": draws,
+        "max_iterations": max_iterations,
+        "interim": interim,
+        "rule": rule,
+        "limit": limit,
+        "risk": risk,
+        "horizon": horizon,
+    }
+    jobs, rows = _plan_jobs(stocks, common, by_stock, whole_seed(seed))
     finished = _rows_by_key(
-        jobs, settings, checkpoint=checkpoint, workers=workers, progress=progress
+        list(jobs.values()), checkpoint=path, workers=workers, progress=progress
     )
     interrupted = {"outcome": "interrupted", "reason": "The run was stopped."}
-    rows = [finished.get(job.key, interrupted) for job in jobs]
-    table = _results_table(dict(zip(stocks, rows, strict=True)))
+    for stock_id, job in jobs.items():
+        rows[stock_id] = finished.get(job.key, interrupted)
+    table = _results_table({stock_id: rows[stock_id] for stock_id in stocks}, jobs)
     if not table["converged"].all():
         caution = (
             f"Of {len(table)} stocks: {count_outcomes(table)}. "
