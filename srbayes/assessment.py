@@ -26,8 +26,9 @@ from .reporting.analysis import Analysis, analysis_fields
 from .reporting.figures import CATALOGUE, CATALOGUE_CAPTIONS, render
 from .rules import Rule
 from .stock.model import DEFAULT_DRAWS, DEFAULT_MAX_ITERATIONS
-from .tables.columns import canonical
 from .tables.files import read
+from .tables.frames import as_frame, is_frame
+from .tables.standard import standardise
 
 # %% auto #0
 __all__ = ['PathName', 'READING_OPTIONS', 'Assessment', 'assess']
@@ -89,13 +90,8 @@ READING_OPTIONS = tuple(
 
 def _table_of(data: object, reading: Mapping[str, Any]) -> pd.DataFrame:
     """`data` as a table, read from its files if it names any."""
-    if isinstance(data, pd.DataFrame):
-        if reading:
-            raise InputError(
-                f"{next(iter(reading))}= is for reading a file, and these data are "
-                "already a table. Rename its columns, or give the file's path."
-            )
-        return data
+    if is_frame(data):
+        return read(as_frame(data), **reading) if reading else as_frame(data)
     paths = data if isinstance(data, list | tuple) else [data]
     if not (paths and all(isinstance(path, str | os.PathLike) for path in paths)):
         raise InputError(
@@ -209,7 +205,7 @@ def assess(
     reading = {name: options.pop(name) for name in READING_OPTIONS if name in options}
     table = _table_of(data, reading)
     if model is None:
-        family = model_family(canonical(table))
+        family = model_family(standardise(table))
     else:
         family = check_choice("model", model, FAMILIES)
     check_options(family, options)

@@ -13,6 +13,7 @@ from typing import NotRequired, TypedDict
 import pandas as pd
 
 from .errors import InputError
+from .tables.headers import role_of
 
 # %% auto #0
 __all__ = ['load', 'catalog']
@@ -88,6 +89,9 @@ def load(name: str) -> pd.DataFrame:
     measurements = [column for column in frame.columns if column != "year"]
     frame = frame.astype(dict.fromkeys(measurements, float))
     frame.attrs = {"name": name, "units": entry["units"]}
+    covariates = [name for name in measurements if role_of(name) is None]
+    if covariates:  # a model that leaves these out needs no caution
+        frame.attrs["optional"] = tuple(covariates)
     if "lag" in entry:
         frame.attrs["lag"] = entry["lag"]
     return frame

@@ -16,6 +16,7 @@ from .production.model import Production
 from .recruitment.model import Recruitment
 from .stock.protocol import StockModel
 from .tables.columns import table_error
+from .tables.suggestions import refuse_unsuited
 
 # %% auto #0
 __all__ = ['FAMILIES', 'make_model', 'recommended_model', 'check_options', 'model_family']
@@ -54,14 +55,7 @@ def model_family(data: pd.DataFrame) -> str:
     columns = [str(column) for column in data.columns]
     suitable = [name for name, family in FAMILIES.items() if family.suits(columns)]
     if not suitable:
-        present = ", ".join(map(repr, data.columns))
-        needed = ", or ".join(family.needed_columns for family in FAMILIES.values())
-        raise table_error(
-            data,
-            f"The table has the columns {present}. Beside the year, it needs either "
-            f"{needed}. Say which is which with columns= "
-            "(--columns catch=Y,index=CPUE).",
-        )
+        refuse_unsuited(data)
     if len(suitable) > 1:
         how_many = "both" if len(suitable) == 2 else "several"
         choices = " or ".join(f"--model {name}" for name in suitable)

@@ -109,8 +109,8 @@ def test_an_ordinary_file_reads_as_a_clean_one(save, content):
         (b"PK\x03\x04\x00\x00", "Cannot open this workbook"),
         (b"\xd0\xcf\x11\xe0 and no more", "Cannot open this workbook"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\x01", "binary"),
-        ("1990,1\n1991,2", "--columns year,spawners,recruits"),
-        ("year,1990,1991\ncatch,1,2\n", "Each year needs a row"),
+        ("1990,1\n1991,2", "--columns spawners,recruits"),
+        ("year,1990,1991,1992\ncatch,1,2,x\n", "line 4.*a line is a column"),
         ("year,catch,index\n1990,1,2\n\n1991,2", "line 4"),
         ("year catch index\n1990 1 2\n1991   2", "line 3"),
         ("year,catch\n1990,1,234\n1991,2,345", "lines 2, 3"),
@@ -169,7 +169,7 @@ def test_refused_paths(tmp_path):
     for path, message in [
         (tmp_path, "is a folder"),
         (tmp_path / "x.csv", "no file"),
-        (HAKE, "DataFrame"),
+        (HAKE["catch"], "Series"),
     ]:
         with pytest.raises(InputError, match=message):
             read(path)
@@ -285,11 +285,6 @@ def test_a_cv_among_the_catches_is_not_joined_to_the_index(save):
             "timing_Trawl",
         ]
         assert_array_equal(data, [[1990, 5, 0.2, 0.1, 0.5]])
-
-
-def test_an_index_after_the_last_catch(outside):
-    table = catch_table(read(outside / "cases/index_after_last_catch.csv"))
-    assert_array_equal(table.tail(2), [[2014, 65, 1.18], [2015, np.nan, 1.32]])
 
 
 def test_other_columns_survive(save):

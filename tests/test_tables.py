@@ -92,11 +92,6 @@ def test_headers(header, name):
         (edited(1970, catch=None, index=None), "missing in year 1970"),
         (HAKE[HAKE["year"] != 1970], "no row for year 1970"),
         (edited(1970, index=0), 'year 1970.*nonpositive="missing"'),
-        (edited(1965, catch=None), "no catch in year 1965.*1966 to 1988"),
-        (
-            HAKE.assign(catch=HAKE["catch"].where(HAKE["year"] < 1986)),
-            "no catch in year 1987.*1965 to 1986",
-        ),
         (HAKE.assign(cv_catch=10), "'cv_catch' is missing, negative or above 1 in"),
         (HAKE.assign(se_catch=0.9), "'se_catch' is missing, negative or above 0.83"),
         (edited(1970, cv_catch=0.1), "'cv_catch' is missing.* years 1965, 1966"),
@@ -105,7 +100,7 @@ def test_headers(header, name):
         (HAKE.assign(cv_catch=0.1, cpue_catch=HAKE["index"]), "catch or 'index_catch'"),
         (HAKE.assign(timing=7), "'timing' is missing or outside 0 to 1"),
         (edited(1970, timing=0.5), "'timing' is missing.* years 1965, 1966"),
-        (HAKE.assign(timing_trawl=0.5), "no 'index_trawl'"),
+        (HAKE.assign(timing_trawl=0.5), "which index column 'timing_trawl'"),
         (HAKE.assign(year=HAKE["year"] + 0.5, timing=0.5), "Both the decimal years"),
         (
             HAKE.assign(year=np.arange(len(HAKE)) / 2 + 1965.25),
@@ -121,7 +116,7 @@ def test_headers(header, name):
         (HAKE.assign(se=-0.2), "negative or above 3"),
         (HAKE.assign(se=0.2, cpue_cv=0.2), "same index"),
         (HAKE.assign(cv_cpue=0.2, cpue_cv=0.2), "could both be 'cv'"),
-        (HAKE.assign(se_trawl=0.2), "no 'index_trawl'"),
+        (HAKE.assign(se_trawl=0.2), "which index column 'se_trawl'"),
         (HAKE.assign(cpue_sd=0.2), "unclear scale"),
         (HAKE.assign(**{"CV (%)": 2}), "unclear scale"),
         (HAKE.assign(landings=1), "--columns catch=catch"),
@@ -264,7 +259,7 @@ def test_outside_files_agree_with_pandas(outside):
         assert_frame_equal(read(path), canonical(pd.read_csv(path)), check_dtype=False)
 
 
-def test_european_stocks_lose_no_value_or_are_refused(outside):
+def test_european_stocks_lose_no_value_in_silence(outside):
     collection = read(outside / "collections/cmsy_europe_catch_index.csv")
     accepted = 0
     for _, stock in collection.groupby("stock_id"):
@@ -273,7 +268,11 @@ def test_european_stocks_lose_no_value_or_are_refused(outside):
         except InputError:
             continue
         accepted += 1
+        is_kept = stock["year"].isin(table["year"])
         for column in ("catch", "index"):
-            given = stock.sort_values("year")[column].dropna()
+            given = stock[is_kept].sort_values("year")[column].dropna()
             assert table[column].dropna().tolist() == given.tolist()
+        assert stock["catch"][~is_kept].isna().all()
+        if stock["index"][~is_kept].notna().any():
+            assert "the index of year" in " ".join(table.attrs["notes"])
     assert accepted > 100

@@ -18,13 +18,15 @@ from ..priors import Distribution, lognormal
 __all__ = ['COMMA_BEFORE_ROLE', 'NUMBER', 'RANGE_PATTERN', 'NAMED_PATTERN', 'PRIOR_FORMS', 'parse_columns',
            'parse_number_or_prior', 'parse_priors', 'parse_depletion_prior', 'parse_timing']
 
-# %% ../../nbs/api/cli/parsing.ipynb #0b22d80b
-def _parse_pairs(items: Iterable[str], *, flag: str, example: str) -> dict[str, str]:
+# %% ../../nbs/api/cli/parsing.ipynb #a656a269
+def _parse_pairs(
+    items: Iterable[str], *, flag: str, example: str, allow_empty: bool = False
+) -> dict[str, str]:
     """The value of each name. `flag` and `example` are for the error messages."""
     values = {}
     for item in items:
         name, _, value = map(str.strip, item.partition("="))
-        if not name or not value:
+        if not name or not (value or allow_empty):
             raise InputError(
                 f"Cannot read {item!r} in {flag}. Write it like {example}."
             )
@@ -42,7 +44,9 @@ def parse_columns(text: str) -> dict[str, str] | list[str]:
     if "=" not in text:
         return [role.strip() for role in text.split(",")]
     items = re.split(COMMA_BEFORE_ROLE, text)
-    return _parse_pairs(items, flag="--columns", example="catch=Y,index=CPUE")
+    return _parse_pairs(
+        items, flag="--columns", example="catch=Y,index=CPUE", allow_empty=True
+    )
 
 # %% ../../nbs/api/cli/parsing.ipynb #686803e1
 def _make_prior(form: str | None, first: float, second: float) -> Distribution | None:

@@ -16,8 +16,9 @@ from ..errors import InputError, check_choice, check_number
 from ..priors import Distribution, check_prior, describe_prior, truncated
 from .curves import FLOOR
 from .search import HIGHEST_INITIAL_DEPLETION
-from ..tables.catches import MAX_CATCH_CV, index_suffixes
+from ..tables.catches import MAX_CATCH_CV
 from ..tables.headers import role_of
+from ..tables.indices import index_suffixes
 
 # %% auto #0
 __all__ = ['suffix_of', 'index_timings', 'catch_cvs', 'check_depletion_priors']

@@ -36,7 +36,8 @@ from .settings import collect_priors, make_settings
 from .smoother import approximate_states
 from .specification import ProductionSpecification
 from ..stock.specification import Formulation, check_priors
-from ..tables.catches import catch_table, index_suffixes
+from ..tables.catches import catch_table
+from ..tables.indices import index_suffixes
 
 # %% auto #0
 __all__ = ['full_table', 'compiled_density', 'formulate']

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..inference.compiling import FloatArray, compiled
 from .curves import SCHAEFER, shape_from_peak
-from ..tables.catches import index_suffixes
+from ..tables.indices import index_suffixes
 
 # %% auto #0
 __all__ = ['STOCK_SETTINGS', 'R', 'K', 'SIGMA', 'INITIAL_DEPLETION', 'TAU_RATIO', 'SHAPE', 'B_MSY_OVER_K', 'SCHAEFER_R',

@@ -55,7 +55,8 @@ from srbayes.stock.descriptions import (
 from ..stock.model import describe_fixed
 from ..stock.protocol import StockModel
 from ..stock.status import describe_kobe_status, wide_status_cautions
-from ..tables.catches import index_suffixes
+from ..tables.indices import index_suffixes
+from ..tables.series import left_out_first
 
 # %% auto #0
 __all__ = ['MOST_DRAWS_FOR_CAUTIONS', 'Production']
@@ -264,7 +265,7 @@ class Production(StockModel):
             cautions += shape_cautions(quantities["depletion"], shape_prior)
             cautions += wide_status_cautions(quantities)
         cautions += data_cautions(self.years, self.table, is_fit)
-        return [*cautions, *self._data.attrs["notes"]]
+        return left_out_first([*cautions, *self._data.attrs["notes"]])
 
     # Biology, for advice
 

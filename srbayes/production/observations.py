@@ -21,7 +21,8 @@ from srbayes.production.history import (
 from .layout import SIGMA, K, catchabilities
 from .status import NEGLIGIBLE_SD, observation_sds, stock_trajectories
 from ..stock.descriptions import DiagnosticPlan, ObservedSeries, Residuals
-from ..tables.catches import MIN_VALUES_EACH, index_suffixes
+from ..tables.catches import MIN_VALUES_EACH
+from ..tables.indices import index_suffixes
 
 # %% auto #0
 __all__ = ['index_series', 'index_residuals', 'diagnostic_plan', 'usable_suffixes', 'drop_indices', 'remaining_priors',

@@ -37,7 +37,7 @@ from srbayes.stock.population import (
     future_deviations,
 )
 from ..stock.protocol import StockModel
-from ..tables.catches import index_suffixes
+from ..tables.indices import index_suffixes
 
 # %% auto #0
 __all__ = ['DISCONTINUED_AFTER', 'PROCESS_AUTOCORRELATION', 'EVERY_DRAW', 'last_observed', 'future_indices', 'future_catches',

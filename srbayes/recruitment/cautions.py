@@ -24,6 +24,7 @@ from srbayes.recruitment.quantities import (
     recruit_curve,
 )
 from .regression import linear_form, regress
+from ..tables.series import left_out_first
 
 # %% auto #0
 __all__ = ['UPPER_QUANTILE', 'CAPACITY_FROM_PRIOR', 'NONE_IN_THE_DATA', 'NOT_CLEAR_IN_THE_DATA', 'RECRUITS_DO_NOT_RISE',
@@ -241,4 +242,4 @@ def all_cautions(formulation: RecruitmentFormulation, values: FloatArray) -> lis
         cautions += extrapolation_cautions(quantities, spawners)
     cautions += _notes(formulation, values)
     cautions.sort(key=lambda caution: caution.gravity)
-    return [caution.text for caution in cautions]
+    return left_out_first([caution.text for caution in cautions])

@@ -34,7 +34,7 @@ from srbayes.recruitment.options import (
 )
 from ..stock.specification import Formulation, check_priors
 from ..tables.columns import table_error
-from ..tables.pairs import align_pairs, spawner_table
+from ..tables.pairs import align_pairs, check_has_years, spawner_table
 
 # %% auto #0
 __all__ = ['RANK_TOLERANCE', 'FEWEST_DEGREES_OF_FREEDOM', 'NUISANCE_PARAMETERS', 'STARTS_WITH_SPAWNER_ERROR',
@@ -203,8 +203,16 @@ def formulate(specification: RecruitmentSpecification) -> RecruitmentFormulation
         "expectation", specification.expectation, ["median", "mean"]
     )
     data = spawner_table(
-        specification.data, specification.covariates, specification.nonpositive
+        specification.data,
+        specification.covariates,
+        specification.nonpositive,
+        is_lag_stated=specification.lag is not None,
+        has_spawner_error=specification.errors != "process",
     )
+    if specification.autocorrelation:
+        check_has_years(data, "Autocorrelation")
+    if specification.productivity == "random_walk":
+        check_has_years(data, "A random walk in productivity")
     lag = specification.lag
     if lag is None:
         lag = data.attrs.get("lag", LAG)

@@ -22,6 +22,7 @@ from .analysis import Analysis
 from .headline import format_catch
 from .options import HarvestOptions
 from ..stock.draws import stock_model
+from ..tables.series import left_out_first
 
 # %% auto #0
 __all__ = ['ROUNDING_DOWN', 'CHECK_TITLES', 'CHECKS_AMONG_CAUTIONS', 'describe_status', 'describe_risk_averse_rate',
@@ -173,8 +174,8 @@ def reasons_to_distrust(analysis: Analysis) -> list[str]:
     doubtful = _findings(checks, verdict="caution", prefix="Doubtful check")
     cautions = own_cautions(analysis)
     if analysis.posterior.converged:
-        return [*failed, *cautions, *doubtful]
-    return [*cautions, *failed, *doubtful]
+        return left_out_first([*failed, *cautions, *doubtful])
+    return [*cautions[:1], *left_out_first([*cautions[1:], *failed, *doubtful])]
 
 # %% ../../nbs/api/reporting/text.ipynb #57e2941d
 def printable(text: object) -> str:

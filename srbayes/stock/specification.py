@@ -22,6 +22,7 @@ from srbayes.inference.problem import (
     Parameter,
 )
 from ..priors import Distribution, check_prior
+from ..tables.frames import as_frame
 
 # %% auto #0
 __all__ = ['Specification', 'Formulation', 'check_priors', 'fix_parameters']
@@ -37,8 +38,7 @@ class Specification:
     def __post_init__(self) -> None:
         # Keep copies, so that the model does not change when the caller's objects do.
         object.__setattr__(self, "priors", prior_dict(self.priors))
-        if isinstance(self.data, pd.DataFrame):  # the family refuses anything else
-            object.__setattr__(self, "data", self.data.copy())
+        object.__setattr__(self, "data", as_frame(self.data).copy())
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments that make the same model."""

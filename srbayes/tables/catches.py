@@ -14,20 +14,21 @@ from numpy.typing import NDArray
 
 from srbayes.tables.columns import (
     check_undisputed,
-    column_roles,
-    columns_hint,
     table_error,
 )
 from srbayes.tables.headers import (
     CATCH_PRECISION_ROLES,
-    is_catch_precision,
     role_kind,
-    role_of,
-    role_suffix,
 )
+from .hints import columns_hint, file_header
+from .indices import check_index_roles, index_suffixes, name_beside
+from .left_out import left_out_of_production
+from .long import check_no_label_column
 from srbayes.tables.series import (
+    LEFT_OUT,
     FloatArray,
     IntArray,
+    add_notes,
     check_one_stock,
     is_constant,
     listed,
@@ -36,18 +37,10 @@ from srbayes.tables.series import (
     year_column,
 )
 from .standard import standardise
+from .suggestions import PRODUCTION_ROLES, check_has_roles
 
 # %% auto #0
-__all__ = ['MAX_INDICES', 'MIN_INDEX_YEARS', 'MIN_VALUES_EACH', 'MAX_CATCH_CV', 'index_suffixes', 'catch_table']
-
-# %% ../../nbs/api/tables/catches.ipynb #0970298c
-def index_suffixes(frame: pd.DataFrame, role: str = "index") -> list[str]:
-    """The suffix, "" or "_<name>", of each column of the kind `role`, in order."""
-    return [
-        role_suffix(header)
-        for header in map(str, frame.columns)
-        if role_kind(header) == role and role_of(header) == header
-    ]
+__all__ = ['MAX_INDICES', 'MIN_INDEX_YEARS', 'MIN_VALUES_EACH', 'MAX_CATCH_CV', 'catch_table']
 
 # %% ../../nbs/api/tables/catches.ipynb #13230143
 def _catch_per_unit_effort(
@@ -74,12 +67,14 @@ def _standard_errors(
     frame: pd.DataFrame, suffix: str, years: IntArray, index: FloatArray
 ) -> FloatArray | None:
     """The log-scale standard errors of the index with `suffix`, if it has any."""
-    se_name = f"se{suffix}"
-    cv_name = f"cv{suffix}"
+    se_name = name_beside(frame, "se", suffix)
+    cv_name = name_beside(frame, "cv", suffix)
     if se_name in frame and cv_name in frame:
         raise table_error(
             frame,
-            f"Columns {se_name!r} and {cv_name!r} describe the same index. Keep one.",
+            f"Columns {file_header(frame, se_name)!r} and "
+            f"{file_header(frame, cv_name)!r} describe the same index. "
+            f"Keep one, as with {columns_hint(frame, {cv_name: None})}.",
         )
     name = se_name if se_name in frame else cv_name
     if name not in frame:
@@ -94,9 +89,10 @@ def _standard_errors(
     if invalid.any():
         raise table_error(
             frame,
-            f"Column {name!r} is missing, negative or above {_MAX_STANDARD_ERROR} in "
-            f"{listed('year', years[invalid])}. Give a log-scale standard error "
-            "(or a cv, not in percent) with every index value, or drop the column.",
+            f"Column {file_header(frame, name)!r} is missing, negative or above "
+            f"{_MAX_STANDARD_ERROR} in {listed('year', years[invalid])}. Give a "
+            "log-scale standard error (or a cv, not in percent) with every index "
+            f"value, or leave it out with {columns_hint(frame, {name: None})}.",
         )
     return np.sqrt(np.log1p(values**2)) if name == cv_name else values
 
@@ -105,7 +101,7 @@ def _timings(
     frame: pd.DataFrame, suffix: str, years: IntArray, index: FloatArray
 ) -> FloatArray | None:
     """The timing of each value of the index with `suffix`, if it has any."""
-    name = f"timing{suffix}"
+    name = name_beside(frame, "timing", suffix)
     if name not in frame:
         return None
     has_index = ~np.isnan(index)
@@ -122,24 +118,6 @@ def _timings(
         )
     return values
 
-# %% ../../nbs/api/tables/catches.ipynb #43e486fa
-def _match_to_indices(frame: pd.DataFrame, suffixes: list[str]) -> pd.DataFrame:
-    """`frame`, with the suffix of an index on each `se`, `cv` and `timing`."""
-    for kind in ("se", "cv", "timing"):
-        if len(suffixes) == 1:
-            full_name = kind + suffixes[0]
-            if kind in frame and full_name not in frame:
-                frame = frame.rename(columns={kind: full_name})
-        unmatched = set(index_suffixes(frame, kind)) - set(suffixes)
-        if unmatched:
-            suffix = unmatched.pop()
-            raise table_error(
-                frame,
-                f"Column {kind + suffix!r} has no {'index' + suffix!r} to go with. "
-                "Rename or drop it.",
-            )
-    return frame
-
 # %% ../../nbs/api/tables/catches.ipynb #6635c78a
 MAX_INDICES = 30  # chosen as a generous limit; each index adds parameters
 
@@ -148,15 +126,14 @@ def _index_columns(
     frame: pd.DataFrame, years: IntArray, nonpositive: str
 ) -> tuple[dict[str, FloatArray], list[str]]:
     """Each index that has values, with any `se` and `timing`; and notes on changes."""
-    # With no index at all, ask for plain "index", so that it is reported as absent.
-    suffixes = index_suffixes(frame) or [""]
-    if len(suffixes) > MAX_INDICES:
+    suffixes = index_suffixes(frame)
+    filled = [suffix for suffix in suffixes if frame[f"index{suffix}"].notna().any()]
+    if len(filled) > MAX_INDICES:
         raise table_error(
             frame,
-            f"There are {len(suffixes)} indices, and the limit is {MAX_INDICES}. "
+            f"There are {len(filled)} indices, and the limit is {MAX_INDICES}. "
             "Combine some.",
         )
-    frame = _match_to_indices(frame, suffixes)
 
     columns = {}
     notes = []
@@ -184,30 +161,6 @@ def _only_indices(columns: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
     """The indices among `columns`, without their standard errors and timings."""
     return {name: columns[name] for name in columns if role_kind(name) == "index"}
 
-# %% ../../nbs/api/tables/catches.ipynb #20b87e31
-def _check_index_roles(frame: pd.DataFrame) -> None:
-    """Refuse a column about an index that would otherwise go unused."""
-    roles = column_roles(frame)
-    needed_kinds = ["index", "se", "cv", "timing"]
-    if "index" not in map(role_kind, roles.values()):
-        needed_kinds.append("effort")
-    for role in roles.values():
-        if role_kind(role) in needed_kinds:
-            check_undisputed(frame, role)
-
-    for header, role in roles.items():
-        se_name = "se" + role_suffix(role)
-        cv_name = "cv" + role_suffix(role)
-        if role_kind(role) == "sd" and se_name not in frame and cv_name not in frame:
-            file_header = frame.attrs.get("columns", {}).get(role, header)
-            raise table_error(
-                frame,
-                f"Column {file_header!r} gives the precision of an index on an unclear "
-                "scale. If it is a log-scale standard error, say so with "
-                f"{columns_hint(se_name, file_header)}. Otherwise give a cv (not in "
-                f"percent), or leave it out with {columns_hint(role, None)}.",
-            )
-
 # %% ../../nbs/api/tables/catches.ipynb #5a851a65
 MIN_INDEX_YEARS = 5  # with any index; chosen as the least that is worth fitting
 MIN_VALUES_EACH = 3  # one more than an index's own parameters, catchability and error
@@ -228,8 +181,8 @@ def _check_indices(
         if len(observed) < MIN_VALUES_EACH:
             raise table_error(
                 frame,
-                f"Column {name!r} has {len(observed)} values, "
-                f"and an index needs {MIN_VALUES_EACH}. Drop it.",
+                f"Column {file_header(frame, name)!r} has {len(observed)} values, "
+                f"and an index needs {MIN_VALUES_EACH}. Drop that column.",
             )
         if is_constant(observed):
             raise table_error(
@@ -302,14 +255,9 @@ def _notes_on_catch_precision(frame: pd.DataFrame) -> list[str]:
     """A note for each column that may be the precision of the catch, if none is."""
     if any(name in frame for name in CATCH_PRECISION_ROLES):
         return []
-    notes = [
-        f"Column {header!r} is not used. If it is the CV of the whole catch (not in "
-        f"percent), say so with {columns_hint('cv_catch', header)}."
-        for header in frame.columns
-        if is_catch_precision(header)
-    ]
+    notes = []
     for before, name in pairwise(frame.columns):
-        if before == "catch" and name in ("cv", "se"):
+        if before == "catch" and str(file_header(frame, name)).lower() in ("cv", "se"):
             notes.append(
                 f"Column {name!r} follows the catch, but is taken as the index's. "
                 f"If it is the catch's, name it {name}_catch. "
@@ -322,7 +270,6 @@ def _check_catch_every_year(
     frame: pd.DataFrame,
     years: IntArray,
     catch: FloatArray,
-    has_index: NDArray[np.bool_],
 ) -> None:
     """Refuse a year without a catch. The `years` are in order."""
     has_catch = ~np.isnan(catch)
@@ -345,27 +292,34 @@ def _check_catch_every_year(
             f"The catch is missing in {listed('year', without_catch)}. "
             f"{advice} or an estimate.",
         )
-    is_usable = within_catches | (years == last_year + 1)
-    if not is_usable.all():
-        index_only = years[~is_usable & has_index]
-        raise table_error(
-            frame,
-            f"There is an index but no catch in {listed('year', index_only)}. "
-            f"{advice}, or keep only the rows from {first_year} to {last_year + 1}.",
-        )
 
 # %% ../../nbs/api/tables/catches.ipynb #c16470bc
 def _trim_rows(
-    years: IntArray, has_data: NDArray[np.bool_]
+    years: IntArray, catch: FloatArray, has_index: NDArray[np.bool_]
 ) -> tuple[IntArray, list[str]]:
-    """The rows from the first year with data to the last, in order, and any note."""
-    is_kept = np.zeros(len(years), dtype=bool)
-    if has_data.any():
-        is_kept = (years >= years[has_data].min()) & (years <= years[has_data].max())
+    """The rows that the model can use, in order of year, and notes on the others."""
+    first_year = years[~np.isnan(catch)].min()
+    last_year = years[~np.isnan(catch)].max()
+    is_next = has_index & (years == last_year + 1)
+    is_kept = ((years >= first_year) & (years <= last_year)) | is_next
+    empty = np.sort(years[~is_kept & ~has_index])
+    early = np.sort(years[has_index & (years < first_year)])
+    late = np.sort(years[has_index & (years > last_year + 1)])
+
     notes = []
-    if not is_kept.all():
-        left_out = listed("year", np.sort(years[~is_kept]))
-        notes.append(f"Left out {left_out}, with neither catch nor index.")
+    if len(late) > 0:
+        notes.append(
+            f"{LEFT_OUT} the index of {listed('year', late)} is not used, since the "
+            f"catches end in {last_year}. To use it, give the later catches, or "
+            "estimates of them."
+        )
+    if len(early) > 0:
+        notes.append(
+            f"Left out the index of {listed('year', early)}, before the first catch. "
+            "To use it, give the catches of those years (0 if there was no fishing)."
+        )
+    if len(empty) > 0:
+        notes.append(f"Left out {listed('year', empty)}, with neither catch nor index.")
     rows_by_year = np.argsort(years)
     return rows_by_year[is_kept[rows_by_year]], notes
 
@@ -390,13 +344,17 @@ def catch_table(frame: pd.DataFrame, *, nonpositive: str = "error") -> pd.DataFr
     """
     frame = standardise(frame)
     check_one_stock(frame)
-    _check_index_roles(frame)
+    check_has_roles(frame, ["year", *PRODUCTION_ROLES])
+    check_index_roles(frame)
+    check_undisputed(frame, "year")
+    check_no_label_column(frame)
     years = year_column(frame)
     catch = numeric_column(frame, "catch", years)
 
-    notes = [*frame.attrs.get("notes", ()), *_notes_on_catch_precision(frame)]
+    _check_catch_values(frame, years, catch)
+
+    notes = _notes_on_catch_precision(frame)
     catch_cvs = _catch_cvs(frame, years, catch)
-    frame = frame.drop(columns=list(CATCH_PRECISION_ROLES), errors="ignore")
     if "effort" in frame.columns and not index_suffixes(frame):
         frame["index"] = _catch_per_unit_effort(frame, years, catch)
         notes.append(
@@ -407,17 +365,18 @@ def catch_table(frame: pd.DataFrame, *, nonpositive: str = "error") -> pd.DataFr
     has_index = np.zeros(len(years), dtype=bool)
     for index in _only_indices(index_columns).values():
         has_index |= ~np.isnan(index)
+    notes += left_out_of_production(frame, [*_only_indices(index_columns).values()])
 
-    rows, trimming_notes = _trim_rows(years, has_data=has_index | ~np.isnan(catch))
+    rows, trimming_notes = _trim_rows(years, catch, has_index)
     years = years[rows]
     catch = catch[rows]
     index_columns = {name: values[rows] for name, values in index_columns.items()}
-    _check_catch_values(frame, years, catch)
-    _check_catch_every_year(frame, years, catch, has_index[rows])
-    _check_indices(frame, _only_indices(index_columns), int(has_index.sum()))
+    _check_catch_every_year(frame, years, catch)
+    _check_indices(frame, _only_indices(index_columns), int(has_index[rows].sum()))
 
     table = pd.DataFrame({"year": years, "catch": catch, **index_columns})
     if catch_cvs is not None:
         table.insert(2, "cv_catch", catch_cvs[rows])
-    table.attrs = {**frame.attrs, "notes": (*notes, *index_notes, *trimming_notes)}
+    table.attrs = {"notes": (), **frame.attrs}
+    add_notes(table, [*notes, *index_notes, *trimming_notes])
     return table

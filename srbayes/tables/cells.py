@@ -144,10 +144,13 @@ def parse_numbers(column: pd.Series[Any], decimal: str) -> tuple[FloatArray, lis
     if invalid.any():
         lines = listed("line", column.index[invalid].to_numpy())
         quoted = str(column[invalid].iloc[0])[:_MAX_QUOTED]
+        other_mark = "," if decimal == "." else "."
+        advice = "Correct it, or leave a missing value empty."
+        if math.isfinite(parse_number(quoted, other_mark)):
+            advice = f"The decimal mark is taken as {decimal!r}. Use one throughout."
         raise InputError(
-            f"Column {column.name!r} is not a number in {lines} "
-            f"(found {quoted!r}, with {decimal!r} as the decimal mark). "
-            "Correct it, leave a missing value empty, or set decimal= (--decimal)."
+            f"Column {column.name!r} is not a number in {lines} (found {quoted!r}). "
+            + advice
         )
 
     is_code = np.isin(values, MISSING_CODES)
@@ -178,13 +181,29 @@ _DATE = re.compile(
     """,
     re.VERBOSE,
 )
+_FOOTNOTED = re.compile(
+    r"""
+    (?P<year> \d{4} (?: [/_\u2013-] \d{2,4} )? ) [ ]?
+    (?: [*+\u2020\u2021]+ \)?                       # *, or a dagger
+      | [\u00b9\u00b2\u00b3\u2070-\u2079\u1d43-\u1d4d]+  # a superscript
+      | [(\[] [^()\[\]]+ [)\]]                      # (p), [1]
+      | \^? [a-z] [/)]?                             # a, b/
+      | (?i: prov | prel | est ) [A-Za-z]* \.?      # provisional
+    )
+    """,
+    re.VERBOSE,
+)
 _YEAR_WITH_THOUSANDS_MARK = re.compile(r"(?P<thousands>[12])[,. ](?P<rest>\d{3})")
 
 # %% ../../nbs/api/tables/cells.ipynb #3e710ca8
 def year_in(cell: Cell) -> int | None:
-    """The year of a season, a date or "1,990"; `None` for any other cell."""
+    """The year of a season, a date, "1,990" or "1990*"; `None` for any other cell."""
     if not isinstance(cell, str):
         return None
+    footnoted = _FOOTNOTED.fullmatch(cell)
+    if footnoted:
+        year = footnoted["year"]
+        return int(year) if year.isdecimal() else year_in(year)
     season = _SEASON.fullmatch(cell)
     if season:
         start = int(season["start"])
@@ -218,6 +237,8 @@ def parse_years(column: pd.Series[Any], decimal: str) -> tuple[FloatArray, list[
 
     first_cell, first_year = next(iter(year_by_cell.items()))
     example = f"{first_cell!r} as the year {first_year:.0f}"
+    if len(year_by_cell) > 1:
+        example += ", and the others likewise"
     column = column.map(lambda cell: year_by_cell.get(cell, cell))
     years, remarks = parse_numbers(column, decimal)
-    return years, [f"Took {example}, and the others likewise.", *remarks]
+    return years, [f"Took {example}.", *remarks]

@@ -10,15 +10,14 @@ from collections.abc import Hashable, Mapping
 import pandas as pd
 
 from .columns import column_roles
-from .headers import header_words, role_kind, role_suffix
+from .headers import header_key, header_words, role_kind, role_suffix
+from .hints import UNUSED_PREFIX
+from .precision import precision_of
 
 # %% auto #0
-__all__ = ['UNUSED_PREFIX', 'unused_name', 'suffix_as_index', 'chosen_names']
+__all__ = ['unused_name', 'suffix_as_index', 'chosen_names']
 
-# %% ../../nbs/api/tables/choices.ipynb #ddf2ab2d
-UNUSED_PREFIX = "unused_"
-
-
+# %% ../../nbs/api/tables/choices.ipynb #f2d96907
 def unused_name(header: Hashable) -> str:
     """The name of a column that is set aside."""
     return f"{UNUSED_PREFIX}{header}"
@@ -41,7 +40,7 @@ def _closed_roles(
 # %% ../../nbs/api/tables/choices.ipynb #36a3f9d5
 def suffix_as_index(header: Hashable, recognised: Mapping[Hashable, str]) -> str:
     """The suffix that the column `header` has if it is taken as an index."""
-    if header in recognised:
+    if role_kind(recognised.get(header, "")) == "index":
         return recognised[header].removeprefix("index")
     return "_" + "_".join(header_words(header))
 
@@ -72,6 +71,23 @@ def _new_suffixes(
         new_suffixes[""] = ""
     return new_suffixes
 
+# %% ../../nbs/api/tables/choices.ipynb #6c412687
+def _followers(
+    frame: pd.DataFrame, assigned: Mapping[Hashable, str]
+) -> dict[Hashable, str]:
+    """The role of each column that is the precision of a chosen index."""
+    suffix_by_key = {
+        header_key(header): role_suffix(role)
+        for header, role in assigned.items()
+        if role_kind(role) == "index"
+    }
+    roles: dict[Hashable, str] = {}
+    for header in frame.columns:
+        precision = precision_of(header, set(suffix_by_key))
+        if header not in assigned and precision and precision.subject in suffix_by_key:
+            roles[header] = precision.kind + suffix_by_key[precision.subject]
+    return roles
+
 # %% ../../nbs/api/tables/choices.ipynb #13d40b8b
 def chosen_names(
     frame: pd.DataFrame, chosen: Mapping[str, str | None]
@@ -98,5 +114,7 @@ def chosen_names(
                 names[header] = unused_name(header)
                 continue
             role = kind + new_suffix
+        names[header] = unused_name(header) if role in closed else role
+    for header, role in _followers(frame, assigned).items():
         names[header] = unused_name(header) if role in closed else role
     return names

@@ -15,33 +15,60 @@ import pandas as pd
 
 from ..errors import InputError
 from .frames import as_frame
-from .headers import SYNONYMS, header_key, role_of, unit_of
+from srbayes.tables.headers import (
+    header_key,
+    header_words,
+    is_role,
+    role_kind,
+    role_of,
+    unit_of,
+)
+from .hints import columns_hint, file_header
+from .precision import paired_roles
 
 # %% auto #0
-__all__ = ['column_roles', 'table_error', 'columns_hint', 'missing_column_advice', 'check_headers', 'undisputed',
+__all__ = ['VAGUE_KEYS', 'holds_words', 'column_roles', 'table_error', 'check_headers', 'undisputed', 'index_role',
            'check_undisputed', 'canonical']
 
 # %% ../../nbs/api/tables/columns.ipynb #b4b2d077
 _STOCK_CELLS_INSPECTED = 1000  # chosen to keep a long collection quick
+_FEWEST_ROWS_A_STOCK = 5  # so a number that repeats this often is a stock's code
 _LOOKS_NUMERIC = re.compile(r"[\d\s.,eE+-]+")
+
+
+def holds_words(column: pd.Series[Any]) -> bool:
+    """Whether most of the filled cells of `column` are not numbers."""
+    first_cells = map(str, column.dropna().iloc[:_STOCK_CELLS_INSPECTED])
+    filled = [cell for cell in first_cells if cell not in ("", "NA")]
+    numeric = [cell for cell in filled if _LOOKS_NUMERIC.fullmatch(cell)]
+    return len(numeric) < len(filled) / 2
 
 
 def _role_of_stock_column(column: pd.Series[Any]) -> str:
     """The role of a column headed "stock": "spawners" or "stock_id"."""
-    first_cells = map(str, column.dropna().iloc[:_STOCK_CELLS_INSPECTED])
-    filled = [cell for cell in first_cells if cell not in ("", "NA")]
-    numeric = [cell for cell in filled if _LOOKS_NUMERIC.fullmatch(cell)]
-    return "spawners" if len(numeric) >= len(filled) / 2 else "stock_id"
+    is_code = column.nunique() <= len(column) / _FEWEST_ROWS_A_STOCK
+    return "stock_id" if is_code or holds_words(column) else "spawners"
 
-# %% ../../nbs/api/tables/columns.ipynb #cd5914bb
-_FALLBACK_GROUPS = (
+# %% ../../nbs/api/tables/columns.ipynb #797a0504
+_YEAR_KEYS = ("season", "temporada", "by", "returnyear", "runyear", "calendaryear")
+_STOCK_KEYS = ("fishstock", "stockkeylabel", "stockname", "stockcode")
+# By key, the role that each header takes; None for one that need only be there.
+_FALLBACK_GROUPS: tuple[Mapping[str, str | None], ...] = (
     {"c": "catch", "i": "index"},
     {"s": "spawners", "r": "recruits"},
-    {"season": "year"},
-    {"temporada": "year"},
+    {"ct": None, "bt": "index"},
+    {"stocksizedescription": None, "stocksize": "spawners"},
+    *({key: "year"} for key in _YEAR_KEYS),
+    *({key: "stock_id"} for key in _STOCK_KEYS),
+    *(
+        {year: None, returns: "recruits"}
+        for year in ("broodyear", "broodyr", "by")
+        for returns in ("return", "returns", "totalreturn", "totalreturns")
+    ),
 )
+VAGUE_KEYS = frozenset(key for group in _FALLBACK_GROUPS for key in group)
 
-
+# %% ../../nbs/api/tables/columns.ipynb #9fdc3a78
 def column_roles(frame: pd.DataFrame) -> dict[Hashable, str]:
     """The role of each recognised header, in order. Several may claim one role."""
     roles: dict[Hashable, str | None] = {
@@ -52,36 +79,18 @@ def column_roles(frame: pd.DataFrame) -> dict[Hashable, str]:
         header = header_by_key["stock"]
         roles[header] = _role_of_stock_column(frame[header])
     for group in _FALLBACK_GROUPS:
-        is_complete = all(key in header_by_key for key in group)
-        is_taken = any(role in roles.values() for role in group.values())
-        if is_complete and not is_taken:
-            for key, role in group.items():
-                roles[header_by_key[key]] = role
-    return {header: role for header, role in roles.items() if role is not None}
+        if not all(key in header_by_key for key in group):
+            continue
+        taken = {header_by_key[key]: role for key, role in group.items() if role}
+        if not any(role in roles.values() for role in taken.values()):
+            roles.update(taken.items())
+    return {header: role for header, role in paired_roles(roles).items() if role}
 
 # %% ../../nbs/api/tables/columns.ipynb #98febdb5
 def table_error(frame: pd.DataFrame, message: str) -> InputError:
     """An error about `frame`, naming the file that it came from."""
     source = frame.attrs.get("source")
     return InputError(f"{source}: {message}" if source else message)
-
-# %% ../../nbs/api/tables/columns.ipynb #183990ed
-_NEEDS_NO_SHELL_QUOTES = re.compile(r"[\w=.]+")
-
-
-def columns_hint(role: str, header: object) -> str:
-    """How to give `header` a `role`, or with `None` how to leave the role out."""
-    flag_value = f"{role}={header or ''}"
-    if not _NEEDS_NO_SHELL_QUOTES.fullmatch(flag_value):
-        flag_value = f'"{flag_value}"'
-    return f"columns={{{role!r}: {header!r}}} in sb.read, or --columns {flag_value}"
-
-
-def missing_column_advice(name: str) -> str:
-    """What to do about a table that lacks the column `name`."""
-    if name not in SYNONYMS:  # a covariate, which `columns` cannot choose
-        return f"Name one {name!r}."
-    return f"Name one {name!r}, or say which it is with {columns_hint(name, 'HEADER')}."
 
 # %% ../../nbs/api/tables/columns.ipynb #d1deacad
 def check_headers(frame: pd.DataFrame) -> None:
@@ -105,17 +114,27 @@ def undisputed(roles: Mapping[Hashable, str]) -> dict[Hashable, str]:
     return {header: role for header, role in roles.items() if counts[role] == 1}
 
 
+def index_role(header: Hashable, frame: pd.DataFrame) -> str:
+    """A role that `frame` lacks, for the column `header` as one of several indices."""
+    names = ["_".join(header_words(header)), *range(2, len(frame.columns) + 3)]
+    roles = (f"index_{name}" for name in names)
+    return next(role for role in roles if is_role(role) and role not in frame)
+
+
 def check_undisputed(frame: pd.DataFrame, role: str) -> None:
     """Refuse a table in which more than one column could be `role`."""
     roles = column_roles(frame)
-    candidates = [header for header in roles if roles[header] == role]
-    if len(candidates) > 1:
-        first, second, *_ = candidates
-        raise table_error(
-            frame,
-            f"Columns {first!r} and {second!r} could both be {role!r}. "
-            f"Drop one, or choose with {columns_hint(role, first)}.",
-        )
+    rivals = [file_header(frame, name) for name in roles if roles[name] == role]
+    if len(rivals) < 2:
+        return
+    first, second, *_ = rivals
+    advice = f"Drop one, or choose with {columns_hint(frame, {role: first})}."
+    if role_kind(role) == "index":
+        every = {f"index_{number}": name for number, name in enumerate(rivals, 1)}
+        advice = f"If each is an index, use {columns_hint(frame, every)}. Or drop one."
+    raise table_error(
+        frame, f"Columns {first!r} and {second!r} could both be {role!r}. {advice}"
+    )
 
 # %% ../../nbs/api/tables/columns.ipynb #4c389114
 def _tidy_ids(ids: pd.Series[Any]) -> pd.Series[Any]:
@@ -132,7 +151,7 @@ def _tidy_ids(ids: pd.Series[Any]) -> pd.Series[Any]:
 
 
 def canonical(frame: pd.DataFrame) -> pd.DataFrame:
-    """A copy of `frame` with roles for headers, and their units in `attrs["units"]`."""
+    """A copy of `frame` with roles for headers. Its `attrs` keep headers and units."""
     frame = as_frame(frame)
     check_headers(frame)
     is_indexed_by_year = role_of(frame.index.name) == "year"
@@ -151,4 +170,7 @@ def canonical(frame: pd.DataFrame) -> pd.DataFrame:
             units[role] = unit
     if units:
         renamed.attrs["units"] = units | frame.attrs.get("units", {})
+    headers = {role: header for header, role in roles.items() if header != role}
+    if headers:
+        renamed.attrs["columns"] = frame.attrs.get("columns", {}) | headers
     return renamed

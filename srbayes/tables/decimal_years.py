@@ -14,8 +14,8 @@ from .columns import table_error
 from srbayes.tables.headers import (
     CATCH_PRECISION_ROLES,
     header_key,
+    is_role,
     role_kind,
-    role_of,
     role_suffix,
 )
 from srbayes.tables.series import (
@@ -53,7 +53,7 @@ def _columns_of_kind(frame: pd.DataFrame, *kinds: str) -> list[str]:
     return [
         header
         for header in map(str, frame.columns)
-        if role_of(header) == header
+        if is_role(header)
         and role_kind(header) in kinds
         and header not in CATCH_PRECISION_ROLES
     ]

@@ -10,11 +10,12 @@ import io
 import os
 import re
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from .formulas import UnsavedFormula, hidden_cells
 
 # %% auto #0
 __all__ = ['MAX_FILE_BYTES', 'MAX_UNPACKED_BYTES', 'MAX_ROWS', 'MAX_COLUMNS', 'MAX_CELLS', 'Rows', 'check_size', 'file_bytes',
@@ -199,7 +200,7 @@ def _as_cell(value: object) -> float | str:
     """A number as a float; anything else, such as a date or TRUE, as text."""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
-    return str(value).strip()
+    return value if isinstance(value, UnsavedFormula) else str(value).strip()
 
 
 def _filled_rows(grid: Sequence[Sequence[object]]) -> Rows:
@@ -209,6 +210,23 @@ def _filled_rows(grid: Sequence[Sequence[object]]) -> Rows:
         if any(str(value).strip() for value in values):
             rows[line] = [_as_cell(value) for value in values]
     return rows
+
+# %% ../../nbs/api/tables/decoding.ipynb #8194c7c3
+def _restore(grid: list[list[Any]], text_by_place: Mapping[str, str]) -> None:
+    """Write each text at its place in `grid`, such as "B21", and even the rows."""
+    for place, text in text_by_place.items():
+        letters = place.rstrip("0123456789")
+        if not letters:  # a cell need not state its place
+            raise InputError(f"A cell has an error or no value. {_SAVE_AS_ADVICE}")
+        line = int(place.removeprefix(letters))
+        column = _column_number(letters.encode())
+        grid.extend([] for _ in range(line - len(grid)))
+        row = grid[line - 1]
+        row.extend([""] * (column - len(row)))
+        row[column - 1] = text
+    width = max(map(len, grid), default=0)
+    for row in grid:
+        row.extend([""] * (width - len(row)))
 
 # %% ../../nbs/api/tables/decoding.ipynb #078101f0
 def workbook_sheets(content: bytes) -> dict[str, Rows]:
@@ -223,6 +241,9 @@ def workbook_sheets(content: bytes) -> dict[str, Rows]:
             name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
             for name in workbook.sheet_names
         }
+        if content.startswith(_ZIP_SIGNATURE):
+            for name, text_by_place in hidden_cells(content).items():
+                _restore(grids[name], text_by_place)
     except InputError:
         raise
     except Exception as error:

@@ -9,17 +9,22 @@ import logging
 import os
 import sys
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..errors import InputError
+from .choices import chosen_names
+from .columns import check_headers, undisputed
 from .decoding import file_bytes
-from .layouts import join_by_year, spict_time_headers
+from .frames import as_frame, is_frame
+from .headers import CATCH_PRECISION_ROLES, role_kind
+from .hints import quoted
+from .layouts import join_by_year, pair_by_position, spict_time_headers
 from .options import ReadOptions, check_read_options
 from .parsing import ParsedFile, parse_file
-from .series import listed
 from .standard import standardise
 
 # %% auto #0
@@ -50,16 +55,48 @@ def _source(files: Sequence[ParsedFile]) -> str:
     return ", ".join(file.name for file in files)
 
 
-def _check_chosen_headers(files: Sequence[ParsedFile], options: ReadOptions) -> None:
-    """Refuse a header in `columns` that none of the files has."""
-    headers = [header for file in files for header in file.headers]
+def _check_chosen_headers(
+    source: str, headers: Sequence[Hashable], options: ReadOptions
+) -> None:
+    """Refuse a header in `columns` that is not among the `headers` of `source`."""
     for chosen in options.chosen_headers:
         if chosen not in headers:
-            present = listed("column", [repr(header) for header in headers])
             raise InputError(
-                f"{_source(files)}: columns (--columns) names {chosen!r}, "
-                f"but there are only {present}. Copy the header exactly."
+                f"{source}: columns (--columns) names {chosen!r}, "
+                f"but the headers are {quoted(headers)}. Copy one exactly."
             )
+
+# %% ../../nbs/api/tables/files.ipynb #725cf311
+def _roles_of_kind(file: ParsedFile, *kinds: str) -> list[str]:
+    """The roles in `file` that are of these kinds, and are not about the catch."""
+    roles = [str(name) for name in file.table if name in file.header_by_role]
+    roles = [role for role in roles if role not in CATCH_PRECISION_ROLES]
+    return [role for role in roles if role_kind(role) in kinds]
+
+
+def _paired_with_indices(file: ParsedFile, files: Sequence[ParsedFile]) -> ParsedFile:
+    """`file`, with its standard errors under the names of another file's indices."""
+    holders = [other for other in files if _roles_of_kind(other, "index")]
+    if len(holders) != 1 or holders[0] is file:
+        return file
+    indices = _roles_of_kind(holders[0], "index")
+    roles = pair_by_position(indices, _roles_of_kind(file, "se", "cv"))
+    if not roles or list(roles) in (["se"], ["cv"]):
+        return file
+    pairs = ", ".join(
+        f"{file.header_by_role[error]!r} with {holders[0].header_by_role[index]!r}"
+        for error, index in zip(roles, indices, strict=True)
+    )
+    note = f"The headers are not those of the indices, so paired by position: {pairs}."
+    return replace(
+        file,
+        table=file.table.rename(columns=roles),
+        header_by_role={
+            roles.get(role, role): header
+            for role, header in file.header_by_role.items()
+        },
+        notes=[*file.notes, note],
+    )
 
 # %% ../../nbs/api/tables/files.ipynb #e5607189
 def _combined_attrs(files: Sequence[ParsedFile]) -> dict[Hashable, Any]:
@@ -83,13 +120,14 @@ def _combined_attrs(files: Sequence[ParsedFile]) -> dict[Hashable, Any]:
     }
 
 # %% ../../nbs/api/tables/files.ipynb #57d5447d
-def _combine(files: Sequence[ParsedFile]) -> pd.DataFrame:
+def _combine(files: Sequence[ParsedFile], options: ReadOptions) -> pd.DataFrame:
     """The tables of `files` as one, in standard form."""
     if len(files) > 1:
+        files = [_paired_with_indices(file, files) for file in files]
         joined = join_by_year([file.table for file in files])
     else:
         joined = files[0].table.copy()
-    joined.attrs = joined.attrs | _combined_attrs(files)
+    joined.attrs = joined.attrs | _combined_attrs(files) | {"chosen": options.chosen}
     table = standardise(joined)
 
     remarks = list(table.attrs["reading"])
@@ -103,6 +141,23 @@ def _combine(files: Sequence[ParsedFile]) -> pd.DataFrame:
     table.attrs["reading"] = tuple(remarks)
     return table
 
+# %% ../../nbs/api/tables/files.ipynb #4a508f49
+def _read_frame(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """`frame` in standard form, with the user's choice of columns."""
+    if options != ReadOptions(header_by_role=options.header_by_role):
+        raise InputError(
+            "These data are already a table, so the only option of reading that "
+            "applies is columns=, as a dict. Leave out the others."
+        )
+    check_headers(frame)
+    _check_chosen_headers("The table", list(frame.columns), options)
+    names = undisputed(chosen_names(frame, options.header_by_role))
+    headers = {name: header for header, name in names.items() if name != header}
+    table = frame.rename(columns=names)
+    table.attrs["columns"] = frame.attrs.get("columns", {}) | headers
+    table.attrs["chosen"] = options.chosen
+    return standardise(table)
+
 # %% ../../nbs/api/tables/files.ipynb #476dcee6
 def _announce(remarks: Iterable[str]) -> None:
     """Log each remark, and print it too in an interactive session."""
@@ -114,7 +169,7 @@ def _announce(remarks: Iterable[str]) -> None:
 
 # %% ../../nbs/api/tables/files.ipynb #547cd7dc
 def read(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | pd.DataFrame,
     *more_paths: str | os.PathLike[str],
     columns: Mapping[str, str | None] | Sequence[str] | None = None,
     sheet: str | int | None = None,
@@ -131,9 +186,9 @@ def read(
 
     Parameters
     ----------
-    path : str or path-like
-        A text file, such as a CSV file, or an xlsx or xls workbook. Each year needs
-        a row.
+    path : str, path-like or DataFrame
+        A text file, such as a CSV file, or an xlsx or xls workbook. Or a table of
+        pandas, polars or Arrow, to which only a dict of `columns` applies.
     *more_paths : str or path-like
         Further files, whose columns are joined to those of the first by year. The
         options apply to all of them. For JABBA's three tables, the files' names must
@@ -166,11 +221,13 @@ def read(
 
         - "source": the names of the files;
         - "columns": the header that was taken for each role;
+        - "chosen": the `columns` that were given;
         - "units": the unit of each role, where the file states one;
         - "reading": sentences on how the file was read, which are also printed in a
           notebook or at the prompt;
         - "notes": sentences on values that may be wrong, and on any decimal years;
-        - "lag": the age at recruitment in years, if the file states it.
+        - "lag": the age at recruitment in years, if the file states it and holds one
+          stock.
 
     Raises
     ------
@@ -202,11 +259,14 @@ def read(
         separator=separator,
         decimal=decimal,
     )
+    if is_frame(path) and not more_paths:
+        return _read_frame(as_frame(path), options)
     files = [
         _read_file(file_path, options, is_one_of_several=bool(more_paths))
         for file_path in (path, *more_paths)
     ]
-    _check_chosen_headers(files, options)
-    table = _combine(files)
+    headers = [header for file in files for header in file.headers]
+    _check_chosen_headers(_source(files), headers, options)
+    table = _combine(files, options)
     _announce(table.attrs["reading"])
     return table

@@ -7,10 +7,11 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from functools import lru_cache
 
 # %% auto #0
 __all__ = ['SYNONYMS', 'CATCH_PRECISION_ROLES', 'role_kind', 'role_suffix', 'header_words', 'header_key', 'unit_of',
-           'is_catch_precision', 'role_of']
+           'split_precision', 'is_catch_precision', 'role_of', 'is_role']
 
 # %% ../../nbs/api/tables/headers.ipynb #9ea19a44
 SYNONYMS = {
@@ -19,6 +20,7 @@ SYNONYMS = {
         "years",
         "yr",
         "brood_year",
+        "brood_yr",
         "year_class",
         "fishing_year",
         "año",
@@ -29,16 +31,15 @@ SYNONYMS = {
     "catch": (
         "catch",
         "catches",
-        "total_catch",
         "landings",
-        "total_landings",
+        "capture",
+        "captures",
         "harvest",
         "removals",
         "yield",
         "ct",
         "captura",
         "capturas",
-        "captura_total",
         "desembarque",
         "desembarques",
         "desembarcos",
@@ -62,11 +63,15 @@ SYNONYMS = {
     "spawners": (
         "spawners",
         "spawner",
+        "spawn",
+        "spawner_biomass",
+        "spawner_abundance",
         "ssb",
         "spawning_biomass",
         "spawning_stock",
         "spawning_stock_biomass",
         "escapement",
+        "esc",
         "desovantes",
         "reproductores",
         "biomasa_desovante",
@@ -101,6 +106,7 @@ _QUALIFIER = re.compile(
     | lci | uci | ci                                        # confidence intervals
     | log | ln                                              # another scale
     | fit | fitted | pred | predicted | residuals?          # a model's output
+    | target | limit | msy                                  # reference points
     | year | units? | name | id | flag | source | notes?    # labels
     """,
     re.VERBOSE,
@@ -114,6 +120,7 @@ def _has_qualifier(words: list[str]) -> bool:
 # %% ../../nbs/api/tables/headers.ipynb #dcd691c4
 _BRACKETED = re.compile(r"[(\[](?P<text>[^)\]]*)[)\]]")  # (text) or [text]
 _WORD = re.compile(r"[^\W_]+")  # letters and digits, in any alphabet
+_HEADERS_REMEMBERED = 4096  # a few times the most columns that a table may have
 
 
 def _without_accents(text: str) -> str:
@@ -128,15 +135,28 @@ def _blank_out_unit(bracketed: re.Match[str]) -> str:
     return f" {text} " if _has_qualifier(text.split()) else " "
 
 
+@lru_cache(maxsize=_HEADERS_REMEMBERED)
+def _words(header: str) -> tuple[str, ...]:
+    """The words of a header. Each step of the reading asks for them again."""
+    text = _without_accents(header)
+    return tuple(_WORD.findall(_BRACKETED.sub(_blank_out_unit, text)))
+
+
 def header_words(header: object) -> list[str]:
     """The words of `header`, without accents or units in brackets."""
-    text = _without_accents(str(header))
-    return _WORD.findall(_BRACKETED.sub(_blank_out_unit, text))
+    return list(_words(str(header)))
 
 
 def header_key(header: object) -> str:
     """The words of `header` run together in lower case, for comparison."""
     return "".join(header_words(header)).lower()
+
+
+_ROLE_BY_KEY = {
+    header_key(synonym): role
+    for role, synonyms in SYNONYMS.items()
+    for synonym in synonyms
+}
 
 # %% ../../nbs/api/tables/headers.ipynb #de1cbc47
 _TRAILING_UNIT = re.compile(
@@ -149,17 +169,23 @@ _TRAILING_UNIT = re.compile(
 )
 
 
+def _translation(header: str) -> str | None:
+    """The usual header in brackets after one in another script, as in 年(year)."""
+    bracketed = _BRACKETED.search(header)
+    if bracketed is None or re.search("[A-Za-z]", header[: bracketed.start()]):
+        return None
+    return bracketed["text"] if header_key(bracketed["text"]) in _ROLE_BY_KEY else None
+
+
 def unit_of(header: object) -> str | None:
     """The unit that `header` states, in brackets or as its last word."""
     unit = _BRACKETED.search(str(header)) or _TRAILING_UNIT.search(str(header))
-    return unit["text"].strip() if unit else None
+    if unit is None or _translation(str(header)):
+        return None
+    return unit["text"].strip()
 
-# %% ../../nbs/api/tables/headers.ipynb #5d70f6f7
-_ROLE_BY_KEY = {
-    header_key(synonym): role
-    for role, synonyms in SYNONYMS.items()
-    for synonym in synonyms
-}
+# %% ../../nbs/api/tables/headers.ipynb #ad32e7f3
+_TOTAL = re.compile(r"^(?:total|tot)|(?:total|tot)$")
 _NAMED_INDEX = re.compile(
     r"""
       (?: index | indice | cpue | obsi )
@@ -178,9 +204,9 @@ def _quantity_role(words: list[str]) -> str | None:
 
     text = "_".join(words)
     without_unit = _TRAILING_UNIT.sub("", text)
-    role = _ROLE_BY_KEY.get(without_unit.replace("_", "").lower())
+    role = _ROLE_BY_KEY.get(_TOTAL.sub("", without_unit.replace("_", "").lower()))
     # After an index, the last word is kept as its name: cpue_kg becomes index_kg.
-    if role is not None and role != "index":
+    if role is not None and role not in ("index", "year"):
         return role
 
     named_index = _NAMED_INDEX.fullmatch(text)
@@ -215,6 +241,7 @@ _SHORT_FORM_BY_PATTERN = {
     r"(standard|std)_err(or)?|error_estandar|s_e": "se",
     r"coefficient_of_variation|coeficiente_de_variacion|c_v": "cv",
     r"(?P<kind>se|cv|sd)(?P<index>cpue|index|\d+)": r"\g<kind>_\g<index>",  # cvCPUE
+    r"(?P<kind>(?-i:se|cv|sd))(?P<index>(?-i:[A-Z])[^_]+)": r"\g<kind>_\g<index>",
     r"(?P<index>cpue|index)(?P<kind>se|cv|sd)": r"\g<index>_\g<kind>",  # CPUEcv
     r"stdevfaci(?P<number>\d*)": r"sd_index\g<number>",  # SPiCT's stdevfacI
 }
@@ -230,8 +257,8 @@ def _in_short_form(words: list[str]) -> list[str]:
         text = re.sub(whole_words, short_form, text, flags=re.IGNORECASE)
     return text.split("_")
 
-# %% ../../nbs/api/tables/headers.ipynb #37aa4c4e
-def _split_precision(words: list[str]) -> tuple[list[str], list[str]]:
+# %% ../../nbs/api/tables/headers.ipynb #0145dbbd
+def split_precision(words: list[str]) -> tuple[list[str], list[str]]:
     """The kinds of precision among `words`, and the words that say of what."""
     kinds = []
     other_words = []
@@ -245,7 +272,7 @@ def _split_precision(words: list[str]) -> tuple[list[str], list[str]]:
 
 def _precision_role(words: list[str]) -> str | None:
     """The role of a header that names the precision of an index."""
-    kinds, other_words = _split_precision(words)
+    kinds, other_words = split_precision(words)
     if not kinds:
         return None
     kind = kinds[0]
@@ -265,13 +292,13 @@ CATCH_PRECISION_ROLES = ("cv_catch", "se_catch")
 
 def is_catch_precision(header: object) -> bool:
     """Whether `header` names any measure of the precision of any kind of catch."""
-    kinds, other_words = _split_precision(header_words(header))
+    kinds, other_words = split_precision(header_words(header))
     return bool(kinds) and _quantity_role(other_words) == "catch"
 
 
 def _catch_precision_role(header: object) -> str | None:
     """The role of a header that plainly names the cv or the se of the catch."""
-    kinds, other_words = _split_precision(header_words(header))
+    kinds, other_words = split_precision(header_words(header))
     role = "_".join([*kinds[:1], *other_words]).lower()
     unit_words = header_words(unit_of(header) or "")
     has_unit = any(word.lower() not in _PRECISION_WORDS for word in unit_words)
@@ -294,10 +321,12 @@ def _timing_role(words: list[str]) -> str | None:
 _SPANISH_YEAR = re.compile(r"a[^\x00-\x7f]{1,2}o", re.IGNORECASE)
 
 
-def role_of(header: object) -> str | None:
-    """The role that `header` names, or `None` if it is not recognised."""
-    if _SPANISH_YEAR.fullmatch(str(header)):
+@lru_cache(maxsize=_HEADERS_REMEMBERED)
+def _role_of_text(header: str) -> str | None:
+    """The role that a header names."""
+    if _SPANISH_YEAR.fullmatch(header):
         return "year"
+    header = _translation(header) or header
     words = header_words(header)
     if words and words[0] == "unused":
         return None
@@ -307,3 +336,16 @@ def role_of(header: object) -> str | None:
     if role is not None and role_kind(role) in ("se", "cv") and "%" in str(header):
         return "sd" + role_suffix(role)
     return role
+
+
+def role_of(header: object) -> str | None:
+    """The role that `header` names, or `None` if it is not recognised."""
+    return _role_of_text(str(header))
+
+# %% ../../nbs/api/tables/headers.ipynb #a8f1e473
+def is_role(name: object) -> bool:
+    """Whether `name` is one of the names that the models give to columns."""
+    kind, _, index = str(name).partition("_")
+    if kind in ("se", "cv", "sd", "timing") and index:
+        return role_of(f"index_{index}") == f"index_{index}"
+    return role_of(name) == name

@@ -22,12 +22,13 @@ from srbayes.tables.decimal_years import (
 )
 from srbayes.tables.headers import (
     CATCH_PRECISION_ROLES,
+    header_key,
     is_catch_precision,
     role_kind,
     role_of,
     role_suffix,
 )
-from .locating import UNNAMED_PREFIX
+from .hints import UNNAMED_PREFIX
 from srbayes.tables.series import (
     listed,
     numeric_column,
@@ -36,15 +37,19 @@ from srbayes.tables.series import (
 )
 
 # %% auto #0
-__all__ = ['join_by_year', 'spict_time_headers', 'align_spict_series', 'jabba_roles']
+__all__ = ['join_by_year', 'spict_time_headers', 'align_spict_series', 'jabba_roles', 'pair_by_position']
 
 # %% ../../nbs/api/tables/layouts.ipynb #491c27b9
 def join_by_year(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """The columns of all `tables`, with a row for each year that any of them has."""
     joined = pd.DataFrame({"year": np.array([], dtype=np.int64)})
-    for table in tables:
-        if len(table) == 0:
+    for whole in tables:
+        if len(whole) == 0:
             continue
+        row_labels = f"{UNNAMED_PREFIX}1"  # R writes them in every file
+        table = whole
+        if row_labels in joined:
+            table = whole.drop(columns=row_labels, errors="ignore")
         shared = [
             repr(name)
             for name in table.columns
@@ -189,3 +194,17 @@ def jabba_roles(cells: pd.DataFrame, file_name: str) -> dict[Hashable, str]:
             )
         roles[header] = role
     return roles
+
+# %% ../../nbs/api/tables/layouts.ipynb #12797989
+def pair_by_position(indices: Sequence[str], errors: Sequence[str]) -> dict[str, str]:
+    """The new role of each of the `errors`, if only order ties them to `indices`."""
+    keys = [header_key(role_suffix(role)) for role in indices]
+    error_keys = [header_key(role_suffix(role)) for role in errors]
+    if len(keys) != len(error_keys) or set(keys) == set(error_keys):
+        return {}
+    if any(key in keys and keys[at] != key for at, key in enumerate(error_keys)):
+        return {}
+    return {
+        error: role_kind(error) + role_suffix(index)
+        for index, error in zip(indices, errors, strict=True)
+    }

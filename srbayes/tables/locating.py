@@ -5,7 +5,7 @@
 # %% ../../nbs/api/tables/locating.ipynb #369f38d6
 from __future__ import annotations
 
-import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -14,9 +14,21 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from .across import with_years_down
 from .cells import Cell
+from .choices import chosen_names
 from .decoding import Rows, check_size
+from .footers import lines_to_skip
+from .formulas import UnsavedFormula
+from srbayes.tables.header_rows import (
+    Row,
+    join_header_rows,
+    stack_stocks,
+    stock_of_columns,
+    units_of_columns,
+)
 from .headers import role_of
+from .hints import UNNAMED_PREFIX, UNUSED_PREFIX
 from .options import ReadOptions, tidy_header
 from .series import listed
 from srbayes.tables.splitting import (
@@ -27,7 +39,7 @@ from srbayes.tables.splitting import (
 )
 
 # %% auto #0
-__all__ = ['UNNAMED_PREFIX', 'LocatedTable', 'locate_table']
+__all__ = ['TURNED', 'LocatedTable', 'locate_table']
 
 # %% ../../nbs/api/tables/locating.ipynb #bbeb35cb
 class _TableStart(NamedTuple):
@@ -41,24 +53,43 @@ class _TableStart(NamedTuple):
 _MAX_QUOTED = 80  # characters of a line in a message; chosen to keep it short
 
 
+def _first_data_line(rows: Rows) -> int:
+    """The first line with data or a leading number; failing that, the very first."""
+    for line, row in rows.items():
+        starts_with_number = len(row) > 1 and count_cells([row[0]]).numbers == 1
+        if starts_with_number or is_data_row(row):
+            return line
+    return min(rows)
+
+
 def _no_headers_error(rows: Rows) -> InputError:
     """The error for a file in which no row of headers was found."""
     first_row = rows[min(rows)]
     quoted = " ".join(map(str, first_row))[:_MAX_QUOTED]
+    opening = (
+        f"Found no row of headers such as year,catch,index; the file starts {quoted!r}."
+    )
+    width = len(rows[_first_data_line(rows)])
+    if width < 2:
+        return InputError(f"{opening} Give headers, then a row a year.")
+    examples = [["year", "catch", "index"], ["year", "spawners", "recruits"]]
+    if width == 2:
+        examples = [["year", "catch"], ["spawners", "recruits"]]
+    hints = [f"columns={names} (--columns {','.join(names)})" for names in examples]
     return InputError(
-        "Found no row of headers such as year,catch,index; "
-        f"the file starts {quoted!r}. Each year needs a row. "
-        "Name the columns in order, as in columns=['year', 'spawners', 'recruits'] "
-        "(--columns year,spawners,recruits)."
+        f"{opening} Name its {width} columns in order, or the first few, as in "
+        f"{' or '.join(hints)}."
     )
 
 
 def _check_no_table_above(rows: Rows, header_line: int) -> None:
     """Refuse a file with several rows of data above its headers."""
+    roles = [role_of(header) for header in rows[header_line]]
+    year = roles.index("year") if "year" in roles else 0
     data_lines = [
         line
         for line, row in islice(rows.items(), ROWS_SEARCHED)
-        if line < header_line and is_data_row(row)
+        if line < header_line and is_data_row(row) and any(row[year : year + 1])
     ]
     if len(data_lines) > 1:
         raise InputError(
@@ -83,16 +114,7 @@ def _start_at_headers(rows: Rows, expected: Collection[str]) -> _TableStart:
         headers = headers[1:]
     return _TableStart(headers, first_line=header_line, body_line=header_line + 1)
 
-# %% ../../nbs/api/tables/locating.ipynb #2c785a8d
-def _first_data_line(rows: Rows) -> int:
-    """The first line with data or a leading number; failing that, the very first."""
-    for line, row in rows.items():
-        starts_with_number = len(row) > 1 and count_cells([row[0]]).numbers == 1
-        if starts_with_number or is_data_row(row):
-            return line
-    return min(rows)
-
-
+# %% ../../nbs/api/tables/locating.ipynb #1419cbc4
 def _start_without_headers(rows: Rows, names: Sequence[str]) -> _TableStart:
     """The start of a table whose columns the user has named in order."""
     line = _first_data_line(rows)
@@ -104,67 +126,6 @@ def _start_without_headers(rows: Rows, names: Sequence[str]) -> _TableStart:
         )
     headers = list(names) + [""] * unnamed_count
     return _TableStart(headers, first_line=line, body_line=line)
-
-# %% ../../nbs/api/tables/locating.ipynb #e2e98b4d
-_FOUR_DIGITS = re.compile(r"\d{4}")
-_MAX_WORDS_IN_A_YEAR = 2  # "2014 provisional" is a year; more words make a sentence
-
-
-def _resembles_a_year(label: str) -> bool:
-    """Whether `label` is meant as a year, unlike "Source: FAO 2020"."""
-    is_short = len(label.split()) <= _MAX_WORDS_IN_A_YEAR
-    return bool(_FOUR_DIGITS.search(label)) and is_short and ":" not in label
-
-# %% ../../nbs/api/tables/locating.ipynb #dd7d9ea3
-_NOTE_OPENING = re.compile(
-    r"""
-    (?: total | sum | mean | average | source | note    # English
-      | media | promedio | fuente | nota )              # Spanish
-    (?: s | es | a | n )? \b                            # totals, totales, suma, median
-    """,
-    re.VERBOSE,
-)
-_WORD_OR_FOOTNOTE = re.compile(r"[^\W\d]{3}|^\*")  # three letters, or a leading *
-
-
-def _is_note(row: Sequence[Cell], year_position: int) -> bool:
-    """Whether a row at the bottom of a table is a note or a total."""
-    year_label = str(row[year_position]) if year_position < len(row) else ""
-    if _resembles_a_year(year_label) and any(row[1:]):
-        return False
-    first_filled = next(str(cell) for cell in row if cell != "")
-    counts = count_cells(row)
-    if counts.numbers == 0 or _NOTE_OPENING.match(first_filled.lower()):
-        return True
-    if first_filled == year_label and _WORD_OR_FOOTNOTE.search(year_label):
-        return counts.words >= counts.numbers
-    return False
-
-# %% ../../nbs/api/tables/locating.ipynb #ce8d0e93
-def _is_comment(row: Sequence[Cell]) -> bool:
-    """Whether `row` starts with #, other than a spreadsheet's error such as #REF!."""
-    first_cell = str(row[0])
-    return first_cell.startswith("#") and not first_cell[1:4].isupper()
-
-
-def _lines_to_skip(body: Rows, headers: Sequence[str]) -> list[int]:
-    """The lines of all comments in `body`, and of the notes at its bottom, in order."""
-    roles = [role_of(header) for header in headers]
-    has_years = "year" in roles
-    year_position = roles.index("year") if has_years else 0
-
-    comments = {line for line, row in body.items() if _is_comment(row)}
-    notes = []
-    for line, row in reversed(body.items()):
-        if line in comments:
-            continue
-        if not _is_note(row, year_position):
-            break
-        is_full_row = len(row) == len(headers) and all(row[:2])
-        if is_full_row and not has_years:
-            break
-        notes.append(line)
-    return sorted([*comments, *notes])
 
 # %% ../../nbs/api/tables/locating.ipynb #5a2b2fc1
 _COMMENT_MARKS = ("#", "(*")  # what opens a comment after the last header
@@ -207,10 +168,7 @@ def _make_rectangular(body: Rows, headers: list[str]) -> tuple[Rows, list[str]]:
         )
     return body, headers
 
-# %% ../../nbs/api/tables/locating.ipynb #6a29a187
-UNNAMED_PREFIX = "unnamed_"
-
-
+# %% ../../nbs/api/tables/locating.ipynb #45081c9f
 def _cell_frame(body: Rows, headers: list[str]) -> pd.DataFrame:
     """The cells of `body` under their headers, indexed by line."""
     body, headers = _make_rectangular(body, headers)
@@ -221,25 +179,66 @@ def _cell_frame(body: Rows, headers: list[str]) -> pd.DataFrame:
     lines = np.array(list(body))
     return pd.DataFrame(list(body.values()), index=lines, columns=names, dtype=object)
 
-# %% ../../nbs/api/tables/locating.ipynb #f56df32c
-_AROUND_A_UNIT = "()[]-:= "  # brackets, and the signs that a rule is drawn with
+# %% ../../nbs/api/tables/locating.ipynb #44faae4e
+_MAX_HEADER_ROWS = 8  # on either side of the main one; Stock SMART has five above
 
 
-def _units_line(body: Rows, headers: Sequence[str]) -> int | None:
-    """The first line of `body`, if it holds units or a rule."""
-    if not body or "year" not in map(role_of, headers):
-        return None
-    first_line = min(body)
-    return first_line if count_cells(body[first_line]).numbers == 0 else None
+def _lines_below_headers(body: Rows) -> list[int]:
+    """The first lines of `body`, for as long as they hold no data."""
+    lines = []
+    for line, row in islice(body.items(), _MAX_HEADER_ROWS):
+        has_formula = any(isinstance(cell, UnsavedFormula) for cell in row)
+        if count_cells(row).numbers > 0 or has_formula:
+            break
+        lines.append(line)
+    return lines
 
 
-def _units_by_header(headers: Sequence[str], units: Sequence[str]) -> dict[str, str]:
-    """The units that are not blank, provided that there is a cell for each header."""
-    if len(units) != len(headers):
-        return {}
-    return {header: unit for header, unit in zip(headers, units, strict=True) if unit}
+def _header_rows(rows: Rows, lines: Sequence[int], width: int) -> list[Row]:
+    """Those of the `lines` that have a cell for each header, and are no comments."""
+    texts = ([tidy_header(cell) for cell in rows[line]] for line in lines)
+    return [row for row in texts if len(row) == width and not row[0].startswith("#")]
 
 
+def _positions_by_role(headers: Row, options: ReadOptions) -> dict[str, list[int]]:
+    """The columns that have each role, as far as their headers show."""
+    names = chosen_names(pd.DataFrame(columns=[*{*headers}]), options.header_by_role)
+    positions: dict[str, list[int]] = {}
+    for position, header in enumerate(headers):
+        if not names.get(header, UNUSED_PREFIX).startswith(UNUSED_PREFIX):
+            positions.setdefault(names[header], []).append(position)
+    return positions
+
+# %% ../../nbs/api/tables/locating.ipynb #02a5f9b7
+def _check_no_unsaved_formulas(body: Rows) -> None:
+    """Refuse a table that has formulas with no saved value."""
+    places = [
+        cell.removeprefix("=")
+        for row in body.values()
+        for cell in row
+        if isinstance(cell, UnsavedFormula)
+    ]
+    if places:
+        raise InputError(
+            f"The formula has no saved value in {listed('cell', places)}. Open the "
+            "workbook in a spreadsheet program and save it, which works them out."
+        )
+
+
+def _without_footers(
+    body: Rows, headers: Row, options: ReadOptions
+) -> tuple[Rows, list[str]]:
+    """`body` without the lines that are no data, and a remark on those."""
+    positions = _positions_by_role(headers, options)
+    year_position = positions["year"][0] if "year" in positions else None
+    used = [position for each in positions.values() for position in each]
+    skipped = lines_to_skip(body, headers, year_position, used)
+    if not skipped:
+        return body, []
+    kept = {line: body[line] for line in sorted(body.keys() - skipped)}
+    return kept, [f"Skipped {listed('line', skipped)} as comments, notes or totals."]
+
+# %% ../../nbs/api/tables/locating.ipynb #1996f5db
 class LocatedTable(NamedTuple):
     """A table's cells by line, any units by header, and remarks on what was skipped."""
 
@@ -247,7 +246,55 @@ class LocatedTable(NamedTuple):
     units: dict[str, str]
     remarks: list[str]
 
-# %% ../../nbs/api/tables/locating.ipynb #c430b4b4
+
+def _units_by_name(names: Row, units: Row) -> dict[str, str]:
+    """The unit of each name that has just one."""
+    pairs = set(zip(names, units, strict=True))
+    counts = Counter(name for name, _ in pairs)
+    return {name: unit for name, unit in sorted(pairs) if unit and counts[name] == 1}
+
+
+def _table_from(rows: Rows, start: _TableStart, options: ReadOptions) -> LocatedTable:
+    """The table that begins at `start`."""
+    headers = start.headers
+    body = {line: row for line, row in rows.items() if line >= start.body_line}
+    titles = [line for line in islice(rows, ROWS_SEARCHED) if line < start.first_line]
+    above = _header_rows(rows, titles[-_MAX_HEADER_ROWS:], len(headers))
+    lines_below = _lines_below_headers(body)
+    below = _header_rows(rows, lines_below, len(headers))
+    stocks = stock_of_columns(above)
+    names = headers
+    if not stocks and not options.names_in_order:
+        names = join_header_rows(headers, above, below, options.expected_headers)
+    if "year" not in _positions_by_role(names, options) and len(lines_below) > 1:
+        below = []
+        lines_below = []  # the table may be a list of stocks, all in words
+        names = headers
+
+    remarks = []
+    if titles:
+        remarks.append(f"Skipped {listed('line', titles)} above the table.")
+    if lines_below:
+        remarks.append(f"Took {listed('line', lines_below)} as headers or units.")
+    for line in lines_below:
+        del body[line]
+    body, footer_remarks = _without_footers(body, names, options)
+    if not body:
+        raise InputError("There are headers but no rows of numbers. Give a row a year.")
+    _check_no_unsaved_formulas(body)
+    cells = _cell_frame(body, names)
+    if stocks and len(stocks) == cells.shape[1]:
+        cells = stack_stocks(cells, stocks)
+        remarks.append("Put the stocks, which lie side by side, below one another.")
+    units = _units_by_name(names, units_of_columns(headers, names, below))
+    return LocatedTable(cells, units, remarks + footer_remarks)
+
+# %% ../../nbs/api/tables/locating.ipynb #8c348a84
+TURNED = (
+    "The years run across, so the table was turned: a line is a column of the file."
+)
+
+
 def locate_table(rows: Rows, options: ReadOptions) -> LocatedTable:
     """Find the table among the rows of a file."""
     if not rows:
@@ -255,30 +302,12 @@ def locate_table(rows: Rows, options: ReadOptions) -> LocatedTable:
     check_size(rows=len(rows), columns=max(map(len, rows.values())))
     if options.names_in_order:
         start = _start_without_headers(rows, options.names_in_order)
-    else:
-        start = _start_at_headers(rows, options.expected_headers)
-
-    remarks = []
-    titles = [line for line in islice(rows, ROWS_SEARCHED) if line < start.first_line]
-    if titles:
-        remarks.append(f"Skipped {listed('line', titles)} above the table.")
-
-    body = {line: row for line, row in rows.items() if line >= start.body_line}
-    skipped = _lines_to_skip(body, start.headers)
-    for line in skipped:
-        del body[line]
-    if skipped:
-        lines = listed("line", skipped)
-        remarks.append(f"Skipped {lines} as comments, notes or totals.")
-
-    units = []
-    units_line = _units_line(body, start.headers)
-    if units_line is not None:
-        units = [cell.strip(_AROUND_A_UNIT) for cell in body.pop(units_line)]
-        taken_as = "units" if any(units) else "a rule"
-        remarks.append(f"Took line {units_line} as {taken_as}.")
-
-    if not body:
-        raise InputError("There are headers but no rows of numbers. Give a row a year.")
-    cells = _cell_frame(body, start.headers)
-    return LocatedTable(cells, _units_by_header(list(cells.columns), units), remarks)
+        return _table_from(rows, start, options)
+    turned = with_years_down(rows)
+    if turned:
+        check_size(rows=len(turned), columns=max(map(len, turned.values())))
+        rows = turned
+    table = _table_from(
+        rows, _start_at_headers(rows, options.expected_headers), options
+    )
+    return table._replace(remarks=[TURNED, *table.remarks]) if turned else table

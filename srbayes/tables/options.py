@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..errors import InputError, check_choice
-from .headers import role_of
+from .headers import is_role
 
 # %% auto #0
 __all__ = ['ReadOptions', 'tidy_header', 'check_read_options']
@@ -49,6 +49,11 @@ class ReadOptions:
         return [header for header in self.header_by_role.values() if header]
 
     @property
+    def chosen(self) -> tuple[str, ...] | dict[str, str | None]:
+        """`columns` in whichever form it was given."""
+        return self.names_in_order or dict(self.header_by_role)
+
+    @property
     def expected_headers(self) -> Sequence[str]:
         """Every name in `columns`, of either form. They help to find the table."""
         return self.names_in_order or self.chosen_headers
@@ -70,7 +75,7 @@ def _check_header_by_role(columns: object) -> dict[str, str | None]:
         )
     header_by_role = {}
     for role, header in columns.items():
-        if role_of(role) != role:
+        if not isinstance(role, str) or not is_role(role):
             raise InputError(
                 f"columns (--columns) has the role {role!r}. Write the role first and "
                 "the header second; the roles are year, catch, index, index_<name>, "

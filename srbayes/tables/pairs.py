@@ -10,24 +10,83 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..errors import check_count
-from .columns import table_error
+from .columns import check_undisputed, table_error
+from .frames import as_frame
+from .headers import header_key
+from .hints import file_header
+from .left_out import left_out_of_recruitment
+from .long import check_no_label_column
+from .runs import RunTable, recognise_run_table, run_table_error
 from srbayes.tables.series import (
     MAX_LAG,
+    add_notes,
     check_one_stock,
     is_constant,
     listed,
     numeric_column,
     positive_column,
+    row_numbers,
     year_column,
 )
 from .standard import standardise
+from .suggestions import RECRUITMENT_ROLES, check_has_roles, year_columns
 
 # %% auto #0
-__all__ = ['MIN_PAIRS', 'spawner_table', 'align_pairs']
+__all__ = ['NO_YEARS', 'MIN_PAIRS', 'has_years', 'check_has_years', 'spawner_table', 'align_pairs']
+
+# %% ../../nbs/api/tables/pairs.ipynb #3bbf4038
+NO_YEARS = (
+    "The pairs have no years, so their rows are numbered from 1. Whatever is said of a "
+    "year, such as the last one's status or a forecast, holds only if the rows are "
+    "consecutive years in order."
+)
+
+
+def _with_years(frame: pd.DataFrame) -> pd.DataFrame:
+    """A table in standard form, with its rows numbered if it has no years."""
+    check_undisputed(frame, "year")
+    if "year" in frame or year_columns(frame):
+        check_has_roles(frame, ["year", *RECRUITMENT_ROLES])
+        return frame
+    check_has_roles(frame, RECRUITMENT_ROLES)
+    numbered = frame.assign(year=row_numbers(frame))
+    add_notes(numbered, [NO_YEARS])
+    return numbered
+
+
+def has_years(table: pd.DataFrame) -> bool:
+    """Whether the years of a checked table are real, and not the numbers of rows."""
+    return NO_YEARS not in table.attrs.get("notes", ())
+
+
+def check_has_years(table: pd.DataFrame, option: str) -> None:
+    """Refuse an `option` that needs the years, if the table has none."""
+    if not has_years(table):
+        raise table_error(
+            table,
+            f"{option} needs the years, and the table has none. "
+            "Add a column 'year', or leave that option out.",
+        )
+
+# %% ../../nbs/api/tables/pairs.ipynb #f3a7ad6c
+def _notes_on_lag(frame: pd.DataFrame) -> list[str]:
+    """A note if a table in ICES's form gives no one age at recruitment."""
+    keys = set(map(header_key, frame.columns))
+    if "lag" in frame.attrs or not keys & {"recruitmentage", "stocksizedescription"}:
+        return []
+    return [
+        "The table gives no single age at recruitment for this stock, so a lag of 0 "
+        "is assumed. If the recruits are older, give their age as lag= (--lag)."
+    ]
 
 # %% ../../nbs/api/tables/pairs.ipynb #2c22d55a
 def spawner_table(
-    frame: pd.DataFrame, covariates: Sequence[str] = (), nonpositive: str = "error"
+    frame: pd.DataFrame,
+    covariates: Sequence[str] = (),
+    nonpositive: str = "error",
+    *,
+    is_lag_stated: bool = False,
+    has_spawner_error: bool = False,
 ) -> pd.DataFrame:
     """Check a table of spawners and recruits, and put it in order.
 
@@ -39,6 +98,8 @@ def spawner_table(
         The headers of further columns to keep.
     nonpositive : {"error", "missing"}, default "error"
         Whether zero or negative spawners or recruits are refused, or become gaps.
+    is_lag_stated, has_spawner_error : bool, default False
+        What the model is told, so that no note asks for it again.
 
     Returns
     -------
@@ -47,8 +108,11 @@ def spawner_table(
         year. The `attrs` are kept, and `attrs["notes"]` gains a sentence for each
         change that was made.
     """
+    frame = as_frame(frame)
     standard = standardise(frame)
     check_one_stock(standard)
+    standard = _with_years(standard)
+    check_no_label_column(standard)
     years = year_column(standard)
     spawners, spawner_notes = positive_column(standard, "spawners", years, nonpositive)
     recruits, recruit_notes = positive_column(standard, "recruits", years, nonpositive)
@@ -66,8 +130,16 @@ def spawner_table(
         columns[name] = numeric_column(holder, name, years)
 
     table = pd.DataFrame(columns).sort_values("year", ignore_index=True)
-    notes = (*standard.attrs.get("notes", ()), *spawner_notes, *recruit_notes)
-    table.attrs = {**standard.attrs, "notes": notes}
+    table.attrs = {"notes": (), **standard.attrs}
+    left_out = left_out_of_recruitment(
+        standard, covariates, has_spawner_error=has_spawner_error
+    )
+    add_notes(table, [*left_out, *spawner_notes, *recruit_notes])
+    if not is_lag_stated:
+        add_notes(table, _notes_on_lag(standard))
+    run_table = recognise_run_table(standard)
+    if run_table:
+        table.attrs["run_table"] = tuple(run_table)
     return table
 
 # %% ../../nbs/api/tables/pairs.ipynb #3d2471e4
@@ -94,7 +166,8 @@ def _check_pairs(table: pd.DataFrame, pairs: pd.DataFrame, lag: int) -> None:
         if name != "recruits" and is_constant(column.to_numpy()):
             raise table_error(
                 table,
-                f"Column {name!r} never varies, so it can explain nothing. Check it.",
+                f"Column {file_header(table, name)!r} never varies, "
+                "so it can explain nothing. Check it.",
             )
 
 # %% ../../nbs/api/tables/pairs.ipynb #491ef964
@@ -116,6 +189,12 @@ def align_pairs(table: pd.DataFrame, lag: int) -> pd.DataFrame:
     """
     broods = table.set_index("year")
     lag = check_count("lag", lag, 0, MAX_LAG)
+    if "run_table" in table.attrs:
+        run_table = RunTable(*table.attrs["run_table"])
+        if lag == 0 or run_table.has_several_ages:
+            raise run_table_error(table, run_table)
+    if lag > 0:
+        check_has_years(table, f"A lag of {lag}")
     recruitment_years = broods.index + lag
     broods["recruits"] = broods["recruits"].reindex(recruitment_years).to_numpy()
     pairs = broods.dropna(subset=["spawners", "recruits"])

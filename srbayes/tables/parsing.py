@@ -5,7 +5,6 @@
 # %% ../../nbs/api/tables/parsing.ipynb #fc2e4c0e
 from __future__ import annotations
 
-import math
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,16 +15,17 @@ import pandas as pd
 
 from ..errors import InputError
 from srbayes.tables.cells import (
+    MISSING,
     find_decimal_mark,
     parse_number,
     parse_numbers,
     parse_years,
 )
-from .choices import UNUSED_PREFIX, chosen_names, unused_name
+from .choices import chosen_names, unused_name
 from srbayes.tables.columns import (
     check_headers,
     check_undisputed,
-    columns_hint,
+    holds_words,
     undisputed,
 )
 from .decimal_years import allows_decimal_years, with_whole_years
@@ -37,8 +37,10 @@ from srbayes.tables.decoding import (
     workbook_sheets,
 )
 from .headers import header_key, role_kind, unit_of
+from .hints import UNUSED_PREFIX, columns_hint
 from .layouts import jabba_roles, spict_time_headers
-from .locating import LocatedTable, locate_table
+from .locating import TURNED, LocatedTable, locate_table
+from .long import with_series_in_columns
 from .options import ReadOptions
 from .series import FloatArray, check_years, listed
 from .splitting import find_header_row, find_separator, split_rows
@@ -197,11 +199,12 @@ def _parse_column(
         return _as_text(column), []
     if role is not None:
         return parse_numbers(column, decimal)
-    starts_with_word = math.isinf(parse_number(column.iloc[0], decimal))
-    if not starts_with_word:
-        with suppress(InputError):
-            return parse_numbers(column, decimal)
-    return _as_text(column), []
+    if holds_words(column[~column.astype(str).str.lower().isin(MISSING)]):
+        return _as_text(column), []
+    with suppress(InputError):
+        return parse_numbers(column, decimal)
+    numbers = column.map(lambda cell: parse_number(cell, decimal))
+    return numbers.astype(object).mask(np.isinf(numbers), column), []
 
 # %% ../../nbs/api/tables/parsing.ipynb #f23c4de0
 def _parse_cells(
@@ -209,13 +212,14 @@ def _parse_cells(
 ) -> tuple[pd.DataFrame, list[str]]:
     """The values of `cells` under their new `names`, and remarks on them."""
     roles = _roles_in_use(names)
-    table = pd.DataFrame(index=cells.index)
+    columns = {}
     remarks = []
     for header, column in cells.items():
         values, column_remarks = _parse_column(column, roles.get(header), decimal)
-        table[header] = values
+        columns[header] = values
         remarks += column_remarks
-    table = table.rename(columns=undisputed(names))
+    table = pd.DataFrame(columns, index=cells.index).rename(columns=undisputed(names))
+    table.attrs = dict(cells.attrs)
 
     check_undisputed(table, "year")
     return table, remarks
@@ -232,12 +236,13 @@ def _with_checked_years(
     times = table["year"].to_numpy()
     if (times % 1 > 0).any() and allows_decimal_years(table, headers):
         check_years(table, np.floor(times), lines, noun="line")
-        return with_whole_years(table)
-    return table.assign(year=check_years(table, times, lines, noun="line")), []
+        return with_whole_years(with_series_in_columns(table))
+    years = check_years(table, times, lines, noun="line")
+    return with_series_in_columns(table.assign(year=years)), []
 
 # %% ../../nbs/api/tables/parsing.ipynb #616d10d0
 def _check_precision_beside_catch(
-    roles: Mapping[Hashable, str], options: ReadOptions
+    cells: pd.DataFrame, roles: Mapping[Hashable, str], options: ReadOptions
 ) -> None:
     """Refuse a bare `cv` or `se` in a file of catches that is one of several."""
     kinds = set(map(role_kind, roles.values()))
@@ -247,7 +252,7 @@ def _check_precision_beside_catch(
         names_index = any(word in header_key(header) for word in ("index", "cpue"))
         is_settled = names_index or header in options.chosen_headers
         if role in ("se", "cv") and not is_settled:
-            hint = columns_hint(f"{role}_catch", header)
+            hint = columns_hint(cells, {f"{role}_catch": header})
             raise InputError(
                 f"Column {header!r} is beside the catch, in a file with no index. "
                 f"If it is the catch's, say so with {hint}. "
@@ -268,7 +273,7 @@ class ParsedFile:
     headers : list of str
         All the headers as the file has them.
     header_by_role : dict
-        The header of the column that was taken for each role.
+        The header of each column that was taken for a role, or set aside.
     unit_by_role : dict of str to str
         The units that the file states.
     remarks : list of str
@@ -309,6 +314,7 @@ def parse_file(
     located = locate_table(opened.rows, options)
     cells = located.cells
     check_headers(cells)
+    cells.attrs = {"chosen": options.chosen}
 
     implied_roles = jabba_roles(cells, file_name) if is_one_of_several else {}
     names = _new_names(cells, options, implied_roles)
@@ -320,16 +326,22 @@ def parse_file(
         decimal, decimal_remarks = _decimal_mark(cells, roles, opened.separator)
         remarks += decimal_remarks
     if is_one_of_several:
-        _check_precision_beside_catch(roles, options)
-    table, value_remarks = _parse_cells(cells, names, decimal)
-    table, timing_notes = _with_checked_years(table, cells.columns)
+        _check_precision_beside_catch(cells, roles, options)
+    try:
+        table, value_remarks = _parse_cells(cells, names, decimal)
+        table, timing_notes = _with_checked_years(table, cells.columns)
+    except InputError as error:
+        if TURNED in remarks:
+            raise InputError(f"{error} {TURNED}") from None
+        raise
+    remarks += table.attrs.pop("reading", ())
     table.attrs["source"] = file_name
 
     return ParsedFile(
         name=file_name,
         table=table,
         headers=list(cells.columns),
-        header_by_role={role: header for header, role in roles.items()},
+        header_by_role={name: header for header, name in undisputed(names).items()},
         unit_by_role=_unit_by_role(located, roles),
         remarks=remarks + value_remarks,
         notes=timing_notes,

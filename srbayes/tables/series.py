@@ -16,11 +16,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import check_choice
-from .columns import check_undisputed, missing_column_advice, table_error
+from .columns import check_undisputed, table_error
+from .hints import file_header, own_headers
 
 # %% auto #0
-__all__ = ['FloatArray', 'IntArray', 'MAX_SPAN', 'MAX_LAG', 'listed', 'to_number', 'numeric_column', 'is_constant', 'check_years',
-           'row_numbers', 'year_column', 'has_many_stocks', 'check_one_stock', 'add_notes', 'positive_column']
+__all__ = ['FloatArray', 'IntArray', 'MAX_SPAN', 'MAX_LAG', 'EARLIEST_YEAR', 'LATEST_YEAR', 'LEFT_OUT', 'listed', 'to_number',
+           'numeric_column', 'is_constant', 'check_years', 'row_numbers', 'year_column', 'has_many_stocks',
+           'check_one_stock', 'left_out_first', 'add_notes', 'positive_column']
 
 # %% ../../nbs/api/tables/series.ipynb #7724c4da
 FloatArray = NDArray[np.float64]
@@ -68,11 +70,10 @@ def _check_has_column(frame: pd.DataFrame, name: str) -> None:
     """Refuse a table that lacks the column `name`."""
     if name in frame.columns:
         return
-    headers = [repr(header) for header in frame.columns]
-    present = listed("column", headers) if headers else "no columns"
-    advice = missing_column_advice(name)
     raise table_error(
-        frame, f"There is no {name} column; the table has {present}. {advice}"
+        frame,
+        f"There is no {name} column; the table has {own_headers(frame)}. "
+        f"Name one {name!r}.",
     )
 
 # %% ../../nbs/api/tables/series.ipynb #84b0f1fd
@@ -94,7 +95,7 @@ def numeric_column(
     if invalid.any():
         raise table_error(
             frame,
-            f"Column {name!r} is not a finite number in "
+            f"Column {file_header(frame, name)!r} is not a finite number in "
             f"{listed(noun, row_labels[invalid])} (found {str(cells[invalid][0])!r}). "
             "Write plain numbers such as 1234.5, with no thousands separator, "
             "and leave a missing value empty.",
@@ -112,6 +113,9 @@ def is_constant(values: FloatArray) -> bool:
 # %% ../../nbs/api/tables/series.ipynb #284fdb30
 MAX_SPAN = 1_000  # years; far longer than any fishery's records
 MAX_LAG = 50  # years from spawning to recruitment; chosen as a generous limit
+# A number is guessed to be a year only between these; few records of catch are older.
+EARLIEST_YEAR = 1800
+LATEST_YEAR = 2100
 _LARGEST_YEAR = 9999  # a year has at most four digits
 
 
@@ -183,10 +187,19 @@ def check_one_stock(frame: pd.DataFrame) -> None:
         raise table_error(
             frame,
             f"The table holds {len(stocks):,} stocks, and a model takes one. "
-            f"Select it first, as in data[data['stock_id'] == {stocks[0]!r}].",
+            f"Select it first, as in data[data['stock_id'] == {stocks[0]!r}], "
+            "or assess them all with sb.assess_stocks.",
         )
 
-# %% ../../nbs/api/tables/series.ipynb #98b6c91f
+# %% ../../nbs/api/tables/series.ipynb #4faf89f4
+LEFT_OUT = "Data left out:"
+
+
+def left_out_first(cautions: Sequence[str]) -> list[str]:
+    """`cautions` in their order, but led by any that say that data were left out."""
+    return sorted(cautions, key=lambda caution: not caution.startswith(LEFT_OUT))
+
+
 def add_notes(frame: pd.DataFrame, notes: Sequence[str]) -> None:
     """Add to `frame.attrs["notes"]` those of `notes` that it lacks."""
     if notes:
@@ -208,7 +221,9 @@ def positive_column(
     if not invalid.any():
         return values, []
     invalid_years = listed("year", np.sort(years[invalid]))
-    fault = f"Column {name!r} is zero or negative in {invalid_years}"
+    fault = (
+        f"Column {file_header(frame, name)!r} is zero or negative in {invalid_years}"
+    )
     if nonpositive == "error":
         raise table_error(
             frame,

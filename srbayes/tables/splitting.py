@@ -17,8 +17,10 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from .cells import Cell, parse_number, year_in
+from .columns import VAGUE_KEYS
 from .decoding import MAX_COLUMNS, Rows
-from .headers import role_of
+from .headers import header_key, role_of
+from .topics import age_headers
 
 # %% auto #0
 __all__ = ['ROWS_SEARCHED', 'split_rows', 'CellCounts', 'count_cells', 'is_data_row', 'HeaderRow', 'find_header_row',
@@ -131,24 +133,30 @@ class HeaderRow(NamedTuple):
 def _count_recognised(row: Sequence[Cell], expected: Collection[str]) -> int:
     """How many cells of `row` are usual headers, or are among those `expected`."""
     count = 0
+    vague = 0
     for cell in row:
-        is_season = str(cell).lower() in ("season", "temporada")
-        if cell in expected or is_season or role_of(cell) is not None:
+        if cell in expected or role_of(cell) is not None:
             count += 1
-    return count
+        elif header_key(cell) in VAGUE_KEYS:
+            vague += 1
+    # One such word alone, like "by" or "I", is as likely to be in a title.
+    return count + vague if count + vague > 1 else count
 
 
-def _could_be_headers(row: Sequence[Cell], recognised: int) -> bool:
-    """Whether `row`, with so many recognised names, could be a row of headers."""
-    filled = [cell for cell in row if cell != ""]
-    return recognised > 0 and len(filled) > 1 and count_cells(row).numbers < recognised
-
-# %% ../../nbs/api/tables/splitting.ipynb #e6472697
 def _starts_with_hash(row: Sequence[Cell]) -> bool:
     """Whether the first cell of `row` starts with #."""
     return str(row[0]).startswith("#")
 
 
+def _could_be_headers(row: Sequence[Cell], recognised: int) -> bool:
+    """Whether `row`, with so many recognised names, could be a row of headers."""
+    filled = [cell for cell in row if cell != ""]
+    fewest = 2 if _starts_with_hash(row) else 1  # a comment may well mention the years
+    if recognised < fewest or len(filled) < 2:
+        return False
+    return count_cells(row).numbers < recognised + len(age_headers(filled))
+
+# %% ../../nbs/api/tables/splitting.ipynb #d76449d4
 def find_header_row(rows: Rows, expected: Collection[str] = ()) -> HeaderRow | None:
     """The row of headers, if any. `expected` are headers that the user has named."""
     best: HeaderRow | None = None

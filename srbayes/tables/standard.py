@@ -16,6 +16,7 @@ from srbayes.tables.decimal_years import (
 from .frames import as_frame
 from .headers import header_key, role_kind, role_of, role_suffix
 from .layouts import align_spict_series, spict_time_headers
+from .long import with_series_in_columns
 from .series import MAX_LAG, add_notes, has_many_stocks, to_number
 
 # %% auto #0
@@ -101,7 +102,7 @@ def _without_empty_indices(table: pd.DataFrame) -> pd.DataFrame:
 def standardise(frame: pd.DataFrame) -> pd.DataFrame:
     """A copy of `frame` with roles for headers, series by year, and any stated lag."""
     frame = as_frame(frame)
-    table = canonical(frame)
+    table = with_series_in_columns(canonical(frame))
     notes: list[str] = []
     if spict_time_headers(table):
         if has_many_stocks(table):

@@ -1,0 +1,422 @@
+"""The forms of real files, in the invented files of tests/cases, and their like."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
+
+import srbayes as sb
+from srbayes.families import model_family
+from srbayes.tables.catches import catch_table
+from srbayes.tables.pairs import NO_YEARS
+from srbayes.tables.series import LEFT_OUT
+from srbayes.tables.stocks import split_stocks
+
+CASES = Path(__file__).parent / "cases"
+PLAIN = pd.read_csv(CASES / "plain.csv")
+TWO = pd.read_csv(CASES / "second_index_dropped.csv")
+BROODS = pd.read_csv(CASES / "spawn_header.csv", header=0, names=["year", "S", "R"])
+BROODS = BROODS.rename(columns={"S": "spawners", "R": "recruits"})
+RUNS = pd.read_csv(CASES / "run_table.csv")
+NOISE = np.random.default_rng(1).lognormal(3, 0.4, size=len(PLAIN)).round(1)
+
+
+def read(*names, **options):
+    return sb.read(*(CASES / name for name in names), **options)
+
+
+@pytest.fixture
+def read_text(tmp_path):
+    def read_text(text, **options):
+        path = tmp_path / "stock.csv"
+        path.write_text(text, "utf-8")
+        return sb.read(path, **options)
+
+    return read_text
+
+
+def left_out(model):
+    return [note for note in model.data.attrs["notes"] if note.startswith(LEFT_OUT)]
+
+
+def under(headers, frame):
+    """The text of a file with these lines of headers over the values of `frame`."""
+    return f"{headers}\n{frame.to_csv(index=False, header=False)}"
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "plain.csv",
+        "years_across.csv",
+        "section_below.csv",
+        "helper_rows_below.xlsx",
+        "year_footnote.csv",
+    ],
+)
+def test_layouts_of_one_index(name):
+    table = catch_table(read(name))
+    assert_frame_equal(table, PLAIN, check_dtype=False)
+    assert not table.attrs["notes"]
+
+
+@pytest.mark.parametrize(
+    ("name", "remark"),
+    [
+        ("years_across.csv", "years run across"),
+        ("section_below.csv", "Skipped lines 17, 18, 19, 20"),
+        ("helper_rows_below.xlsx", "Skipped lines 16, 17"),
+        ("year_footnote.csv", "'2014*' as the year 2014"),
+        ("long_by_survey.csv", "each series that 'survey' names"),
+    ],
+)
+def test_the_reading_says_what_it_did(name, remark):
+    assert remark in " ".join(read(name).attrs["reading"])
+
+
+def assert_two_indices_with_their_errors(data):
+    table = catch_table(data)
+    expected = TWO[["Year", "Catch", "CPUE", "seCPUE", "Acu", "seAcu"]]
+    assert_array_equal(table, expected)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["second_index_dropped.csv"],
+        ["secpue1_dropped.csv"],
+        ["se_cpue_refused.csv"],
+        ["three_tables_catch.csv", "three_tables_cpue.csv", "three_tables_se.csv"],
+        ["three_tables_se.csv", "three_tables_cpue.csv", "three_tables_catch.csv"],
+    ],
+)
+def test_each_index_has_its_standard_error(names):
+    data = read(*names)
+    assert_two_indices_with_their_errors(data)
+    if len(names) > 1:
+        assert "by position: 'LineA_old' with 'line_a'" in data.attrs["notes"][0]
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        "year,catch,cpue_Line,line_SE,index.trawl,SE TRAWL",
+        "year,catch,CPUE,CPUEse,ACU,ACUSE",
+        "year,catch,CPUE,SE,Acu,SE",
+        "year,catch,Line,se.Line,Trawl survey,Trawl survey SE",
+        ",,Line,,Trawl,\nyear,catch,Index,SE,Index,SE",
+        "year,catch,Line,,Trawl,\n,,Estimate,SE,Estimate,SE",
+        "year,catch,Line,,Trawl,\n,,CPUE,SE,CPUE,SE",
+    ],
+)
+def test_other_spellings_of_standard_errors(read_text, headers):
+    values = TWO[["Year", "Catch", "CPUE", "seCPUE", "Acu", "seAcu"]]
+    assert_two_indices_with_their_errors(read_text(under(headers, values)))
+
+
+def test_a_standard_error_never_goes_to_another_index():
+    path = CASES / "se_cpue_wrong_index.csv"
+    for data in sb.read(path), pd.read_csv(path):
+        table = catch_table(catch_table(data))
+        assert list(table) == ["year", "catch", "index", "index_cpue", "se_cpue"]
+        assert_array_equal(table["se_cpue"], TWO["seCPUE"])
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"cpue": TWO["CPUE"], "index_cpue": TWO["Acu"], "se_cpue": 0.1},
+        {"index": TWO["CPUE"], "index_acu": TWO["Acu"], "se": 0.1},
+        {"cpue_a": TWO["CPUE"], "cpue_b": TWO["Acu"], "se": 0.1},
+    ],
+)
+def test_an_unclear_pairing_is_asked_about(others):
+    with pytest.raises(sb.InputError, match="Cannot tell which index"):
+        catch_table(PLAIN[["year", "catch"]].assign(**others))
+
+
+def test_formulas_without_values():
+    with pytest.raises(sb.InputError, match=r"cells A22, B22, C22, A23.*save it"):
+        read("formulas_without_values.xlsx")
+
+
+def test_error_cells():
+    with pytest.raises(sb.InputError, match=r"lines 20, 21, 22, 23, 24 .found '#REF!'"):
+        read("error_cells.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("last_row", "message"),
+    [
+        (["Total", "=SUM(B2:B15)"], None),
+        ([2015, 60, "#N/A"], None),
+        (["#REF!", "#REF!", "#REF!"], "no year in line 16"),
+        ([2015, "=B15", 1.2], "cell B16"),
+    ],
+)
+def test_the_last_row_of_a_workbook(tmp_path, last_row, message):
+    book = openpyxl.Workbook()
+    sheet = book.create_sheet("Catch & index")
+    for row in [list(PLAIN), *PLAIN.to_numpy().tolist(), last_row]:
+        sheet.append(row)
+    book.save(tmp_path / "stock.xlsx")
+    if message:
+        with pytest.raises(sb.InputError, match=message):
+            sb.read(tmp_path / "stock.xlsx")
+    else:
+        assert sb.read(tmp_path / "stock.xlsx")["index"].count() == len(PLAIN)
+
+
+def test_merged_header():
+    table = catch_table(read("merged_header.xlsx"))
+    hake = sb.datasets.load("namibian_hake")
+    assert_allclose(table["index_trawl"], hake["index"])
+    assert_allclose(table["index_survey"], 3 * hake["index"])
+
+
+def test_index_years_outside_the_catches():
+    table = catch_table(read("index_after_last_catch.csv"))
+    assert_array_equal(table.tail(2), [[2014, 65, 1.18], [2015, np.nan, 1.32]])
+
+    table = catch_table(read("index_before_catch.csv"))
+    assert_array_equal(table, PLAIN[2:])
+    assert "years 2001, 2002, before the first catch" in table.attrs["notes"][0]
+
+    model = sb.Production(PLAIN.assign(catch=PLAIN["catch"][:-3]))
+    assert model.years[-1] == 2012
+    assert "years 2013, 2014 is not used" in left_out(model)[0]
+
+
+def test_pairs_without_years():
+    data = read("pairs_without_years.csv")
+    with pytest.warns(sb.AssessmentWarning):
+        fit = sb.Recruitment(data).fit()
+    slope, intercept = np.polyfit(
+        data["spawners"], np.log(data["recruits"] / data["spawners"]), deg=1
+    )
+    estimates = fit.summary()["estimate"]
+    assert_allclose(estimates[["alpha", "beta"]], [np.exp(intercept), -slope], 1e-4)
+    assert NO_YEARS in fit.cautions
+    for option in (
+        {"lag": 1},
+        {"autocorrelation": True},
+        {"productivity": "random_walk"},
+    ):
+        with pytest.raises(sb.InputError, match="needs the years"):
+            sb.Recruitment(data, **option)
+    with pytest.raises(sb.InputError, match="--columns year=Jahr"):
+        sb.Recruitment(BROODS.rename(columns={"year": "Jahr"}))
+
+
+@pytest.mark.parametrize("lag", [None, 0, 4])
+def test_a_run_table_is_never_fitted(lag):
+    columns = {"spawners": "Esc", "recruits": "Run"}
+    renamed = RUNS.rename(columns={"Esc": "spawners", "Run": "recruits"})
+    for data in [
+        read("run_table.csv"),
+        read("run_table.csv", columns=columns),
+        sb.read(RUNS, columns=columns),
+        RUNS,
+        renamed,
+        pl.from_dict(renamed.to_dict("list")),
+    ]:
+        assert {"a4", "a5"} <= set(data.columns)
+        with pytest.raises(sb.InputError, match=r"run table.*split each year's run"):
+            sb.Recruitment(data, lag=lag)
+        with pytest.raises(sb.InputError, match="run table"):
+            sb.assess(data, lag=lag)
+
+
+def test_a_run_table_without_ages_needs_a_lag():
+    runs = RUNS[["year", "Esc", "Run"]]
+    with_harvest = runs.assign(H=runs["Run"] - runs["Esc"])
+    for data in [
+        sb.read(runs, columns={"recruits": "Run"}),
+        with_harvest.rename(columns={"Run": "recruits", "year": "brood_year"}),
+    ]:
+        with pytest.raises(sb.InputError, match=r"run table.*--lag 2"):
+            sb.Recruitment(data)
+        assert sb.Recruitment(data, lag=2).observations == len(runs) - 2
+
+
+def test_a_brood_table_with_ages_and_runs_is_no_run_table():
+    recruits = 2 * BROODS["spawners"] + BROODS["recruits"]
+    table = BROODS.assign(
+        recruits=recruits, harvest=NOISE, run=NOISE + BROODS["spawners"]
+    )
+    for data in [
+        table.assign(age4=0.4 * recruits, age5=0.6 * recruits),
+        table.assign(age4=0.4, age5=0.6).rename(columns={"year": "brood_year"}),
+        table.assign(surplus=recruits - BROODS["spawners"]).drop(columns="run"),
+    ]:
+        assert sb.Recruitment(data).observations == len(BROODS)
+
+
+def test_a_real_run_table(outside):
+    path = outside / "salmon/speel_sockeye.csv"
+    for columns in None, {"spawners": "w"}, {"spawners": "w", "recruits": "h.b"}:
+        with pytest.raises(sb.InputError, match="run table"):
+            sb.assess(path, columns=columns)
+
+
+@pytest.mark.parametrize("name", ["sag_stocksize.csv", "sag_131_columns.csv"])
+@pytest.mark.filterwarnings("error")
+def test_an_ices_download(name):
+    data = read(name)
+    model = sb.Recruitment(data)
+    assert set(data["stock_id"]) == {"aaa.1"}
+    assert model.observations == 11
+    assert_array_equal(model.formulation.pairs()["recruits"], data["recruits"][3:])
+    assert_array_equal(data["spawners"], BROODS["spawners"])
+    assert not model.data.attrs["notes"]
+
+
+@pytest.mark.parametrize(
+    ("name", "lags"),
+    [("lag_borrowed.csv", [3, 0]), ("lag_zero_unreported.csv", [3, 0, 1])],
+)
+def test_each_stock_has_its_own_lag(name, lags):
+    data = read(name)
+    assert "lag" not in data.attrs
+    for stock, lag in zip(split_stocks(data).values(), lags, strict=True):
+        model = sb.Recruitment(stock)
+        assert model.formulation.lag == lag
+        assert ("is assumed" in " ".join(model.data.attrs["notes"])) == (lag == 0)
+        assert not sb.Recruitment(stock, lag=lag).data.attrs["notes"]
+
+
+def test_usual_headers(read_text):
+    assert_frame_equal(read("spawn_header.csv"), BROODS)
+    for headers in "broodYr,TotalEscapement,TotalRecruits", "BY,Esc,Returns":
+        assert_frame_equal(read_text(under(headers, BROODS)), BROODS)
+    for headers in "yr,ct,bt", "year,capture,cpue":
+        assert_frame_equal(read_text(under(headers, PLAIN)), PLAIN, check_dtype=False)
+
+
+def test_long_by_survey():
+    path = CASES / "long_by_survey.csv"
+    for data in sb.read(path), pd.read_csv(path):
+        table = catch_table(data)
+        assert table["catch"].sum() == 1285
+        assert_array_equal(
+            table[["index_spring", "index_autumn"]], TWO[["CPUE", "Acu"]]
+        )
+
+
+def test_other_long_tables(read_text):
+    melted = PLAIN.melt("year", var_name="type").to_csv(index=False)
+    assert_array_equal(catch_table(read_text(melted)), PLAIN)
+
+    in_turn = catch_table(PLAIN.assign(survey=["old"] * 7 + ["new"] * 7))
+    assert_array_equal(in_turn["index_new"].dropna(), PLAIN["index"][7:])
+
+    fleets = pd.concat([PLAIN.assign(fleet="a"), PLAIN.assign(fleet="b", catch=NOISE)])
+    with pytest.raises(sb.InputError, match="total catch"):
+        catch_table(fleets)
+
+
+def test_stock_column_unnamed():
+    with pytest.raises(sb.InputError, match="--columns stock_id=river"):
+        sb.Recruitment(read("stock_column_unnamed.csv"))
+    data = read("stock_column_unnamed.csv", columns={"stock_id": "river"})
+    assert list(split_stocks(data)) == ["North", "South"]
+
+
+def test_three_header_rows():
+    model = sb.Recruitment(read("three_header_rows.csv"))
+    assert model.observations == 14
+    assert model.data["spawners"].sum() == 9937
+    assert model.data.attrs["units"]["recruits"] == "thousands"
+
+
+def test_stocks_side_by_side():
+    data = read("stocksmart.csv", columns={"index": "Abundance"})
+    first, second = map(catch_table, split_stocks(data).values())
+    assert_array_equal(first, PLAIN)
+    assert_array_equal(second["index"], TWO["Acu"])
+    assert data["stock_id"].unique().tolist() == ["Fish A", "Fish B"]
+
+
+def test_a_comment_is_no_header():
+    with pytest.raises(sb.InputError, match="--columns year,catch,index"):
+        read("comment_as_header.dat")
+    data = read("comment_as_header.dat", columns=["year", "catch", "index"])
+    assert_array_equal(data, PLAIN)
+
+
+def test_an_unused_cv_is_said_to_be_unused():
+    data = read("cv_claimed_unused.csv")
+    assert "no role to column 'cv_E'" in " ".join(data.attrs["reading"])
+    (caution,) = left_out(sb.Recruitment(data))
+    assert "'cv_E' is not used" in caution
+    assert "--errors both --tau 0.29" in caution
+    assert not left_out(sb.Recruitment(data, errors="both", tau=0.29))
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        {"Acu": NOISE},
+        {"Upper Bay": NOISE},
+        {"biomass": 3 * PLAIN["index"]},
+        {"trawl": [*NOISE[1:], "<5"]},
+        {"discards": NOISE},
+        {"effort": NOISE},
+        {"cv_landings": 0.1},
+    ],
+    ids=lambda column: next(iter(column)),
+)
+def test_a_column_that_might_be_data_is_a_caution(read_text, column):
+    frame = PLAIN.assign(**column)
+    for data in frame, read_text(frame.to_csv(index=False)):
+        (caution,) = left_out(sb.Production(data))
+        assert repr(next(iter(column))) in caution
+
+
+def test_columns_that_are_plainly_no_data_are_no_caution():
+    headers = (
+        "F Fbar F_2-6 FishingPressure FMSY B/Bmsy TAC index_lower High_SSB lci upper95 "
+        "AssessmentKey ID month predicted unused_survey"
+    )
+    others = dict.fromkeys(headers.split(), NOISE)
+    others |= {"Blim": 300, "row": range(14), "vessel": list("abcdefgabcdefg")}
+    derived = {"effort": PLAIN["catch"] / PLAIN["index"], "lnI": np.log(PLAIN["index"])}
+    assert not left_out(sb.Production(PLAIN.assign(**others, **derived, sst=NOISE)))
+    others |= dict.fromkeys(["TBiomass", "Landings", "Discards", "IBC"], NOISE)
+    ratio = np.log(BROODS["recruits"] / BROODS["spawners"])
+    assert not left_out(sb.Recruitment(BROODS.assign(**others, lnRS=ratio)))
+    assert not left_out(sb.Recruitment(sb.datasets.load("alaska_pink_salmon")))
+
+
+def test_the_caution_leads_those_of_a_result():
+    data = BROODS.assign(flow=NOISE)
+    with pytest.warns(sb.AssessmentWarning):
+        fit = sb.Recruitment(data).fit()
+    assert "--covariates flow" in fit.cautions[0]
+    assert not left_out(sb.Recruitment(data, covariates=["flow"]))
+
+
+@pytest.mark.parametrize("make", [pl.DataFrame, pl.LazyFrame, pa.table])
+def test_frames_of_other_libraries(make):
+    assert_frame_equal(sb.Production(make(TWO.to_dict("list"))).data, catch_table(TWO))
+    broods = make(BROODS.assign(sst=NOISE, stock="a").to_dict("list"))
+    assert sb.Recruitment(broods, covariates="sst").observations == len(BROODS)
+    assert model_family(sb.read(broods)) == "recruitment"
+    assert list(split_stocks(broods)) == ["a"]
+
+
+def test_years_across_with_units_and_stocks(read_text):
+    text = io.StringIO()
+    for stock in "cod", "ling":
+        wide = PLAIN.set_index("year").T.rename_axis("series").reset_index()
+        wide.insert(0, "stock", stock)
+        wide.to_csv(text, index=False, header=stock == "cod")
+    for stock in split_stocks(read_text(text.getvalue())).values():
+        assert_array_equal(catch_table(stock), PLAIN)
