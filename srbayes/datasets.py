@@ -13,10 +13,9 @@ from typing import NotRequired, TypedDict
 import pandas as pd
 
 from .errors import InputError
-from .tables.headers import role_of
 
 # %% auto #0
-__all__ = ['load', 'catalog']
+__all__ = ['MODELLED', 'load', 'catalog']
 
 # %% ../nbs/api/datasets.ipynb #136323f3
 class _Entry(TypedDict):
@@ -52,7 +51,10 @@ def _unknown_name_error(name: object, known_names: list[str]) -> InputError:
         "sb.datasets.catalog() describes them all."
     )
 
-# %% ../nbs/api/datasets.ipynb #469118f0
+# %% ../nbs/api/datasets.ipynb #8da9e296
+MODELLED = ("catch", "index", "spawners", "recruits")
+
+
 def load(name: str) -> pd.DataFrame:
     """Load a bundled data set.
 
@@ -89,7 +91,7 @@ def load(name: str) -> pd.DataFrame:
     measurements = [column for column in frame.columns if column != "year"]
     frame = frame.astype(dict.fromkeys(measurements, float))
     frame.attrs = {"name": name, "units": entry["units"]}
-    covariates = [name for name in measurements if role_of(name) is None]
+    covariates = [name for name in measurements if name not in MODELLED]
     if covariates:  # a model that leaves these out needs no caution
         frame.attrs["optional"] = tuple(covariates)
     if "lag" in entry:

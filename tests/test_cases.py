@@ -204,6 +204,8 @@ def test_pairs_without_years():
     estimates = fit.summary()["estimate"]
     assert_allclose(estimates[["alpha", "beta"]], [np.exp(intercept), -slope], 1e-4)
     assert NO_YEARS in fit.cautions
+    findings = sb.diagnose(fit, seed=1).summary()["finding"]
+    assert findings[["residuals", "retrospective"]].str.contains("the years").all()
     for option in (
         {"lag": 1},
         {"autocorrelation": True},
@@ -370,6 +372,10 @@ def test_an_unused_cv_is_said_to_be_unused():
         {"discards": NOISE},
         {"effort": NOISE},
         {"cv_landings": 0.1},
+        {"obs_error": 0.1},
+        {"F2": NOISE},
+        {"Quarter 1 survey": NOISE},
+        {"SSB": NOISE},
     ],
     ids=lambda column: next(iter(column)),
 )
@@ -420,3 +426,17 @@ def test_years_across_with_units_and_stocks(read_text):
         wide.to_csv(text, index=False, header=stock == "cod")
     for stock in split_stocks(read_text(text.getvalue())).values():
         assert_array_equal(catch_table(stock), PLAIN)
+
+
+def test_an_index_with_its_own_column_of_times(read_text):
+    frame = PLAIN.assign(**{"year.cpue": PLAIN["year"] + 0.625})
+    table = catch_table(read_text(frame.to_csv(index=False)))
+    assert_array_equal(table, PLAIN.assign(timing=0.625))
+
+
+def test_an_assessment_s_summary_without_descriptions():
+    summary = BROODS.set_axis(["Year", "StockSize", "Recruitment"], axis="columns")
+    model = sb.Recruitment(summary.assign(FishingPressure=0.2, B3plus=NOISE))
+    assert_array_equal(model.data, BROODS)
+    (note,) = model.data.attrs["notes"]
+    assert "a lag of 0 is assumed" in note

@@ -32,7 +32,7 @@ from ..stock.draws import stock_model
 from ..stock.protocol import StockModel
 
 # %% auto #0
-__all__ = ['TEXT_WIDTH', 'REFIT_CHECKS', 'MOST_PEELS', 'Diagnostics', 'finding_of', 'diagnose']
+__all__ = ['TEXT_WIDTH', 'REFIT_CHECKS', 'SERIAL_CHECKS', 'NEEDS_YEARS', 'MOST_PEELS', 'Diagnostics', 'finding_of', 'diagnose']
 
 # %% ../../nbs/api/diagnostics/checks.ipynb #b1b7bfc3
 @dataclass(frozen=True, eq=False, repr=False)
@@ -167,6 +167,9 @@ def _check_refits(result: Result, refits: Sequence[Refit]) -> dict[str, Finding]
 
 # %% ../../nbs/api/diagnostics/checks.ipynb #1773aac6
 REFIT_CHECKS = ("retrospective", "hindcast", "leave_one_out")
+# These look for runs and correlations in time, and so need the years too.
+SERIAL_CHECKS = ("residuals", "one_step", "predictive")
+NEEDS_YEARS = "it needs the years, and the table has none"
 
 
 def _reason_to_skip_refits(result: Result, refit: bool) -> Finding | None:
@@ -175,6 +178,8 @@ def _reason_to_skip_refits(result: Result, refit: bool) -> Finding | None:
         return not_applicable(
             "a grid's axes were chosen for the whole series; use sample()"
         )
+    if not stock_model(result).diagnostic_plan.has_years:
+        return not_applicable(NEEDS_YEARS)
     if not result.converged:
         text = "Skipped, because the result itself did not converge."
         return Finding("not run", text, advice="Settle that first.")
@@ -257,6 +262,8 @@ def diagnose(
         "prior_posterior": check_prior_posterior(result),
         "prior_sensitivity": check_prior_sensitivity(result),
     }
+    if not model.diagnostic_plan.has_years:
+        findings |= dict.fromkeys(SERIAL_CHECKS, not_applicable(NEEDS_YEARS))
     skipped = _reason_to_skip_refits(result, refit)
     if skipped is None:
         jobs = _plan_refits(result, peels, refit_seeds)

@@ -15,6 +15,7 @@ from .formulation import RecruitmentFormulation
 from .quantities import recruits_on_curve
 from .simulation import fitted_trajectories, simulate_tables
 from ..stock.descriptions import DiagnosticPlan, Residuals
+from ..tables.pairs import has_years
 
 # %% auto #0
 __all__ = ['decorrelate', 'recruit_residuals', 'simulated_residuals', 'predict_recruits', 'plan_diagnostics']
@@ -98,6 +99,7 @@ def plan_diagnostics(formulation: RecruitmentFormulation) -> DiagnosticPlan:
             "Try autocorrelation=True, productivity='random_walk', a covariate or "
             "another curve."
         ),
+        has_years=has_years(formulation.data),
         why_no_process_residuals=(
             "a recruitment model's deviations are its residuals, which are checked "
             "above"

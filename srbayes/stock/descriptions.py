@@ -73,6 +73,8 @@ class DiagnosticPlan:
         What to try when the residuals have a pattern.
     why_no_process_residuals : str
         A clause that says why `process_residuals` gives None, if it does.
+    has_years : bool
+        Whether the data are in order of time, as some checks need.
     """
 
     key_quantities: tuple[str, ...] = ("msy", *STATUS_RATIOS)
@@ -82,6 +84,7 @@ class DiagnosticPlan:
     leave_one_out_judged: tuple[str, ...] = (*STATUS_RATIOS, "msy")
     residual_remedy: str = "Look for a change in the stock, or in how it was measured."
     why_no_process_residuals: str = "the model has no process error"
+    has_years: bool = True
 
 # %% ../../nbs/api/stock/descriptions.ipynb #984c2e00
 COMMON_LABELS = {

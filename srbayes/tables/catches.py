@@ -174,7 +174,7 @@ def _check_indices(
         raise table_error(
             frame,
             f"The model needs an index in at least {MIN_INDEX_YEARS} years, "
-            f"and has {years_with_index}. Add more.",
+            f"and has {years_with_index} in the years of the catches. Add more.",
         )
     for name, index in indices.items():
         observed = index[~np.isnan(index)]

@@ -58,6 +58,7 @@ _FALLBACK_GROUPS: tuple[Mapping[str, str | None], ...] = (
     {"s": "spawners", "r": "recruits"},
     {"ct": None, "bt": "index"},
     {"stocksizedescription": None, "stocksize": "spawners"},
+    {"recruitment": None, "stocksize": "spawners"},
     *({key: "year"} for key in _YEAR_KEYS),
     *({key: "stock_id"} for key in _STOCK_KEYS),
     *(

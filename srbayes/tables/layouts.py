@@ -75,15 +75,24 @@ _SPICT_TIME = re.compile(
     re.VERBOSE | re.IGNORECASE,
 )
 
+_TIME_OF_SERIES = re.compile(r"(?:year|time)[._ ]+(?P<series>.+)", re.IGNORECASE)
+
+
+def _timed_role(header: str) -> str | None:
+    """The role of the index or effort whose times are under `header`, if any."""
+    time = _SPICT_TIME.fullmatch(header)
+    if time:
+        return role_of(f"obs{time['series']} {time['name']}")
+    time = _TIME_OF_SERIES.fullmatch(header)
+    role = role_of(time["series"]) if time else None
+    return role if role and role_kind(role) == "index" else None
+
 
 def spict_time_headers(frame: pd.DataFrame) -> dict[str, str]:
     """By role, the header of the times of each index or effort that has its own."""
     time_headers = {}
     for header in map(str, frame.columns):
-        time = _SPICT_TIME.fullmatch(header)
-        if time is None:
-            continue
-        role = role_of(f"obs{time['series']} {time['name']}")
+        role = _timed_role(header)
         if role is not None and role in frame.columns:
             time_headers[role] = header
     return time_headers

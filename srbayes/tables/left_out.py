@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .columns import index_role
-from .headers import header_key, is_catch_precision, role_of
+from .headers import header_key, role_of
 from srbayes.tables.hints import (
     UNUSED_PREFIX,
     columns_hint,
@@ -19,6 +19,7 @@ from srbayes.tables.hints import (
     for_shell,
     quoted,
 )
+from .indices import index_suffixes
 from .precision import precision_of
 from .series import LEFT_OUT, FloatArray
 from .spare import columns_without_role, numbers_in, spare_columns
@@ -118,6 +119,29 @@ def _effort_cautions(frame: pd.DataFrame, indices: Sequence[FloatArray]) -> list
     advice = f"To fit catch over effort in place of the index, use {hint}."
     return _caution([file_header(frame, "effort")], advice)
 
+# %% ../../nbs/api/tables/left_out.ipynb #2080dcda
+def _precision_cautions(frame: pd.DataFrame) -> list[str]:
+    """A caution for each unused measure of precision that the model might take."""
+    keys = {header_key(file_header(frame, name)) for name in frame.columns}
+    has_catch_error = "cv_catch" in frame or "se_catch" in frame
+    suffixes = index_suffixes(frame)
+    cautions = []
+    for name in columns_without_role(frame):
+        precision = precision_of(name, keys)
+        if precision is None:
+            continue
+        subject = precision.subject
+        if role_of(subject) == "catch" and not has_catch_error:
+            hint = columns_hint(frame, {"cv_catch": name})
+            advice = f"If it is the CV of the whole catch (not in percent), use {hint}."
+            cautions += _caution([name], advice)
+        elif not (subject in keys or role_of(subject) or topic_of(subject)):
+            hint = columns_hint(frame, {f"se{suffixes[0]}": name})
+            index = file_header(frame, f"index{suffixes[0]}")
+            advice = f"If it is the log-scale standard error of {index!r}, use {hint}."
+            cautions += _caution([name], advice)
+    return cautions
+
 # %% ../../nbs/api/tables/left_out.ipynb #aa58d0be
 def left_out_of_production(
     frame: pd.DataFrame, indices: Sequence[FloatArray]
@@ -129,18 +153,16 @@ def left_out_of_production(
         for name, values in spare_columns(frame).items()
         if not any(_is_derived(values, catch, index) for index in indices)
     }
+    if "spawners" in frame and "recruits" not in frame:  # perhaps from an egg survey
+        spare[file_header(frame, "spawners")] = numbers_in(frame, "spawners")
     removals = {name: spare[name] for name in spare if topic_of(name) == "catch"}
     others = {name: spare[name] for name in spare if _could_be_index(name, spare[name])}
     cautions = _index_cautions(frame, others) + _catch_cautions(frame, removals)
-    if "cv_catch" not in frame and "se_catch" not in frame:
-        for name in filter(is_catch_precision, columns_without_role(frame)):
-            hint = columns_hint(frame, {"cv_catch": name})
-            advice = f"If it is the CV of the whole catch (not in percent), use {hint}."
-            cautions += _caution([name], advice)
-    return cautions + _effort_cautions(frame, indices)
+    return cautions + _precision_cautions(frame) + _effort_cautions(frame, indices)
 
 # %% ../../nbs/api/tables/left_out.ipynb #e03fe826
 _NOT_COVARIATES = ("catch", "run", "biomass", "abundance")
+_SUMMARY_KEYS = ("fbar", "fishingpressure", "stocksizedescription")
 
 
 def _covariate_cautions(frame: pd.DataFrame, covariates: Collection[str]) -> list[str]:
@@ -148,12 +170,13 @@ def _covariate_cautions(frame: pd.DataFrame, covariates: Collection[str]) -> lis
     spawners = numbers_in(frame, "spawners")
     recruits = numbers_in(frame, "recruits")
     optional = frame.attrs.get("optional", ())
+    is_summary = any(header_key(name).startswith(_SUMMARY_KEYS) for name in frame)
     spare = {
         name: values
         for name, values in spare_columns(frame).items()
         if name not in (*covariates, *optional)
         and topic_of(name) not in _NOT_COVARIATES
-        and not header_key(name).startswith("custom")  # ICES's series for its graphs
+        and (topic_of(name) == "environment" or not is_summary)
         and not _is_derived(values, spawners, recruits)
     }
     has_brood = np.isfinite(spawners)

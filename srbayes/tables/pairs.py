@@ -16,7 +16,12 @@ from .headers import header_key
 from .hints import file_header
 from .left_out import left_out_of_recruitment
 from .long import check_no_label_column
-from .runs import RunTable, recognise_run_table, run_table_error
+from srbayes.tables.runs import (
+    RunTable,
+    is_by_brood,
+    recognise_run_table,
+    run_table_error,
+)
 from srbayes.tables.series import (
     MAX_LAG,
     add_notes,
@@ -68,11 +73,14 @@ def check_has_years(table: pd.DataFrame, option: str) -> None:
             "Add a column 'year', or leave that option out.",
         )
 
-# %% ../../nbs/api/tables/pairs.ipynb #f3a7ad6c
+# %% ../../nbs/api/tables/pairs.ipynb #aea7df6d
+_ICES_KEYS = ("recruitmentage", "stocksizedescription", "fishingpressure", "fbar")
+
+
 def _notes_on_lag(frame: pd.DataFrame) -> list[str]:
     """A note if a table in ICES's form gives no one age at recruitment."""
     keys = set(map(header_key, frame.columns))
-    if "lag" in frame.attrs or not keys & {"recruitmentage", "stocksizedescription"}:
+    if "lag" in frame.attrs or keys.isdisjoint(_ICES_KEYS) or is_by_brood(frame):
         return []
     return [
         "The table gives no single age at recruitment for this stock, so a lag of 0 "
@@ -114,8 +122,13 @@ def spawner_table(
     standard = _with_years(standard)
     check_no_label_column(standard)
     years = year_column(standard)
-    spawners, spawner_notes = positive_column(standard, "spawners", years, nonpositive)
-    recruits, recruit_notes = positive_column(standard, "recruits", years, nonpositive)
+    noun = "year" if has_years(standard) else "data row"
+    spawners, spawner_notes = positive_column(
+        standard, "spawners", years, nonpositive, noun
+    )
+    recruits, recruit_notes = positive_column(
+        standard, "recruits", years, nonpositive, noun
+    )
 
     columns = {"year": years, "spawners": spawners, "recruits": recruits}
     for name in covariates:

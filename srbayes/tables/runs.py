@@ -20,7 +20,7 @@ from .spare import numbers_in, spare_columns
 from .topics import age_headers, topic_of
 
 # %% auto #0
-__all__ = ['RunTable', 'recognise_run_table', 'run_table_error']
+__all__ = ['is_by_brood', 'RunTable', 'recognise_run_table', 'run_table_error']
 
 # %% ../../nbs/api/tables/runs.ipynb #fe078d13
 _COMMON_AGE_SHARE = 0.05  # rarer ages move too few fish to matter; simply chosen
@@ -69,8 +69,8 @@ def _harvests(frame: pd.DataFrame) -> list[FloatArray]:
         columns.append(np.nansum(named, axis=0))
     return [values for values in columns if not (values < 0).any()]
 
-# %% ../../nbs/api/tables/runs.ipynb #97a7921b
-def _is_by_brood(frame: pd.DataFrame) -> bool:
+# %% ../../nbs/api/tables/runs.ipynb #1c172436
+def is_by_brood(frame: pd.DataFrame) -> bool:
     """Whether the header of the years says that they are brood years."""
     key = header_key(file_header(frame, "year"))
     return key.startswith("brood") or key in ("by", "yearclass")
@@ -89,7 +89,7 @@ def _why_recruits_are_the_run(frame: pd.DataFrame) -> str | None:
     header = file_header(frame, "recruits")
     if any(_agree(spawners + harvest, recruits) for harvest in _harvests(frame)):
         return f"{header!r} is the same year's spawners plus its harvest"
-    if _is_by_brood(frame) or _is_biomass(frame):
+    if is_by_brood(frame) or _is_biomass(frame):
         return None
 
     covers_spawners = _mostly(recruits >= spawners, recruits, spawners)
@@ -116,7 +116,7 @@ class RunTable(NamedTuple):
 def _why_columns_are_a_run(frame: pd.DataFrame) -> str | None:
     """What shows that a table without recruits is a run table, if anything."""
     kinds = {role_kind(str(role_of(name))) for name in frame.columns}
-    if kinds & {"index", "effort"} or _is_by_brood(frame) or _is_biomass(frame):
+    if kinds & {"index", "effort"} or is_by_brood(frame) or _is_biomass(frame):
         return None
     topics = {topic_of(name) for name in [*spare_columns(frame), *kinds]}
     if "recruits" in topics and "run" not in topics:

@@ -208,7 +208,11 @@ def add_notes(frame: pd.DataFrame, notes: Sequence[str]) -> None:
 
 # %% ../../nbs/api/tables/series.ipynb #1c457612
 def positive_column(
-    frame: pd.DataFrame, name: str, years: IntArray, nonpositive: str
+    frame: pd.DataFrame,
+    name: str,
+    years: IntArray,
+    nonpositive: str,
+    noun: str = "year",
 ) -> tuple[FloatArray, list[str]]:
     """The column `name`, positive or NaN, and a note if any value was made a gap.
 
@@ -216,11 +220,11 @@ def positive_column(
     if it is "missing".
     """
     check_choice("nonpositive", nonpositive, ("error", "missing"))
-    values = numeric_column(frame, name, years)
+    values = numeric_column(frame, name, years, noun)
     invalid = values <= 0
     if not invalid.any():
         return values, []
-    invalid_years = listed("year", np.sort(years[invalid]))
+    invalid_years = listed(noun, np.sort(years[invalid]))
     fault = (
         f"Column {file_header(frame, name)!r} is zero or negative in {invalid_years}"
     )

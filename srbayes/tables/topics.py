@@ -24,19 +24,22 @@ def plain_words(header: object) -> list[str]:
 
 # %% ../../nbs/api/tables/topics.ipynb #a7690e57
 _PATTERN_BY_TOPIC = {
-    "label": r"id|key|code|flag|version|month|quarter|records|samples?|nobs|lat|lon",
+    "label": r"(id|key|code|flag|version|month|quarter|records|samples?|nobs)$|lat|lon",
     "reference point": (
         r"\w*msy\w*|[bf] ?(lim|pa|trigger)|target|limit|goal|tac|quota|advice"
     ),
     "mortality": (
-        r"^[fmzu]$|^f (\d|bar|age|landings|discards).*|fbar|mean f|mortality"
+        r"^[fmzu]$|^f (\d+ \d|bar|age|landings|discards).*|fbar|mean f|mortality"
         r"|fishing pressure|(harvest|exploitation) (rate|ratio)|^[eh]r$"
     ),
     "model output": r"fit|fitted|pred|predicted|resid|residuals?",
     "environment": (
         r"sst|temp\w*|salinity|depth|pdo|npgo|enso|nao|flow|length|price|mean weight"
     ),
-    "abundance": r"cpue\w*|lpue|index|indice|survey|abundan\w+|acoustic\w*|density",
+    "abundance": (
+        r"cpue\w*|lpue|index|indice|survey|abundan\w+|acoustic\w*|density"
+        r"|catch (rate|per)"
+    ),
     "run": r"runs?|(total|terminal)run|runsize",
     "catch": (
         r"\w*catch\w*|\w*landings?|landed|discards?|descartes?|harvest\w*|removals?"
