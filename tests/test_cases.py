@@ -440,3 +440,35 @@ def test_an_assessment_s_summary_without_descriptions():
     assert_array_equal(model.data, BROODS)
     (note,) = model.data.attrs["notes"]
     assert "a lag of 0 is assumed" in note
+
+
+@pytest.mark.parametrize(
+    ("headers", "footer"),
+    [
+        ("Year,Catch,Index\n,1000 t,kg/h", "Mean 2001-2014,90,1.6\n"),
+        ("Year,Catch,Index\n,1000,kg/h", "Settings,,\nr,0.3,\nK,2000,\n"),
+        (",,CPUE\nYear,Catch,Trawl", "\n2014 is provisional\n"),
+        ("Year,Catch,I1", ""),
+    ],
+)
+def test_other_headers_and_footers(read_text, headers, footer):
+    assert_array_equal(catch_table(read_text(under(headers, PLAIN) + footer)), PLAIN)
+
+
+def test_labels_under_index_and_in_any_case(read_text):
+    long = pd.read_csv(CASES / "long_by_survey.csv")
+    long.loc[1:4, "survey"] = "SPRING"
+    table = catch_table(read_text(under("year,catch,index,value", long)))
+    assert_array_equal(table, TWO[["Year", "Catch", "CPUE", "Acu"]])
+
+
+def test_returns_that_are_the_run_are_not_suggested_as_recruits():
+    runs = RUNS[["year", "Esc"]].assign(H=RUNS["Run"] - RUNS["Esc"], Return=RUNS["Run"])
+    with pytest.raises(sb.InputError, match=r"run table.*--lag 2.*recruits=Return"):
+        sb.assess(runs)
+
+
+def test_one_fleet_is_not_suggested_as_the_catch():
+    fleets = PLAIN.rename(columns={"catch": "catch_trawl"}).assign(catch_line=NOISE)
+    with pytest.raises(sb.InputError, match="add them up"):
+        sb.assess(fleets)

@@ -183,7 +183,7 @@ _DATE = re.compile(
 )
 _FOOTNOTED = re.compile(
     r"""
-    (?P<year> \d{4} (?: [/_\u2013-] \d{2,4} )? ) [ ]?
+    (?P<year> (?:1[89]|20) \d\d (?: [/_\u2013-] \d{2,4} )? ) [ ]?
     (?: [*+\u2020\u2021]+ \)?                       # *, or a dagger
       | [\u00b9\u00b2\u00b3\u2070-\u2079\u1d43-\u1d4d]+  # a superscript
       | [(\[] [^()\[\]]+ [)\]]                      # (p), [1]

@@ -115,6 +115,9 @@ def chosen_names(
                 continue
             role = kind + new_suffix
         names[header] = unused_name(header) if role in closed else role
+    for header in frame.columns:
+        if header in assigned.values() and header not in names:
+            names[header] = unused_name(header)  # it had the name, and not the role
     for header, role in _followers(frame, assigned).items():
         names[header] = unused_name(header) if role in closed else role
     return names

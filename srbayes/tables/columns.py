@@ -79,6 +79,9 @@ def column_roles(frame: pd.DataFrame) -> dict[Hashable, str]:
     if "stock" in header_by_key:
         header = header_by_key["stock"]
         roles[header] = _role_of_stock_column(frame[header])
+    if "index" in header_by_key and "value" in header_by_key:
+        header = header_by_key["index"]
+        roles[header] = None if holds_words(frame[header]) else "index"
     for group in _FALLBACK_GROUPS:
         if not all(key in header_by_key for key in group):
             continue

@@ -43,6 +43,8 @@ _WORD_OR_FOOTNOTE = re.compile(r"[^\W\d]{3}|^\*")  # three letters, or a leading
 def _is_note(row: Sequence[Cell], year_position: int) -> bool:
     """Whether a row at the bottom of a table is a note or a total."""
     year_label = str(row[year_position]) if year_position < len(row) else ""
+    if _NOTE_OPENING.match(year_label.lower()):
+        return True
     if _resembles_a_year(year_label) and any(row[1:]):
         return False
     if isinstance(row[min(year_position, len(row) - 1)], UnsavedFormula):
@@ -87,7 +89,8 @@ def _section_lines(body: Rows, year_position: int) -> list[int]:
         if is_year or isinstance(year, UnsavedFormula):
             break
         lines.append(line)
-        if line > previous + 1 and not is_data_row(body[line]):
+        is_heading = sum(cell != "" for cell in body[line]) == 1
+        if (is_heading or line > previous + 1) and not is_data_row(body[line]):
             section = list(lines)
     return section
 

@@ -10,6 +10,7 @@ from collections.abc import Collection, Sequence
 import pandas as pd
 
 from .headers import header_key, role_of
+from .topics import topic_of
 
 # %% auto #0
 __all__ = ['Row', 'join_header_rows', 'units_of_columns', 'stock_of_columns', 'stack_stocks']
@@ -43,6 +44,16 @@ def _split_merged(headers: Row, below: Row) -> Row:
             for position in right - 1, right:
                 names[position] = _join(spanning[position], below[position])
     return names
+
+# %% ../../nbs/api/tables/header_rows.ipynb #a0e031b3
+def _under_index(names: Row, above: Row) -> Row:
+    """`names`, with each unknown one joined to an index header that spans it."""
+    joined = []
+    for upper, name in zip(_fill_right(["", *above[1:]]), names, strict=True):
+        is_unknown = role_of(name) is None and topic_of(name) in (None, "abundance")
+        is_index = bool(name) and is_unknown and role_of(upper) == "index"
+        joined.append(_join(upper, name) if is_index else name)
+    return joined
 
 # %% ../../nbs/api/tables/header_rows.ipynb #f662a527
 def _tell_apart(names: Row, above: Sequence[Row], below: Sequence[Row]) -> Row:
@@ -85,6 +96,8 @@ def join_header_rows(
     """One name for each column. `expected` are the headers that the user has named."""
     names = _split_merged(headers, below[0]) if below else headers
     names = _tell_apart(names, above, below)
+    if above:
+        names = _under_index(names, above[-1])
     not_titles = [row for row in above[-1:] if sum(map(bool, row)) > 1]
     return _prefer_usual(names, [*below, *not_titles], expected)
 

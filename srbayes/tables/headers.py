@@ -191,6 +191,7 @@ _NAMED_INDEX = re.compile(
       (?: index | indice | cpue | obsi )
       (?: _ | (?=\d) ) (?P<name_after> \w+ )    # cpue_trawl, index2
     | (?P<name_before> \w+ ) _cpue              # trawl_cpue
+    | I (?P<number> \d\d? )                     # I2
     """,
     re.VERBOSE | re.IGNORECASE,
 )
@@ -212,7 +213,7 @@ def _quantity_role(words: list[str]) -> str | None:
     named_index = _NAMED_INDEX.fullmatch(text)
     if named_index is None or _has_qualifier(words):
         return None
-    name = named_index["name_after"] or named_index["name_before"]
+    name = next(filter(None, named_index.groups()))
     return f"index_{name}"
 
 # %% ../../nbs/api/tables/headers.ipynb #a1933d1b

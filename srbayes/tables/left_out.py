@@ -104,7 +104,7 @@ def _could_be_index(name: Hashable, values: FloatArray) -> bool:
     topic = topic_of(name)
     if topic == "abundance":
         return True
-    return topic not in ("catch", "environment") and not (values < 0).any()
+    return topic not in ("catch", "effort", "environment") and not (values < 0).any()
 
 
 def _effort_cautions(frame: pd.DataFrame, indices: Sequence[FloatArray]) -> list[str]:
@@ -160,8 +160,8 @@ def left_out_of_production(
     cautions = _index_cautions(frame, others) + _catch_cautions(frame, removals)
     return cautions + _precision_cautions(frame) + _effort_cautions(frame, indices)
 
-# %% ../../nbs/api/tables/left_out.ipynb #e03fe826
-_NOT_COVARIATES = ("catch", "run", "biomass", "abundance")
+# %% ../../nbs/api/tables/left_out.ipynb #9c74cf1b
+_NOT_COVARIATES = ("catch", "effort", "run", "biomass", "abundance")
 _SUMMARY_KEYS = ("fbar", "fishingpressure", "stocksizedescription")
 
 

@@ -181,6 +181,7 @@ def _cell_frame(body: Rows, headers: list[str]) -> pd.DataFrame:
 
 # %% ../../nbs/api/tables/locating.ipynb #44faae4e
 _MAX_HEADER_ROWS = 8  # on either side of the main one; Stock SMART has five above
+_NUMBERS_AS_UNITS = ("000", "1000", 1000)
 
 
 def _lines_below_headers(body: Rows) -> list[int]:
@@ -188,7 +189,10 @@ def _lines_below_headers(body: Rows) -> list[int]:
     lines = []
     for line, row in islice(body.items(), _MAX_HEADER_ROWS):
         has_formula = any(isinstance(cell, UnsavedFormula) for cell in row)
-        if count_cells(row).numbers > 0 or has_formula:
+        cells = row
+        if row[0] == "" and count_cells(row).words > 0:
+            cells = [cell for cell in row if cell not in _NUMBERS_AS_UNITS]
+        if count_cells(cells).numbers > 0 or has_formula:
             break
         lines.append(line)
     return lines

@@ -48,7 +48,7 @@ _VALUE_KEYS = ("value", "values", "valor", "obs", "observation")
 
 def _value_column(frame: pd.DataFrame) -> Hashable | None:
     """The column that holds the values of all the series, if there is one."""
-    if "index" in frame:
+    if "index" in frame and not holds_words(frame["index"]):
         return "index"
     return next((name for name in frame if header_key(name) in _VALUE_KEYS), None)
 
@@ -82,6 +82,13 @@ def _name_beside(name: Hashable, series: str) -> str:
     return f"{name} {series}"
 
 
+def _spelt_alike(labels: pd.Series[Any]) -> pd.Series[str]:
+    """`labels` as text, with one spelling for those that differ only in case."""
+    text = labels.astype(object).fillna("other").map(str).str.removesuffix(".0")
+    keys = text.str.normalize("NFKC").str.casefold().str.strip(" .")
+    return text.groupby(keys.to_numpy()).transform("first")
+
+
 def _widen(frame: pd.DataFrame, label: Hashable, value: Hashable) -> pd.DataFrame:
     """`frame` with a row a year, and the column `value` split by `label`."""
     by_year = frame.drop(columns=[label, value]).groupby("year")
@@ -89,7 +96,7 @@ def _widen(frame: pd.DataFrame, label: Hashable, value: Hashable) -> pd.DataFram
     shared = has_one_value.index[has_one_value].difference(_OF_A_SERIES, sort=False)
     wide = by_year[list(shared)].first()
     is_survey = value == "index" or header_key(label).startswith(_SURVEY_WORDS)
-    labels = frame[label].astype(object).fillna("other")
+    labels = _spelt_alike(frame[label])
     for text, rows in frame.set_index("year").groupby(labels.to_numpy(), sort=False):
         series = _series_role(text, wide, is_survey=is_survey)
         own: dict[str, pd.Series[Any]] = {series: rows[value]}
@@ -108,6 +115,8 @@ def with_series_in_columns(frame: pd.DataFrame) -> pd.DataFrame:
         return frame
     labels = [name for name in _label_columns(frame) if _names_series(frame, name)]
     if not labels:
+        return frame
+    if frame[["year"]].assign(key=_spelt_alike(frame[labels[0]])).duplicated().any():
         return frame
     wide = _widen(frame, labels[0], value)
     remark = f"Made a column of each series that {labels[0]!r} names."

@@ -76,6 +76,12 @@ def is_by_brood(frame: pd.DataFrame) -> bool:
     return key.startswith("brood") or key in ("by", "yearclass")
 
 
+def _is_by_return(frame: pd.DataFrame) -> bool:
+    """Whether the header of the years says that they are years of return."""
+    key = header_key(file_header(frame, "year"))
+    return key.startswith(("return", "run", "calendar"))
+
+
 def _is_biomass(frame: pd.DataFrame) -> bool:
     """Whether the spawners are a biomass, as those of salmon are not."""
     header = file_header(frame, "spawners")
@@ -95,9 +101,7 @@ def _why_recruits_are_the_run(frame: pd.DataFrame) -> str | None:
     covers_spawners = _mostly(recruits >= spawners, recruits, spawners)
     runs = [name for name in frame if topic_of(file_header(frame, name)) == "run"]
     is_named_run = any(_agree(numbers_in(frame, name), recruits) for name in runs)
-    year_key = header_key(file_header(frame, "year"))
-    is_by_return = year_key.startswith(("return", "run", "calendar"))
-    if covers_spawners and (is_named_run or is_by_return):
+    if covers_spawners and (is_named_run or _is_by_return(frame)):
         return f"{header!r} is the run of each calendar year"
     ages = _age_columns(frame)
     is_doubtful = covers_spawners or role_of(header) != "recruits"
@@ -113,15 +117,30 @@ class RunTable(NamedTuple):
     has_several_ages: bool
 
 
+def _run_columns(frame: pd.DataFrame) -> list[Hashable]:
+    """The spare columns that hold the run, by their header or, as returns, by sum."""
+    names = []
+    for name, values in spare_columns(frame).items():
+        is_run = topic_of(name) == "run"
+        if topic_of(name) == "recruits" and "spawners" in frame:
+            harvest = values - numbers_in(frame, "spawners")
+            is_sum = any(_agree(harvest, each) for each in _harvests(frame))
+            is_run = is_sum or _is_by_return(frame)
+        if is_run:
+            names.append(name)
+    return names
+
+
 def _why_columns_are_a_run(frame: pd.DataFrame) -> str | None:
     """What shows that a table without recruits is a run table, if anything."""
     kinds = {role_kind(str(role_of(name))) for name in frame.columns}
     if kinds & {"index", "effort"} or is_by_brood(frame) or _is_biomass(frame):
         return None
     topics = {topic_of(name) for name in [*spare_columns(frame), *kinds]}
-    if "recruits" in topics and "run" not in topics:
+    runs = _run_columns(frame)
+    if "recruits" in topics and not runs:
         return None
-    if "spawners" in frame and topics & {"run", "catch"}:
+    if "spawners" in frame and (runs or "catch" in topics):
         return "it has spawners and a run or a harvest, but no recruits"
     ages = _age_columns(frame)
     return f"it has the ages {quoted(ages)}, but no recruits" if ages else None
@@ -141,7 +160,7 @@ def _one_age_advice(frame: pd.DataFrame) -> str:
     opening = "If all fish return at one age, as pink salmon do at 2,"
     if "recruits" in frame:
         return f"{opening} give that age, as in lag=2 (--lag 2)."
-    runs = [name for name in spare_columns(frame) if topic_of(name) == "run"]
+    runs = _run_columns(frame)
     if not runs or "spawners" not in frame:
         return f"{opening} add the run as 'recruits', and give that age as the lag."
     hint = columns_hint(frame, {"recruits": runs[-1]})

@@ -13,7 +13,7 @@ import pandas as pd
 
 from .columns import check_undisputed, column_roles, table_error
 from .headers import role_kind
-from .hints import columns_hint, file_header, own_headers
+from .hints import columns_hint, file_header, own_headers, quoted
 from .runs import recognise_run_table, run_table_error
 from .series import EARLIEST_YEAR, LATEST_YEAR
 from .spare import columns_without_role, numbers_in, spare_columns
@@ -82,10 +82,13 @@ def _advice(frame: pd.DataFrame, needed: Sequence[str]) -> str:
     missing = [role for role in needed if role not in _filled_kinds(frame)]
     if "year" not in frame and year_columns(frame) and "year" not in missing:
         missing.insert(0, "year")
+    parts = [name for name in spare_columns(frame) if topic_of(name) == "catch"]
+    if "catch" in missing and len(parts) > 1:
+        return f"If {quoted(parts)} are parts of the catch, add them up as 'catch'."
     guesses = _guess_headers(frame, missing)
     if not guesses or len(guesses) < len(missing):
         return ""
-    clauses = [f"{header!r} is the {role}" for role, header in guesses.items()]
+    clauses = [f"{header!r} holds the {role}" for role, header in guesses.items()]
     return f"If {' and '.join(clauses)}, say so with {columns_hint(frame, guesses)}."
 
 # %% ../../nbs/api/tables/suggestions.ipynb #b1a8a1fb

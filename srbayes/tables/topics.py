@@ -40,6 +40,7 @@ _PATTERN_BY_TOPIC = {
         r"cpue\w*|lpue|index|indice|survey|abundan\w+|acoustic\w*|density"
         r"|catch (rate|per)"
     ),
+    "effort": r"effort|esfuerzo",
     "run": r"runs?|(total|terminal)run|runsize",
     "catch": (
         r"\w*catch\w*|\w*landings?|landed|discards?|descartes?|harvest\w*|removals?"
