@@ -131,6 +131,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
             'srbayes.cli.inputs': { 'srbayes.cli.inputs.ModelChoice': ('api/cli/inputs.html#modelchoice', 'srbayes/cli/inputs.py'),
                                     'srbayes.cli.inputs._family_options': ('api/cli/inputs.html#_family_options', 'srbayes/cli/inputs.py'),
                                     'srbayes.cli.inputs._given_options': ('api/cli/inputs.html#_given_options', 'srbayes/cli/inputs.py'),
+                                    'srbayes.cli.inputs.check_family_flags': ( 'api/cli/inputs.html#check_family_flags',
+                                                                               'srbayes/cli/inputs.py'),
                                     'srbayes.cli.inputs.choose_advice': ('api/cli/inputs.html#choose_advice', 'srbayes/cli/inputs.py'),
                                     'srbayes.cli.inputs.choose_model': ('api/cli/inputs.html#choose_model', 'srbayes/cli/inputs.py'),
                                     'srbayes.cli.inputs.chosen_stock': ('api/cli/inputs.html#chosen_stock', 'srbayes/cli/inputs.py'),

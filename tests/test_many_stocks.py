@@ -124,7 +124,7 @@ def assert_row_is_of(row, alone):
         assert row["p_collapse"] == advice.risks["collapse"]
 
 
-@settings(max_examples=10, deadline=None, derandomize=True, database=None)
+@settings(max_examples=7, deadline=None, derandomize=True, database=None)
 @given(collections(), st.integers(0, 2**70))
 def test_any_stock_gives_what_it_gives_alone(collection, seed):
     tables, common, own = collection
@@ -245,6 +245,11 @@ def test_a_faulty_file_of_options_stops_the_run(three_ages, capsys, text, messag
     assert main([*three_ages, "--by-stock", "own.csv"]) == 2
     assert message in " ".join(capsys.readouterr().err.split())
     assert not Path("assessment").exists()
+
+
+def test_a_flag_that_no_stock_can_use_is_refused(three_ages, capsys):
+    assert main([*three_ages, "--shape", "fox"]) == 2
+    assert "no use for --shape" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

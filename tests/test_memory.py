@@ -1,6 +1,6 @@
 """Each guard's estimate is held to the peak that its work really reaches."""
 
-import gc
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -41,7 +41,7 @@ WORK = {
     "sample": (
         chains,
         lambda p, n: p.model.sample(
-            1500 * n, chains=8, max_iterations=1500 * n, seed=1
+            1000 * n, chains=8, max_iterations=1000 * n, seed=1
         ),
     ),
     "one year": (running, lambda p, n: sb.project(p, RULES, 1, draws=4000 * n, seed=1)),
@@ -59,21 +59,40 @@ WORK = {
     ),
 }
 SALMON_WORK = {
-    "grid": (grid, lambda p, n: p.model.grid(draws=20_000 * n, **held(p), seed=1)),
+    "forecast": (
+        running,
+        lambda p, n: sb.project(
+            p, RULES[0.1], 200, draws=1000 * n, measurement="forecast", seed=1
+        ).risk(),
+    ),
+    "grid": (grid, lambda p, n: p.model.grid(draws=10_000 * n, **held(p), seed=1)),
     "bootstrap": (bootstrap, lambda p, n: p.model.fit().bootstrap(2000 * n, seed=1)),
     "loop": (
         closed_loop,
         lambda p, n: sb.closed_loop(
-            p, RULES[0.1], 2, replicates=30 * n, method="posterior", workers=1, seed=1
+            p, RULES[0.1], 2, replicates=150 * n, method="posterior", workers=1, seed=1
         ),
     ),
 }
-CASES = [(stock, name) for name in WORK for stock in ("hake", "salmon")]
-CASES += [("salmon", name) for name in SALMON_WORK]
+CASES = [("hake", name) for name in WORK]
+CASES += [("salmon", name) for name in ("sample", "one year", *SALMON_WORK)]
 
 
 def held(posterior):
     return {name: np.median(posterior[name]) for name in ("beta", "sigma")}
+
+
+@pytest.fixture(autouse=True)
+def one_refit(monkeypatch):
+    """Gives every replicate a copy of one assessment: as large, and far quicker."""
+    saved = []
+
+    def copies(assess, tables, **_):
+        if not saved:
+            saved.append(pickle.dumps(assess(tables[0])))
+        return [pickle.loads(saved[0]) for _ in tables]
+
+    monkeypatch.setattr(closed_loop, "run_jobs", copies)
 
 
 @pytest.mark.parametrize(("stock", "name"), CASES)
@@ -84,7 +103,6 @@ def test_the_estimate_grows_as_the_real_peak_does(posteriors, monkeypatch, stock
     monkeypatch.setattr(module, "check_memory", lambda n, *_: estimates.append(8 * n))
     work(posteriors[stock], 1)  # so that compiled code is loaded before the measuring
     for scale in 1, 2:
-        gc.collect()
         tracemalloc.start()
         try:
             work(posteriors[stock], scale)

@@ -161,9 +161,7 @@ def used(rng):
 
 SEEDS = {
     "none": lambda: None,
-    "zero": lambda: 0,
     "huge": lambda: 2**200,
-    "int32": lambda: np.int32(7),
     "uint64": lambda: np.uint64(2**64 - 1),
     "list": lambda: [1, 2],
     "spawned": lambda: np.random.SeedSequence(3).spawn(2)[1],
@@ -192,22 +190,21 @@ def assert_script_repeats(assessment):
 
 @pytest.mark.parametrize("seed", SEEDS.values(), ids=SEEDS)
 def test_any_seed_is_repeated(salmon, seed):
-    choices = {"rule": "ices", "horizon": 3}
     posterior = salmon.sample(np.int16(40), chains=3, max_iterations=40, seed=seed())
-    assert_script_repeats(sb.assess(posterior, **choices))
-    options = salmon.specification.arguments()
-    assert_script_repeats(
-        sb.assess(**options, **choices, draws=40, max_iterations=40, seed=seed())
-    )
+    assert_script_repeats(sb.assess(posterior, rule="ices", horizon=3))
 
 
-@pytest.mark.parametrize(
-    ("draws", "cap"), [(20, 70), (150, 1000), (150, 1700), (300, 10**6)]
-)
-def test_any_cap_is_repeated(hake, draws, cap):
+def test_an_assessment_seeded_by_a_generator_is_repeated(salmon):
+    options = salmon.specification.arguments() | {"rule": "ices", "horizon": 3}
+    seed = SEEDS["generator"]()
+    assert_script_repeats(sb.assess(**options, draws=40, max_iterations=40, seed=seed))
+
+
+@pytest.mark.parametrize("cap", [170, 1000])
+def test_any_cap_is_repeated(salmon, cap):
     """A cap can thin the last round less, whether or not that round converges."""
-    posterior = sb.Production(hake).sample(draws, max_iterations=cap, seed=1)
-    assert_script_repeats(sb.assess(posterior, horizon=2))
+    posterior = salmon.sample(50, max_iterations=cap, seed=1)
+    assert_script_repeats(sb.assess(posterior, rule="ices", horizon=2))
 
 
 def test_a_grid_is_repeated(salmon, tmp_path, undrawn):

@@ -18,6 +18,7 @@ from .. import defaults
 from .by_stock import arguments_by_stock
 from .flags import ExitStatus
 from srbayes.cli.inputs import (
+    check_family_flags,
     choose_advice,
     choose_model,
     chosen_stock,
@@ -116,6 +117,7 @@ def _assess_many(
             "--title is for the report of one stock. "
             "Choose one with --stock, or leave it out."
         )
+    check_family_flags(arguments, data)
     options = stock_options(arguments)
     own_options = {stock_id: stock_options(own) for stock_id, own in by_stock.items()}
     inputs = _input_paths(arguments)

@@ -31,7 +31,7 @@ from ..tables.stocks import split_stocks
 
 # %% auto #0
 __all__ = ['FEWEST_DRAWS', 'read_table', 'stocks_in', 'chosen_stock', 'ModelChoice', 'choose_model', 'choose_advice',
-           'sample_arguments', 'stock_options']
+           'sample_arguments', 'check_family_flags', 'stock_options']
 
 # %% ../../nbs/api/cli/inputs.ipynb #e325013a
 def _given_options(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -122,7 +122,15 @@ def sample_arguments(arguments: Namespace) -> dict[str, int]:
         options.setdefault("draws", cap)
     return options
 
-# %% ../../nbs/api/cli/inputs.ipynb #a67e3005
+# %% ../../nbs/api/cli/inputs.ipynb #f3554a35
+def check_family_flags(arguments: Namespace, data: pd.DataFrame) -> None:
+    """Refuse a common flag that no family which the table may get could use."""
+    columns = [str(column) for column in data.columns]
+    families = [name for name in FAMILIES if FAMILIES[name].suits(columns)]
+    if len(families) == 1:
+        _family_options(arguments, families[0])
+
+
 def stock_options(arguments: Namespace) -> dict[str, Any]:
     """The arguments of `sb.assess_stocks` that may differ by stock."""
     of_models = [*options_in(FAMILY_FLAGS.values()), *COMMON_MODEL_FLAGS]

@@ -12,7 +12,12 @@ from .engine import apply_rule, initial_estimate, simulate_rule
 from .futures import Futures
 from .operating_model import OperatingModel, build_operating_model
 from .projection import Projection
-from .settings import Interim, ProjectionSettings, interim_years
+from srbayes.decision.settings import (
+    FORECAST,
+    Interim,
+    ProjectionSettings,
+    interim_years,
+)
 from ..errors import InputError, Seed, generator, warn
 from ..inference.average import Average
 from ..inference.results import Result
@@ -21,9 +26,9 @@ from ..rules import Rule
 from ..stock.draws import stock_draws
 
 # %% auto #0
-__all__ = ['Rules', 'ARRAYS_PER_RULE', 'SHARED_ARRAYS', 'COPIES_OF_HISTORY_IN_SET_UP', 'COPIES_OF_HISTORY_KEPT',
-           'NUMBERS_PER_STOCK', 'named_rules', 'numbers_in_years', 'numbers_per_future', 'projection_cautions',
-           'run_projection', 'repeatable_seed', 'project']
+__all__ = ['Rules', 'ARRAYS_PER_RULE', 'SHARED_ARRAYS', 'ARRAYS_OF_FORECAST', 'COPIES_OF_HISTORY_IN_SET_UP',
+           'COPIES_OF_HISTORY_KEPT', 'NUMBERS_PER_STOCK', 'named_rules', 'numbers_in_years', 'numbers_per_future',
+           'projection_cautions', 'run_projection', 'repeatable_seed', 'project']
 
 # %% ../../nbs/api/decision/running.ipynb #f1a245d6
 Rules = Mapping[Any, Rule] | Sequence[Rule] | Rule
@@ -58,7 +63,8 @@ def named_rules(rules: Rules) -> dict[Any, Rule]:
 
 # %% ../../nbs/api/decision/running.ipynb #39d08248
 ARRAYS_PER_RULE = 2  # the stock and the catch
-SHARED_ARRAYS = 7  # the errors, and the working arrays of a risk
+SHARED_ARRAYS = 5  # the errors, and the working arrays of a risk
+ARRAYS_OF_FORECAST = 2
 COPIES_OF_HISTORY_IN_SET_UP = 5
 COPIES_OF_HISTORY_KEPT = 2
 NUMBERS_PER_STOCK = 40  # its parameters and reference points
@@ -67,7 +73,10 @@ NUMBERS_PER_STOCK = 40  # its parameters and reference points
 def numbers_in_years(rule_count: int, settings: ProjectionSettings) -> int:
     """How many numbers one future holds for its projected years."""
     years = settings.years + len(settings.interim)
-    return years * (ARRAYS_PER_RULE * rule_count + SHARED_ARRAYS)
+    arrays = ARRAYS_PER_RULE * rule_count + SHARED_ARRAYS
+    if settings.measurement == FORECAST:
+        arrays += ARRAYS_OF_FORECAST
+    return years * arrays
 
 
 def numbers_per_future(
