@@ -15,7 +15,7 @@ import pandas as pd
 from .errors import InputError
 
 # %% auto #0
-__all__ = ['MODELLED', 'load', 'catalog']
+__all__ = ['load', 'catalog']
 
 # %% ../nbs/api/datasets.ipynb #136323f3
 class _Entry(TypedDict):
@@ -51,8 +51,8 @@ def _unknown_name_error(name: object, known_names: list[str]) -> InputError:
         "sb.datasets.catalog() describes them all."
     )
 
-# %% ../nbs/api/datasets.ipynb #8da9e296
-MODELLED = ("catch", "index", "spawners", "recruits")
+# %% ../nbs/api/datasets.ipynb #e66d00d3
+_MODELLED = ("catch", "index", "spawners", "recruits")
 
 
 def load(name: str) -> pd.DataFrame:
@@ -91,7 +91,7 @@ def load(name: str) -> pd.DataFrame:
     measurements = [column for column in frame.columns if column != "year"]
     frame = frame.astype(dict.fromkeys(measurements, float))
     frame.attrs = {"name": name, "units": entry["units"]}
-    covariates = [name for name in measurements if name not in MODELLED]
+    covariates = [name for name in measurements if name not in _MODELLED]
     if covariates:  # a model that leaves these out needs no caution
         frame.attrs["optional"] = tuple(covariates)
     if "lag" in entry:

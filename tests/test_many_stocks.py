@@ -23,7 +23,8 @@ SALMON = {"spawners_per_recruit": 1, "adult_survival": 0}
 
 @pytest.fixture(scope="module")
 def data():
-    tables = [sb.datasets.load(name).assign(stock_id=name) for name in NAMES]
+    columns = ["year", "spawners", "recruits"]
+    tables = [sb.datasets.load(name)[columns].assign(stock_id=name) for name in NAMES]
     return pd.concat(
         [tables[0][:3].assign(stock_id="short"), *tables], ignore_index=True
     )
