@@ -39,7 +39,9 @@ def test_each_row_is_the_stock_fitted_alone(table):
     assert table["outcome"].tolist() == ["refused", *["converged"] * 3]
     assert "Too few pairs" in table.loc["short", "reason"]
     for name in NAMES:
-        alone = sb.Recruitment(sb.datasets.load(name), **SALMON).sample(seed=7)
+        stock = sb.datasets.load(name)
+        stock.attrs = {}  # as the table of all stocks has none of them
+        alone = sb.Recruitment(stock, **SALMON).sample(seed=7)
         ends = alone.summary().loc["s_msy", ["median", "lower", "upper"]]
         row = table.loc[name, ["s_msy", "s_msy_lower", "s_msy_upper"]]
         assert row.tolist() == ends.tolist()
