@@ -9,6 +9,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+import xlwt
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
@@ -472,3 +473,15 @@ def test_one_fleet_is_not_suggested_as_the_catch():
     fleets = PLAIN.rename(columns={"catch": "catch_trawl"}).assign(catch_line=NOISE)
     with pytest.raises(sb.InputError, match="add them up"):
         sb.assess(fleets)
+
+
+def test_an_error_in_an_xls_file_is_named(tmp_path):
+    workbook = xlwt.Workbook()
+    sheet = workbook.add_sheet("Hake")
+    for number, row in enumerate([["year", "catch", "index"], [1990, 5, 2], [1991, 6]]):
+        for column, value in enumerate(row):
+            sheet.write(number, column, value)
+    sheet.row(2).set_cell_error(2, "#REF!")
+    workbook.save(tmp_path / "hake.xls")
+    with pytest.raises(sb.InputError, match="#REF!"):
+        sb.read(tmp_path / "hake.xls")

@@ -241,9 +241,9 @@ def workbook_sheets(content: bytes) -> dict[str, Rows]:
             name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
             for name in workbook.sheet_names
         }
-        if content.startswith(_ZIP_SIGNATURE):
-            for name, text_by_place in hidden_cells(content).items():
-                _restore(grids[name], text_by_place)
+        find_hidden = hidden_cells if content.startswith(_ZIP_SIGNATURE) else xls_errors
+        for name, text_by_place in find_hidden(content).items():
+            _restore(grids[name], text_by_place)
     except InputError:
         raise
     except Exception as error:

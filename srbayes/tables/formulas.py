@@ -13,7 +13,7 @@ import zipfile
 from collections.abc import Iterator
 
 # %% auto #0
-__all__ = ['UnsavedFormula', 'hidden_cells']
+__all__ = ['UnsavedFormula', 'hidden_cells', 'xls_errors']
 
 # %% ../../nbs/api/tables/formulas.ipynb #994a03c3
 class UnsavedFormula(str):
@@ -74,3 +74,21 @@ def hidden_cells(content: bytes) -> dict[str, dict[str, str]]:
             for name, path in _sheet_paths(archive).items()
             if path in archive.namelist()
         }
+
+# %% ../../nbs/api/tables/formulas.ipynb #f396d950
+def xls_errors(content: bytes) -> dict[str, dict[str, str]]:
+    """By sheet and place, the errors of an xls file."""
+    import xlrd
+
+    errors: dict[str, dict[str, str]] = {}
+    workbook = xlrd.open_workbook(
+        file_contents=content, logfile=io.StringIO(), ignore_workbook_corruption=True
+    )
+    for sheet in workbook.sheets():
+        errors[sheet.name] = {
+            xlrd.cellname(row, column): xlrd.error_text_from_code[cell.value]
+            for row in range(sheet.nrows)
+            for column, cell in enumerate(sheet.row(row))
+            if cell.ctype == xlrd.XL_CELL_ERROR
+        }
+    return errors
