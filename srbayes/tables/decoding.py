@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .formulas import UnsavedFormula, hidden_cells
+from .formulas import UnsavedFormula, hidden_cells, xls_errors
 
 # %% auto #0
 __all__ = ['MAX_FILE_BYTES', 'MAX_UNPACKED_BYTES', 'MAX_ROWS', 'MAX_COLUMNS', 'MAX_CELLS', 'Rows', 'check_size', 'file_bytes',
