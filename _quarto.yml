@@ -51,6 +51,7 @@ website:
         contents:
           - guides/catch_and_index.ipynb
           - guides/spawners_and_recruits.ipynb
+          - guides/salmon_runs.ipynb
           - guides/priors.ipynb
           - guides/quota.ipynb
           - guides/testing_a_rule.ipynb
@@ -103,6 +104,8 @@ website:
               - api/tables/spare.ipynb
               - api/tables/left_out.ipynb
               - api/tables/runs.ipynb
+              - api/tables/age_samples.ipynb
+              - api/tables/run_counts.ipynb
               - api/tables/suggestions.ipynb
               - api/tables/indices.ipynb
               - api/tables/catches.ipynb
@@ -145,6 +148,8 @@ website:
               - api/sampler/kernel.ipynb
               - api/sampler/warm_up.ipynb
               - api/sampler/tuning.ipynb
+              - api/sampler/hamiltonian.ipynb
+              - api/sampler/adaptation.ipynb
               - api/sampler/chains.ipynb
           - section: What a model family provides
             contents:
@@ -181,6 +186,18 @@ website:
               - api/recruitment/descriptions.ipynb
               - api/recruitment/marginal.ipynb
               - api/recruitment/model.ipynb
+          - section: Salmon runs
+            contents:
+              - api/salmon/equations.ipynb
+              - api/salmon/density.ipynb
+              - api/salmon/simulation.ipynb
+              - api/salmon/formulation.ipynb
+              - api/salmon/quantities.ipynb
+              - api/salmon/siblings.ipynb
+              - api/salmon/population.ipynb
+              - api/salmon/descriptions.ipynb
+              - api/salmon/model.ipynb
+              - api/salmon/brood_table.ipynb
           - section: Production
             contents:
               - api/production/curves.ipynb

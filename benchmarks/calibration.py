@@ -67,6 +67,7 @@ def models() -> dict[str, StockModel]:
         "Ricker": sardine,
         "Ricker, AR(1) with a gap": sb.Recruitment(skeena, autocorrelation=True),
         "Ricker, spawner error": sardine.replace(errors="both", tau=0.3),
+        "Salmon run": sb.SalmonRun(sb.datasets.load("simulated_sockeye_run")[:25]),
         "Production, one index": sb.Production(hake),
         "Production, two indices": sb.Production(two),
     }

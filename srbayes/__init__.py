@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from .recruitment.model import Recruitment
     from .recruitment.ricker import ricker_points
     from .reporting.page import report
+    from .salmon.brood_table import brood_table
+    from .salmon.model import SalmonRun
     from .studies.borrowing import empirical_prior
     from .studies.calibration import self_test
     from .studies.closed_loop import closed_loop
@@ -39,10 +41,12 @@ _HOMES = {
     "InputError": "errors",
     "Production": "production.model",
     "Recruitment": "recruitment.model",
+    "SalmonRun": "salmon.model",
     "assess": "assessment",
     "assess_stocks": "studies.stocks",
     "average": "inference.average",
     "bayes_rate": "decision.bayes",
+    "brood_table": "salmon.brood_table",
     "closed_loop": "studies.closed_loop",
     "compare": "inference.comparison",
     "decision_table": "decision.table",
@@ -65,10 +69,12 @@ __all__ = [
     "InputError",
     "Production",
     "Recruitment",
+    "SalmonRun",
     "assess",
     "assess_stocks",
     "average",
     "bayes_rate",
+    "brood_table",
     "closed_loop",
     "compare",
     "datasets",

@@ -43,7 +43,7 @@ class Assessment(Analysis):
 
     Attributes
     ----------
-    model : Production or Recruitment
+    model : Production, Recruitment or SalmonRun
         The model that was chosen, with its data and its priors.
     posterior : Posterior
         Its draws, with `summary()`, `converged` and `cautions`.
@@ -142,10 +142,10 @@ def assess(
     ----------
     data : str, path, list of them, pandas.DataFrame or Posterior
         A file, several files to join by year, or a table. It needs a `year`, and either
-        `catch` and `index`, or `spawners` and `recruits`, under any usual headers.
-        Or the posterior of a model that you have sampled yourself, for its advice and
-        its report.
-    model : {"production", "recruitment"}, optional
+        `catch` and `index`, or `spawners` and `recruits`, or a salmon run's
+        `escapement`, `harvest` and ages, under any usual headers. Or the posterior of a
+        model that you have sampled yourself, for its advice and its report.
+    model : {"production", "recruitment", "salmon_run"}, optional
         The family of models. By default, the one that the columns suit.
     interim : float, "status_quo" or list of them, optional
         The fishing between the last recorded catch and the year of the advice: a catch,
@@ -173,9 +173,10 @@ def assess(
     progress : bool, optional
         Whether to show progress bars. By default, in a terminal or a notebook.
     **options : dict
-        Arguments of `Production` or `Recruitment`, and of `sb.read`. For catch and
-        index, `shape` defaults to "estimated" and `initial_depletion` to "from_data".
-        Unless you state a shape, a prior on "r" is for Schaefer's r, twice u_MSY.
+        Arguments of `Production`, `Recruitment` or `SalmonRun`, and of `sb.read`. For
+        catch and index, `shape` defaults to "estimated" and `initial_depletion` to
+        "from_data". Unless you state a shape, a prior on "r" is for Schaefer's r, twice
+        u_MSY.
 
     Returns
     -------

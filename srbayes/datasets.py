@@ -52,7 +52,7 @@ def _unknown_name_error(name: object, known_names: list[str]) -> InputError:
     )
 
 # %% ../nbs/api/datasets.ipynb #e66d00d3
-_MODELLED = ("catch", "index", "spawners", "recruits")
+_MODELLED = ("catch", "index", "spawners", "recruits", "cv_", "age_")
 
 
 def load(name: str) -> pd.DataFrame:
@@ -91,7 +91,7 @@ def load(name: str) -> pd.DataFrame:
     measurements = [column for column in frame.columns if column != "year"]
     frame = frame.astype(dict.fromkeys(measurements, float))
     frame.attrs = {"name": name, "units": entry["units"]}
-    covariates = [name for name in measurements if name not in _MODELLED]
+    covariates = [name for name in measurements if not name.startswith(_MODELLED)]
     if covariates:  # a model that leaves these out needs no caution
         frame.attrs["optional"] = tuple(covariates)
     if "lag" in entry:
@@ -122,7 +122,7 @@ def catalog() -> pd.DataFrame:
     -------
     pandas.DataFrame
         A row for each data set, indexed by the name that `load` takes. The columns are
-        its `title`, the `model` that it suits ("production" or "recruitment"), its
+        its `title`, the `model` that it suits (such as "production"), its
         `years`, its `year_convention`, the `lag` of a recruitment series in years, and
         its `units`, `source` and `notes`.
 

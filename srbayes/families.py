@@ -14,8 +14,10 @@ import pandas as pd
 from .errors import check_choice
 from .production.model import Production
 from .recruitment.model import Recruitment
+from .salmon.model import SalmonRun
 from .stock.protocol import StockModel
 from .tables.columns import table_error
+from .tables.runs import recognise_run_table
 from .tables.suggestions import refuse_unsuited
 
 # %% auto #0
@@ -25,6 +27,7 @@ __all__ = ['FAMILIES', 'make_model', 'recommended_model', 'check_options', 'mode
 FAMILIES: dict[str, type[StockModel]] = {
     Production.family: Production,
     Recruitment.family: Recruitment,
+    SalmonRun.family: SalmonRun,
 }
 
 # %% ../nbs/api/families.ipynb #becbab92
@@ -54,6 +57,8 @@ def model_family(data: pd.DataFrame) -> str:
     """The name of the one family that suits a table with canonical columns."""
     columns = [str(column) for column in data.columns]
     suitable = [name for name, family in FAMILIES.items() if family.suits(columns)]
+    if not suitable and recognise_run_table(data):
+        return SalmonRun.family
     if not suitable:
         refuse_unsuited(data)
     if len(suitable) > 1:

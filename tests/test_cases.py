@@ -231,10 +231,13 @@ def test_a_run_table_is_never_fitted(lag):
         pl.from_dict(renamed.to_dict("list")),
     ]:
         assert {"a4", "a5"} <= set(data.columns)
-        with pytest.raises(sb.InputError, match=r"run table.*split each year's run"):
+        with pytest.raises(sb.InputError, match=r"run table.*sb.brood_table"):
             sb.Recruitment(data, lag=lag)
         with pytest.raises(sb.InputError, match="run table"):
-            sb.assess(data, lag=lag)
+            sb.assess(data, "recruitment", lag=lag)
+        # The first complete brood: 40% of the run of 2005, and 60% of that of 2006.
+        expected = RUNS["Run"][4] * 0.4 + RUNS["Run"][5] * 0.6
+        assert sb.brood_table(data)["recruits"][0] == pytest.approx(expected)
 
 
 def test_a_run_table_without_ages_needs_a_lag():
@@ -466,6 +469,8 @@ def test_labels_under_index_and_in_any_case(read_text):
 def test_returns_that_are_the_run_are_not_suggested_as_recruits():
     runs = RUNS[["year", "Esc"]].assign(H=RUNS["Run"] - RUNS["Esc"], Return=RUNS["Run"])
     with pytest.raises(sb.InputError, match=r"run table.*--lag 2.*recruits=Return"):
+        sb.Recruitment(runs)
+    with pytest.raises(sb.InputError, match=r"run table.*--recruitment-age 2"):
         sb.assess(runs)
 
 

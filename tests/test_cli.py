@@ -223,8 +223,8 @@ def test_help_has_examples_and_imports_nothing_heavy():
 def test_every_python_option_has_a_flag():
     assert list(flags.FAMILY_FLAGS) == list(FAMILIES)
     for name, family in FAMILIES.items():
-        options = {*flags.COMMON_MODEL_FLAGS, *flags.FAMILY_FLAGS[name].flags}
-        assert set(inspect.signature(family).parameters) == {"data", "priors", *options}
+        own = set(inspect.signature(family).parameters) - set(flags.COMMON_MODEL_FLAGS)
+        assert own == {"data", "priors", *flags.FAMILY_FLAGS[name].flags}
     reading_options = {"path", "more_paths", *flags.READING_FLAGS}
     assert set(inspect.signature(sb.read).parameters) == reading_options
 

@@ -11,6 +11,7 @@ import pytest
 from srbayes.stock import model
 
 GUIDES = Path(__file__).parents[1] / "nbs" / "guides"
+RUN_TABLE = Path(__file__).with_name("cases") / "run_table.csv"
 HAKE = "namibian_hake"
 ALBACORE = "south_atlantic_albacore"
 SOCKEYE = "skeena_sockeye"
@@ -27,6 +28,9 @@ EDITS = {
     "priors": {ALBACORE: HAKE},
     "quota": {HAKE: ALBACORE},
     "risk_averse_rate": {HAKE: ALBACORE},
+    "salmon_runs": {
+        'sb.datasets.load("simulated_sockeye_run")': f"sb.read({str(RUN_TABLE)!r})"
+    },
     "spawners_and_recruits": {
         SOCKEYE: "alaska_pink_salmon",
         '"recruitment_age": 4': '"recruitment_age": 2',

@@ -45,7 +45,8 @@ def members(name, kind):
     )
     for member in sorted({*dir(kind), *fields} - {"values", "states"}):
         is_internal = (
-            kind in (sb.Production, sb.Recruitment) and member not in MODEL_METHODS
+            kind in (sb.Production, sb.Recruitment, sb.SalmonRun)
+            and member not in MODEL_METHODS
         )
         if not member.startswith("_") and not is_internal:
             value = getattr(kind, member, None)

@@ -30,6 +30,7 @@ LAYERS = [
     {"sampler", "age_structured"},
     {"stock"},
     {"recruitment", "production"},
+    {"salmon"},
     {"families"},
     {"decision", "diagnostics"},
     {"dynamic_pool", "studies"},
@@ -143,11 +144,14 @@ def test_there_is_no_import_cycle():
 
 
 def test_only_the_list_of_families_imports_a_family():
+    folders = {family.__module__.split(".")[1] for family in FAMILIES.values()}
     importers = {
         module
         for module, imported in imported_modules().items()
-        for family in FAMILIES
+        for family in folders
         if not module.startswith(f"srbayes.{family}.")
+        # A salmon run has the curve and the reference points of a recruitment model.
+        and not (module.startswith("srbayes.salmon.") and family == "recruitment")
         and any(name.startswith(f"srbayes.{family}.") for name in imported)
     }
     assert importers == {"srbayes.families"}

@@ -18,8 +18,9 @@ from typing import Any, NamedTuple
 from .. import defaults
 
 # %% auto #0
-__all__ = ['SINGULARS', 'READING_FLAGS', 'COMMON_MODEL_FLAGS', 'SAMPLING_FLAGS', 'FAMILY_FLAGS', 'ADVICE_FLAGS', 'EPILOGUE',
-           'Flag', 'FlagGroup', 'flag_name', 'flag_groups', 'options_in', 'ExitStatus', 'parser']
+__all__ = ['SINGULARS', 'READING_FLAGS', 'COMMON_MODEL_FLAGS', 'SAMPLING_FLAGS', 'SHARED_BY_SALMON', 'FAMILY_FLAGS',
+           'ADVICE_FLAGS', 'EPILOGUE', 'Flag', 'FlagGroup', 'flag_name', 'flag_groups', 'options_in', 'ExitStatus',
+           'parser']
 
 # %% ../../nbs/api/cli/flags.ipynb #fbd849d2
 class Flag(NamedTuple):
@@ -148,7 +149,21 @@ def _comma_separated(text: str) -> list[str]:
     """The items of a list such as "flow,temperature"."""
     return text.split(",")
 
-# %% ../../nbs/api/cli/flags.ipynb #ea01b336
+# %% ../../nbs/api/cli/flags.ipynb #130ffbde
+SHARED_BY_SALMON = {
+    "recruitment_age": Flag(
+        int,
+        "N",
+        "years from spawning until recruits meet the fishery, for advice; "
+        "in a run table without ages, the one age at return",
+    ),
+    "expectation": Flag(
+        str,
+        "WORD",
+        "the recruitment behind the reference points: "
+        + _one_of("median mean", defaults.EXPECTATION),
+    ),
+}
 FAMILY_FLAGS = {
     "production": FlagGroup(
         title="catch and index",
@@ -220,18 +235,7 @@ FAMILY_FLAGS = {
             "adult_survival": Flag(
                 float, "X", "the share of spawners that live to spawn again (salmon: 0)"
             ),
-            "recruitment_age": Flag(
-                int,
-                "N",
-                "years from spawning until recruits meet the fishery, "
-                "for catch options",
-            ),
-            "expectation": Flag(
-                str,
-                "WORD",
-                "the recruitment behind the reference points: "
-                + _one_of("median mean", defaults.EXPECTATION),
-            ),
+            **SHARED_BY_SALMON,
             "tau": Flag(
                 float, "X", "the log-sd of the spawner counts, with --errors both"
             ),
@@ -243,6 +247,17 @@ FAMILY_FLAGS = {
             ),
             "covariates": Flag(
                 _comma_separated, "LIST", "columns that may explain recruitment"
+            ),
+        },
+    ),
+    "salmon_run": FlagGroup(
+        title="escapement, harvest and ages",
+        flags={
+            **SHARED_BY_SALMON,
+            "escapement_cv": Flag(float, "X", "the CV of any escapement that has none"),
+            "harvest_cv": Flag(float, "X", "the CV of any harvest that has none"),
+            "sample_size": Flag(
+                float, "N", "the fish aged in each year; ages given as shares need it"
             ),
         },
     ),
@@ -321,6 +336,7 @@ examples:
   srbayes assess broods.dat --columns year,spawners,recruits --lag 2
   srbayes assess broods.csv --spawners-per-recruit 1 --adult-survival 0 \
 --recruitment-age 4
+  srbayes assess runs.csv               salmon: year, escapement, harvest, age_4, ...
   srbayes assess region.csv             a table with a stock_id column: \
 a row of results for each
   srbayes assess region.csv --by-stock options.csv --rule ices

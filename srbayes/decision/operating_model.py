@@ -285,11 +285,13 @@ def _last_harvest_rate(operating_model: OperatingModel) -> FloatArray:
         return np.asarray(rates[-1])
     if np.isnan(operating_model.last_catch):
         raise InputError(
-            "This model is given no catches, so it has no status quo. "
+            "The last year has no catch on record, so there is no status quo. "
             "Give interim as a catch."
         )
     populations = operating_model.populations
     last_stock = np.concatenate([population.last_stock for population in populations])
+    if operating_model.counted_after_catch:
+        last_stock = last_stock + operating_model.last_catch
     return operating_model.last_catch / last_stock
 
 

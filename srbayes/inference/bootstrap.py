@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,13 @@ from ..errors import InputError, Seed, check_choice, check_count, generator
 from .banded import empty_gaussian, noise_to_states
 from .compiling import FloatArray
 from .optimiser import pick_starts, refit_from
-from .problem import Problem, free_positions, to_coordinates, to_values
+from srbayes.inference.problem import (
+    CompiledDensity,
+    Problem,
+    free_positions,
+    to_coordinates,
+    to_values,
+)
 from .results import Draws, Result
 from ..memory import check_memory
 from ..parallel import progress_bar
@@ -48,15 +55,16 @@ def draw_states(
     problem: Problem, values: FloatArray, rng: np.random.Generator
 ) -> FloatArray:
     """One draw of the latent states for each row of values."""
-    state_count = problem.density.state_count
+    density = cast(CompiledDensity, problem.density)  # as for any model that is fitted
+    state_count = density.state_count
     states = np.empty((len(values), state_count))
     if state_count == 0:
         return states
 
     noise = rng.standard_normal(states.shape)
-    gaussian = empty_gaussian(state_count, problem.density.bandwidth)
+    gaussian = empty_gaussian(state_count, density.bandwidth)
     for row in range(len(values)):
-        problem.density.approximate_states(values[row], problem.table, gaussian)
+        density.approximate_states(values[row], problem.table, gaussian)
         noise_to_states(gaussian, noise[row], states[row])
     return states
 

@@ -18,8 +18,8 @@ from .compiling import FloatArray
 from ..priors import Distribution
 
 # %% auto #0
-__all__ = ['DEFAULT_OPTIMISER_STARTS', 'Parameter', 'CompiledDensity', 'Problem', 'free_positions', 'to_values', 'to_coordinates',
-           'named_columns', 'search_box', 'draw_errors']
+__all__ = ['DEFAULT_OPTIMISER_STARTS', 'Parameter', 'CompiledDensity', 'GradientDensity', 'Problem', 'free_positions',
+           'to_values', 'to_coordinates', 'named_columns', 'search_box', 'draw_errors']
 
 # %% ../../nbs/api/inference/problem.ipynb #b553a4c1
 @dataclass(frozen=True)
@@ -83,6 +83,32 @@ class CompiledDensity(NamedTuple):
     process_sd_position: int = -1
     bandwidth: int = 1
 
+# %% ../../nbs/api/inference/problem.ipynb #7c6245a6
+class GradientDensity(NamedTuple):
+    """A model's density and its gradient, as one function for the sampler to compile.
+
+    Attributes
+    ----------
+    log_joint_and_gradient : callable
+        Given `(values, table, states, work, value_gradient, state_gradient)`, it
+        returns the exact log density of the data and the states, without the priors,
+        and fills in its derivatives. An error in those costs only speed.
+    state_count : int
+        The number of latent states.
+    work_shape : tuple of int
+        The three dimensions of `work`, an array for the function's own use.
+    initial_point : callable
+        `initial_point(values, table, rng)` gives one row of values and one of states,
+        scattered widely about a rough guess. `values` has the fixed settings.
+    """
+
+    log_joint_and_gradient: Callable[..., float]
+    state_count: int
+    work_shape: tuple[int, int, int]
+    initial_point: Callable[
+        [FloatArray, FloatArray, np.random.Generator], tuple[FloatArray, FloatArray]
+    ]
+
 # %% ../../nbs/api/inference/problem.ipynb #45e77f23
 # Enough local searches that, on real stocks, more seldom find a better optimum.
 DEFAULT_OPTIMISER_STARTS = 12
@@ -99,7 +125,7 @@ class Problem(ABC):
         All that the density reads, in its order; NaN for a free parameter.
     table : ndarray
         The data, by (series, year).
-    density : CompiledDensity
+    density : CompiledDensity or GradientDensity
         The functions that the sampler compiles.
     years : ndarray
         The year of each column of the table.
@@ -123,7 +149,7 @@ class Problem(ABC):
     parameters: tuple[Parameter, ...]
     settings: Mapping[str, float]
     table: FloatArray
-    density: CompiledDensity
+    density: CompiledDensity | GradientDensity
     years: NDArray[np.int64]
     observations: int
     observed_rows: tuple[int, ...] = (0,)
@@ -188,6 +214,18 @@ class Problem(ABC):
         states = np.zeros(self.density.state_count)
         (table,) = self.simulate(values, states, 1, rng, resample=False)
         return table, states
+
+    @property
+    def has_likelihood(self) -> bool:
+        """Whether the states can be integrated out, as maximum likelihood needs."""
+        return isinstance(self.density, CompiledDensity)
+
+    def log_likelihood_statistic(
+        self, values: FloatArray, states: FloatArray
+    ) -> FloatArray:
+        """How well each draw explains the data, for the self-test to rank."""
+        negative_log_likelihood, _ = self.negative_log_likelihood(values)
+        return -negative_log_likelihood
 
     def closed_form_estimates(self, tables: FloatArray) -> FloatArray | None:
         """The maximum-likelihood values for each table, if a formula gives them."""

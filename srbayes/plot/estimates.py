@@ -87,10 +87,12 @@ def trajectory(result: Result, name: str | None = None, ax: Axes | None = None) 
     draw_band(ax, model.times(name), paths[thinned(len(paths), MOST_DRAWS_IN_A_BAND)])
     if name == "depletion" and model.depletion_priors():
         _draw_depletion_priors(ax, model.depletion_priors())
-    catches = model.catches()
-    if name == "catch" and catches is not None:
+    recorded = model.catches() if name == "catch" else None
+    if name == model.presentation.stock and name in model.data:
+        recorded = model.data.set_index("year")[name].reindex(model.years).to_numpy()
+    if recorded is not None:
         ax.plot(
-            model.years, catches, "o", color="black", markersize=3, label="Recorded"
+            model.years, recorded, "o", color="black", markersize=3, label="Recorded"
         )
     if "_over_" in name:
         ax.axhline(1, color=GREY, linestyle="--", linewidth=1, label="MSY level")

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -197,12 +198,31 @@ def predictive_interval(
     recruits = curve.median(values, spawners) * factors[:, np.newaxis]
     return central_interval(recruits, level=0.95)
 
-# %% ../../nbs/api/plot/fits.ipynb #8b1a424b
+# %% ../../nbs/api/plot/fits.ipynb #450af271
+def _draw_pairs(ax: Axes, result: Result, curve: StockRecruitCurve) -> FloatArray:
+    """Draw the pairs, with intervals if they are estimated, and return the recruits."""
+    if curve.estimated_pairs is None:
+        pairs = (curve.spawners, curve.recruits)
+        ax.plot(*pairs, "o", color="black", markersize=4, label="Observed")
+        return curve.recruits
+    rows = thinned(len(result.values), MOST_DRAWS_IN_A_BAND)
+    spawners, recruits = (
+        central_interval(draws, level=0.95)
+        for draws in curve.estimated_pairs(result.values[rows], result.states[rows])
+    )
+    bars: dict[str, Any] = {"color": "black", "linewidth": 0.5, "alpha": 0.4}
+    ax.hlines(recruits[1], spawners[0], spawners[2], **bars)
+    ax.vlines(spawners[1], recruits[0], recruits[2], **bars)
+    label = "Brood, with 95%"
+    ax.plot(spawners[1], recruits[1], "o", color="black", markersize=4, label=label)
+    return np.asarray(recruits[1])
+
+
 def _plot_curve(result: Result, curve: StockRecruitCurve, ax: Axes | None) -> Axes:
     """The observed pairs, the fitted curve and its predictive interval."""
     model = stock_model(result)
     x_label = model.label(model.presentation.stock)
-    ax = labelled_axes(ax, result, x_label, model.label(model.series[0].name))
+    ax = labelled_axes(ax, result, x_label, model.label("recruits"))
     spawners = np.linspace(0.001, 1.1, num=120) * curve.spawners.max()
     values = result.values[thinned(len(result.values))]
     draw_band(ax, spawners, curve.expected(values, spawners))
@@ -213,11 +233,9 @@ def _plot_curve(result: Result, curve: StockRecruitCurve, ax: Axes | None) -> Ax
     if curve.spawners_per_recruit is not None:
         replacement = spawners / curve.spawners_per_recruit
         ax.plot(spawners, replacement, "--", color=ORANGE, label="Replacement")
-    pairs = (curve.spawners, curve.recruits)
-    ax.plot(*pairs, "o", color="black", markersize=4, label="Observed")
+    most_recruits = _draw_pairs(ax, result, curve).max()
 
     # Show the interval too, unless that would squash the data. The legend goes above.
-    most_recruits = curve.recruits.max()
     top = np.clip(upper.max(), most_recruits, 2 * most_recruits)
     ax.set(xlim=(0, spawners[-1]), ylim=(0, 1.25 * top))
     return add_legend(ax, ncols=3, loc="upper left", columnspacing=1)

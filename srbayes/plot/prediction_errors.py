@@ -122,10 +122,11 @@ def one_step(
     table = diagnostics.table("one_step_residuals")
     panels = _make_panels(ax, diagnostics)
     for number, series in enumerate(chosen):
-        residuals = table[series.name].dropna()
+        residuals = table[series.errors_of or series.name].dropna()
         # A series keeps the style that it has in the plot of the fit.
         style = series_style(model.series.index(series), len(chosen))
-        points = {"linestyle": "", "label": legend_name(series), **asdict(style)}
+        label = series.errors_of or legend_name(series)
+        points = {"linestyle": "", "label": label, **asdict(style)}
         offset = series_offset(number, len(chosen), SERIES_SPREAD)
         width = SERIES_SPREAD / len(chosen)
         panels.time.plot(residuals.index + offset, residuals, **points)

@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr
 
 from .. import defaults
@@ -26,7 +27,7 @@ from ..stock.descriptions import AdvicePlan, Presentation, StockRecruitCurve
 # %% auto #0
 __all__ = ['LABELS', 'REFERENCE_POINTS', 'CURVE_QUANTITIES', 'GREEN_SHARE_OF_S_MSY', 'SMALLEST_SHARE_REPORTED', 'CYCLIC_RATIO',
            'describe_model', 'recruitment_units', 'plan_presentation', 'curve_to_plot', 'chance_below',
-           'describe_spawner_status', 'plan_advice']
+           'describe_zones', 'status_qualifications', 'describe_spawner_status', 'plan_advice']
 
 # %% ../../nbs/api/recruitment/descriptions.ipynb #892f6a53
 def _size_of_spawner_error(settings: Mapping[str, float]) -> str:
@@ -181,7 +182,9 @@ def curve_to_plot(formulation: RecruitmentFormulation) -> StockRecruitCurve:
 
 # %% ../../nbs/api/recruitment/descriptions.ipynb #e3fd5304
 def chance_below(
-    benchmark: FloatArray, count: float, settings: Mapping[str, FloatArray | float]
+    benchmark: FloatArray,
+    count: FloatArray | float,
+    settings: Mapping[str, FloatArray | float],
 ) -> FloatArray:
     """The chance, by draw, that the spawners behind `count` are below `benchmark`."""
     tau = settings["tau"]
@@ -203,8 +206,8 @@ def _benchmark(quantities: Mapping[str, FloatArray], name: str) -> FloatArray:
     return np.where(quantities[name] == 0, np.inf, quantities[name])
 
 
-def _describe_zones(
-    count: float,
+def describe_zones(
+    count: FloatArray | float,
     quantities: Mapping[str, FloatArray],
     settings: Mapping[str, FloatArray | float],
 ) -> str:
@@ -228,10 +231,10 @@ SMALLEST_SHARE_REPORTED = 0.05  # of draws with no surplus: the usual level of r
 CYCLIC_RATIO = 10  # of a generation's counts; Fraser sockeye cycles are far beyond it
 
 
-def _status_qualifications(
-    formulation: RecruitmentFormulation, s_msy: FloatArray
+def status_qualifications(
+    s_msy: FloatArray, most_spawners: float, counts: pd.Series[float], age: int
 ) -> list[str]:
-    """The sentences that must go with a status."""
+    """The sentences that must go with a status. A generation lasts `age` years."""
     sentences = []
     no_surplus = float(np.mean(s_msy == 0))
     if no_surplus >= SMALLEST_SHARE_REPORTED:
@@ -239,15 +242,13 @@ def _status_qualifications(
             f"The chance that the stock cannot replace itself at any size is "
             f"{format_probability(no_surplus)}, which counts as the worst status."
         )
-    if np.median(s_msy) > formulation.pairs()["spawners"].max():
+    if np.median(s_msy) > most_spawners:
         sentences.append(
             "S_MSY is estimated above all the spawners in the fitted data, so this "
             "status rests on an extrapolation."
         )
-    counts = formulation.data.set_index("year")["spawners"].dropna()
-    age = formulation.recruitment_age or 1
     generation = counts[counts.index > counts.index[-1] - age]
-    if formulation.is_salmon and generation.max() > CYCLIC_RATIO * generation.min():
+    if generation.max() > CYCLIC_RATIO * generation.min():
         sentences.append(
             f"The counts of the last {age} years ran from "
             f"{format_estimate(generation.min())} to "
@@ -280,11 +281,15 @@ def describe_spawner_status(
     quantities = {name: draws[has_msy] for name, draws in quantities.items()}
     settings: dict[str, FloatArray | float] = {**formulation.settings, **quantities}
     if formulation.is_salmon:
-        chances = _describe_zones(count, quantities, settings)
+        chances = describe_zones(count, quantities, settings)
     else:
         below = chance_below(_benchmark(quantities, "s_msy"), count, settings).mean()
         chances = f"that they are below their MSY level is {format_probability(below)}"
-    qualifications = _status_qualifications(formulation, quantities["s_msy"])
+    age = formulation.recruitment_age if formulation.is_salmon else None
+    most_spawners = formulation.pairs()["spawners"].max()
+    qualifications = status_qualifications(
+        quantities["s_msy"], most_spawners, counts, age or 1
+    )
     return " ".join([f"{opening}, the chance {chances}.", *qualifications])
 
 # %% ../../nbs/api/recruitment/descriptions.ipynb #94dd973e

@@ -113,6 +113,12 @@ def _biomass_panels(posterior: Posterior) -> list[Panel]:
     return panels
 
 
+def _run_panels(posterior: Posterior) -> list[Panel]:
+    """A salmon stock's spawners, runs, harvest rates and recruits."""
+    names = ["spawners", "run", "u", "recruits"]
+    return [panel for name in names for panel in _trajectory_panels(name, posterior)]
+
+
 def _surplus_panels(posterior: Posterior) -> list[Panel]:
     """The surplus-production curve."""
     return [partial(plot.surplus, _thin(posterior))]
@@ -164,6 +170,7 @@ CATALOGUE: dict[str, Callable[[Posterior], list[Panel]]] = {
     "harvest": partial(_trajectory_panels, "u_over_u_msy"),
     "surplus": _surplus_panels,
     "yield": _yield_panels,
+    "runs": _run_panels,
 }
 
 # %% ../../nbs/api/reporting/figures.ipynb #2511b62a
@@ -203,6 +210,12 @@ CATALOGUE_CAPTIONS = {
     "surplus": Caption(
         "Surplus production against biomass, with each year's catch.",
         "A catch above the curve tends to shrink the stock.",
+    ),
+    "runs": Caption(
+        "The true spawners, run and harvest rate of each year, and the recruits of the "
+        "brood that was spawned in it.",
+        "The bands widen where counts are poor or missing, and where a brood still has "
+        "fish at sea.",
     ),
     "yield": Caption(
         "For each number of spawners, the chance of at least 90% of MSY, of "

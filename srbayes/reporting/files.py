@@ -38,6 +38,7 @@ FIGURES = (
     "biomass",
     "harvest",
     "surplus",
+    "runs",
     "priors",
     "residuals",
     "one_step",

@@ -5,7 +5,7 @@
 # %% ../../nbs/api/sampler/chains.ipynb #0b4f1138
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Protocol, cast
 
 import numpy as np
 from tqdm import tqdm
@@ -22,9 +22,15 @@ from srbayes.inference.posterior import (
     prior_remarks,
     seed_to_keep,
 )
-from ..inference.problem import Problem, to_values
+from srbayes.inference.problem import (
+    CompiledDensity,
+    GradientDensity,
+    Problem,
+    to_values,
+)
 from ..memory import check_memory
 from ..parallel import progress_bar
+from .adaptation import HamiltonianChains
 from .kernel import Kernel, run_chains
 from .target import ChainState, Target, compile_target, select_chains
 from .tuning import retune_kernel, tune_kernel
@@ -33,7 +39,7 @@ from .warm_up import warm_up
 # %% auto #0
 __all__ = ['DRAWS_PER_BURN_IN_DRAW', 'MIN_BURN_IN_DRAWS', 'ITERATIONS_PER_BATCH', 'THINNING_GROWTH', 'PARTICLE_MOVE_PROBABILITY',
            'DRAWS_RANGE', 'CHAINS_RANGE', 'MOST_ITERATIONS', 'start_and_burn_in', 'draw_round', 'next_thinning',
-           'particle_move_probability', 'sample_posterior']
+           'particle_move_probability', 'Chains', 'MixtureChains', 'warmed_up', 'sample_posterior']
 
 # %% ../../nbs/api/sampler/chains.ipynb #cb0a8bd2
 # The burn-in is a fiftieth as long as the round, and at least 100 draws. It was chosen
@@ -101,10 +107,69 @@ def next_thinning(failed: Kernel) -> int:
 
 def particle_move_probability(problem: Problem) -> float:
     """How often a later round makes the particle move: never, if the model cannot."""
-    density = problem.density
+    density = cast(CompiledDensity, problem.density)
     if density.transition_mean is None or density.state_count == 0:
         return 0.0
     return PARTICLE_MOVE_PROBABILITY
+
+# %% ../../nbs/api/sampler/chains.ipynb #fd40f209
+class Chains(Protocol):
+    """Markov chains that have been warmed up."""
+
+    @property
+    def thinning(self) -> int:
+        """The iterations for each draw that the next round should have."""
+
+    def draw_round(
+        self, draws: int, thinning: int, bar: tqdm[Any]
+    ) -> tuple[FloatArray, FloatArray]:
+        """Coordinates and states with a row a draw, one whole chain after another."""
+
+    def retune(self, coordinates: FloatArray, states: FloatArray) -> None:
+        """Learn from the draws of a round that failed."""
+
+# %% ../../nbs/api/sampler/chains.ipynb #c1756f62
+class MixtureChains:
+    """Chains whose proposal is a mixture fitted to the posterior."""
+
+    def __init__(self, problem: Problem, count: int, rng: np.random.Generator) -> None:
+        self._problem = problem
+        self._count = count
+        self._rng = rng
+        self._target = compile_target(problem)
+        self._particles, self._overdispersed = warm_up(self._target, rng)
+        self._kernel = tune_kernel(self._target, self._particles, rng)
+
+    @property
+    def thinning(self) -> int:
+        """The iterations for each draw that the next round should have."""
+        return self._kernel.thinning
+
+    def draw_round(
+        self, draws: int, thinning: int, bar: tqdm[Any]
+    ) -> tuple[FloatArray, FloatArray]:
+        """Start the chains apart, and draw from them."""
+        target = self._target
+        kernel = self._kernel = self._kernel._replace(thinning=thinning)
+        ready = start_and_burn_in(
+            target, kernel, self._overdispersed, self._count, draws, self._rng
+        )
+        return draw_round(target, kernel, ready, draws, bar, self._rng)
+
+    def retune(self, coordinates: FloatArray, states: FloatArray) -> None:
+        """Refit the proposal, and add the moves for hard posteriors."""
+        retuned = retune_kernel(self._target, self._particles, coordinates, self._rng)
+        self._kernel = retuned._replace(
+            thinning=next_thinning(self._kernel),
+            particle_move_probability=particle_move_probability(self._problem),
+        )
+
+
+def warmed_up(problem: Problem, count: int, rng: np.random.Generator) -> Chains:
+    """`count` chains of the kind that suits the model's density."""
+    if isinstance(problem.density, GradientDensity):
+        return HamiltonianChains(problem, count, rng)
+    return MixtureChains(problem, count, rng)
 
 # %% ../../nbs/api/sampler/chains.ipynb #19c399fe
 # The diagnostics need two chains of a few draws. The upper limits only catch slips.
@@ -137,19 +202,16 @@ def sample_posterior(
         "max_iterations": limit,
         "seed": seed_to_keep(seed, rng),
     }
-    target = compile_target(problem)
-    particles, overdispersed = warm_up(target, rng)
-    kernel = tune_kernel(target, particles, rng)
+    sampler = warmed_up(problem, chains, rng)
 
     iterations = 0
     while True:
         affordable_thinning = (limit - iterations) // draws
-        kernel = kernel._replace(thinning=min(kernel.thinning, affordable_thinning))
-        round_length = draws * kernel.thinning
+        thinning = min(sampler.thinning, affordable_thinning)
+        round_length = draws * thinning
         label = "Sampling" if iterations == 0 else "Sampling longer"
         with progress_bar(round_length, label, progress) as bar:
-            ready = start_and_burn_in(target, kernel, overdispersed, chains, draws, rng)
-            coordinates, states = draw_round(target, kernel, ready, draws, bar, rng)
+            coordinates, states = sampler.draw_round(draws, thinning, bar)
         iterations += round_length
 
         values = to_values(problem, coordinates)
@@ -157,12 +219,8 @@ def sample_posterior(
         failures = convergence_cautions(diagnostics, problem.parameters)
         if not failures or limit - iterations < round_length:
             break
-        retuned = retune_kernel(target, particles, coordinates, rng)
+        sampler.retune(coordinates, states)
         del coordinates, states, values  # to make room for the next round
-        kernel = retuned._replace(
-            thinning=next_thinning(kernel),
-            particle_move_probability=particle_move_probability(problem),
-        )
 
     gravest_first = (
         *failures,

@@ -22,7 +22,8 @@ from ..priors import Distribution
 # %% auto #0
 __all__ = ['LOG_ZERO', 'MAX_LOG_COORDINATE', 'MAX_LINEAR_COORDINATE', 'END_INSET', 'EVEN_KNOTS', 'KNOT_NORMAL_SCORES',
            'LOG_DENSITY_TOLERANCE', 'STRICT_DEPTH', 'MAX_DEPTH', 'MAX_HALVINGS', 'MAX_KNOTS', 'coordinate_log_density',
-           'initial_knots', 'tabulate_prior', 'PriorTable', 'tabulate_priors', 'log_prior', 'draw_prior']
+           'initial_knots', 'tabulate_prior', 'PriorTable', 'tabulate_priors', 'log_prior', 'log_prior_and_slope',
+           'draw_prior']
 
 # %% ../../nbs/api/sampler/tabulation.ipynb #2d04caef
 # Stands for ln 0, so that interpolation meets no infinity.
@@ -147,25 +148,48 @@ def tabulate_priors(problem: Problem) -> PriorTable:
         starts=np.array(starts),
     )
 
-# %% ../../nbs/api/sampler/tabulation.ipynb #5eb982d7
+# %% ../../nbs/api/sampler/tabulation.ipynb #73bece65
+@compiled
+def _left_knot(priors: PriorTable, i: int, coordinate: float) -> int:
+    """The last knot at or before parameter i's `coordinate`; -1 outside its table."""
+    knots = priors.knots
+    left = priors.starts[i]
+    intervals = priors.starts[i + 1] - left - 1
+    if not knots[left] <= coordinate <= knots[left + intervals]:
+        return -1
+    while intervals > 1:
+        half = intervals // 2
+        left += half if knots[left + half] <= coordinate else 0
+        intervals -= half
+    return int(left)
+
+
 @compiled
 def log_prior(priors: PriorTable, coordinates: FloatArray) -> float:
     """The joint log prior density of the coordinates; -inf outside the tables."""
-    knots, log_densities, starts = priors
+    knots, log_densities, _ = priors
     total = 0.0
     for i in range(len(coordinates)):
-        coordinate = coordinates[i]
-        left = starts[i]
-        intervals = starts[i + 1] - starts[i] - 1
-        if not knots[left] <= coordinate <= knots[left + intervals]:
+        left = _left_knot(priors, i, coordinates[i])
+        if left < 0:
             return -math.inf
-        while intervals > 1:
-            half = intervals // 2
-            left += half if knots[left + half] <= coordinate else 0
-            intervals -= half
-        share = (coordinate - knots[left]) / (knots[left + 1] - knots[left])
+        share = (coordinates[i] - knots[left]) / (knots[left + 1] - knots[left])
         total += (1 - share) * log_densities[left] + share * log_densities[left + 1]
     return total
+
+
+@compiled
+def log_prior_and_slope(
+    priors: PriorTable, i: int, coordinate: float
+) -> tuple[float, float]:
+    """The log prior density of parameter i's coordinate, and its derivative."""
+    knots, log_densities, _ = priors
+    left = _left_knot(priors, i, coordinate)
+    if left < 0:
+        return -math.inf, 0.0
+    rise = log_densities[left + 1] - log_densities[left]
+    slope = rise / (knots[left + 1] - knots[left])
+    return log_densities[left] + slope * (coordinate - knots[left]), slope
 
 # %% ../../nbs/api/sampler/tabulation.ipynb #50e8265d
 def draw_prior(priors: PriorTable, count: int, rng: np.random.Generator) -> FloatArray:

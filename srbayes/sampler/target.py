@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,7 @@ from srbayes.inference.banded import (
     noise_to_states,
 )
 from ..inference.compiling import FloatArray, compiled, function_pointer
-from ..inference.problem import Problem, free_positions
+from ..inference.problem import CompiledDensity, Problem, free_positions
 from .tabulation import PriorTable, log_prior, tabulate_priors
 
 # %% auto #0
@@ -61,7 +61,7 @@ def _no_transition_mean(
 
 def compile_target(problem: Problem) -> Target:
     """The posterior of `problem`, with tabulated priors and a compiled density."""
-    density = problem.density
+    density = cast(CompiledDensity, problem.density)
     transition_mean = density.transition_mean or _no_transition_mean
     return Target(
         priors=tabulate_priors(problem),

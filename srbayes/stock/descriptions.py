@@ -36,6 +36,8 @@ class ObservedSeries:
         be drawn on one axis.
     standard_error : str, optional
         The column of the data that has its known log standard errors.
+    errors_of : str, optional
+        What the checks of residuals look at in its place, as the recruits behind a run.
     """
 
     name: str
@@ -43,6 +45,7 @@ class ObservedSeries:
     residual: str = "residual"
     catchability: str | None = None
     standard_error: str | None = None
+    errors_of: str | None = None
 
 
 class Residuals(NamedTuple):
@@ -153,6 +156,9 @@ class StockRecruitCurve:
         `log_sd(values)` gives the scatter of years about the median, by draw.
     spawners_per_recruit : float or None
         The slope of the replacement line, inverted, if the life cycle is known.
+    estimated_pairs : callable, optional
+        `f(values, states)` gives spawners and recruits, each by (draw, brood), if the
+        pairs are estimated. `recruits` is then all NaN.
     """
 
     spawners: FloatArray
@@ -161,6 +167,9 @@ class StockRecruitCurve:
     median: Callable[[FloatArray, FloatArray], FloatArray]
     log_sd: Callable[[FloatArray], FloatArray]
     spawners_per_recruit: float | None
+    estimated_pairs: (
+        Callable[[FloatArray, FloatArray], tuple[FloatArray, FloatArray]] | None
+    ) = None
 
 # %% ../../nbs/api/stock/descriptions.ipynb #9000b367
 @dataclass(frozen=True, kw_only=True)

@@ -19,6 +19,7 @@ from ..inference.compiling import FloatArray
 from srbayes.inference.problem import (
     DEFAULT_OPTIMISER_STARTS,
     CompiledDensity,
+    GradientDensity,
     Parameter,
 )
 from ..priors import Distribution, check_prior
@@ -59,7 +60,7 @@ class Formulation:
     parameters: tuple[Parameter, ...]
     settings: Mapping[str, float]
     table: FloatArray
-    density: CompiledDensity
+    density: CompiledDensity | GradientDensity
     years: NDArray[np.int64]
     observations: int
     observed_rows: tuple[int, ...] = (0,)

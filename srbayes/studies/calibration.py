@@ -97,8 +97,8 @@ def run_replicate(
     values = np.vstack([truth.values, posterior.values[rows]])
     states = np.vstack([truth.states, posterior.states[rows]])
     quantities = simulated.quantities(values, states)
-    negative_log_likelihood, _ = simulated.negative_log_likelihood(values)
-    quantities = quantities | {"likelihood": -negative_log_likelihood}
+    likelihood = simulated.log_likelihood_statistic(values, states)
+    quantities = quantities | {"likelihood": likelihood}
 
     outcome = {"converged": float(posterior.converged)}
     for name, column in quantities.items():

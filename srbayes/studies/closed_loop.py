@@ -129,7 +129,9 @@ class Assessed(Protocol):
 def _choose_method(result: object, method: str | None) -> str:
     """The method of reassessment, as stated or by default."""
     if method is None:
-        return "posterior" if isinstance(result, Assessed | AgeStructured) else "fit"
+        is_sampled = isinstance(result, Assessed | AgeStructured)
+        cannot_fit = isinstance(result, Posterior) and not result.model.has_likelihood
+        return "posterior" if is_sampled or cannot_fit else "fit"
     if check_choice("method", method, METHODS) == "fit" and isinstance(
         result, AgeStructured
     ):

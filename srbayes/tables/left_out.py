@@ -26,10 +26,10 @@ from .spare import columns_without_role, numbers_in, spare_columns
 from .topics import topic_of
 
 # %% auto #0
-__all__ = ['left_out_of_production', 'left_out_of_recruitment']
+__all__ = ['left_out_caution', 'left_out_of_production', 'left_out_of_recruitment']
 
-# %% ../../nbs/api/tables/left_out.ipynb #06b14d0e
-def _caution(names: Sequence[Hashable], advice: str) -> list[str]:
+# %% ../../nbs/api/tables/left_out.ipynb #f1edf202
+def left_out_caution(names: Sequence[Hashable], advice: str) -> list[str]:
     """A caution that the columns `names` are not used, if there are any."""
     if not names:
         return []
@@ -80,7 +80,7 @@ def _catch_cautions(
         return []
     header = file_header(frame, "catch")
     advice = f"The catch must be all removals: add to {header!r} any that it lacks."
-    return _caution(list(removals), advice)
+    return left_out_caution(list(removals), advice)
 
 
 def _index_cautions(
@@ -96,7 +96,7 @@ def _index_cautions(
     )
     if any((values <= 0).any() for values in indices.values()):
         advice += ' Zeros need nonpositive="missing" (--nonpositive missing).'
-    return _caution(list(indices), advice)
+    return left_out_caution(list(indices), advice)
 
 # %% ../../nbs/api/tables/left_out.ipynb #3b638e39
 def _could_be_index(name: Hashable, values: FloatArray) -> bool:
@@ -117,7 +117,7 @@ def _effort_cautions(frame: pd.DataFrame, indices: Sequence[FloatArray]) -> list
         return []
     hint = columns_hint(frame, {"index": None})
     advice = f"To fit catch over effort in place of the index, use {hint}."
-    return _caution([file_header(frame, "effort")], advice)
+    return left_out_caution([file_header(frame, "effort")], advice)
 
 # %% ../../nbs/api/tables/left_out.ipynb #2080dcda
 def _precision_cautions(frame: pd.DataFrame) -> list[str]:
@@ -134,12 +134,12 @@ def _precision_cautions(frame: pd.DataFrame) -> list[str]:
         if role_of(subject) == "catch" and not has_catch_error:
             hint = columns_hint(frame, {"cv_catch": name})
             advice = f"If it is the CV of the whole catch (not in percent), use {hint}."
-            cautions += _caution([name], advice)
+            cautions += left_out_caution([name], advice)
         elif not (subject in keys or role_of(subject) or topic_of(subject)):
             hint = columns_hint(frame, {f"se{suffixes[0]}": name})
             index = file_header(frame, f"index{suffixes[0]}")
             advice = f"If it is the log-scale standard error of {index!r}, use {hint}."
-            cautions += _caution([name], advice)
+            cautions += left_out_caution([name], advice)
     return cautions
 
 # %% ../../nbs/api/tables/left_out.ipynb #aa58d0be
@@ -185,8 +185,10 @@ def _covariate_cautions(frame: pd.DataFrame, covariates: Collection[str]) -> lis
     hint = f"covariates={names!r} (--covariates {for_shell(','.join(names))})"
     with_gaps = [name for name in spare if name not in complete]
     return [
-        *_caution(complete, f"To let such a column explain recruitment, use {hint}."),
-        *_caution(
+        *left_out_caution(
+            complete, f"To let such a column explain recruitment, use {hint}."
+        ),
+        *left_out_caution(
             with_gaps, "To serve in covariates=, a column needs its gaps filled."
         ),
     ]
@@ -212,7 +214,7 @@ def _spawner_error_cautions(frame: pd.DataFrame) -> list[str]:
             tau = f"{np.sqrt(np.log1p(cv**2)):.2g}"
             hint = f'errors="both", tau={tau} (--errors both --tau {tau})'
         advice = f"If it is the precision of the spawners, allow for it with {hint}."
-        cautions += _caution([name], advice)
+        cautions += left_out_caution([name], advice)
     return cautions
 
 

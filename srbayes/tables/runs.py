@@ -20,7 +20,7 @@ from .spare import numbers_in, spare_columns
 from .topics import age_headers, topic_of
 
 # %% auto #0
-__all__ = ['is_by_brood', 'RunTable', 'recognise_run_table', 'run_table_error']
+__all__ = ['is_by_brood', 'RunTable', 'run_columns', 'recognise_run_table', 'run_table_error']
 
 # %% ../../nbs/api/tables/runs.ipynb #fe078d13
 _COMMON_AGE_SHARE = 0.05  # rarer ages move too few fish to matter; simply chosen
@@ -117,7 +117,7 @@ class RunTable(NamedTuple):
     has_several_ages: bool
 
 
-def _run_columns(frame: pd.DataFrame) -> list[Hashable]:
+def run_columns(frame: pd.DataFrame) -> list[Hashable]:
     """The spare columns that hold the run, by their header or, as returns, by sum."""
     names = []
     for name, values in spare_columns(frame).items():
@@ -137,7 +137,7 @@ def _why_columns_are_a_run(frame: pd.DataFrame) -> str | None:
     if kinds & {"index", "effort"} or is_by_brood(frame) or _is_biomass(frame):
         return None
     topics = {topic_of(name) for name in [*spare_columns(frame), *kinds]}
-    runs = _run_columns(frame)
+    runs = run_columns(frame)
     if "recruits" in topics and not runs:
         return None
     if "spawners" in frame and (runs or "catch" in topics):
@@ -160,7 +160,7 @@ def _one_age_advice(frame: pd.DataFrame) -> str:
     opening = "If all fish return at one age, as pink salmon do at 2,"
     if "recruits" in frame:
         return f"{opening} give that age, as in lag=2 (--lag 2)."
-    runs = _run_columns(frame)
+    runs = run_columns(frame)
     if not runs or "spawners" not in frame:
         return f"{opening} add the run as 'recruits', and give that age as the lag."
     hint = columns_hint(frame, {"recruits": runs[-1]})
@@ -171,10 +171,9 @@ def run_table_error(frame: pd.DataFrame, run_table: RunTable) -> InputError:
     """The refusal to take a run table for a brood table."""
     sentences = [
         f"This looks like a run table, by calendar year: {run_table.evidence}.",
-        "The model needs a brood table. To make one, split each year's run "
-        "(escapement plus harvest) by age, move the fish of age a back a years, and "
-        "add up each complete brood, under the headers brood_year, spawners and "
-        "recruits.",
+        "sb.Recruitment needs a brood table, which sb.brood_table makes from it. Or "
+        "fit it as it is, with sb.SalmonRun or model='salmon_run' (--model "
+        "salmon_run).",
     ]
     if not run_table.has_several_ages:
         sentences.append(_one_age_advice(frame))
