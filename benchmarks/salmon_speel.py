@@ -34,6 +34,8 @@ AGENCY_PRIORS = {
     "harvest_mean": stats.beta(0.1, 0.1),
     "harvest_concentration": stats.pareto(0.5),  # its power -1/2 is uniform
     "maturity_concentration": stats.pareto(0.5),
+    "maturation_4": stats.beta(1, 2),
+    "maturation_5": stats.beta(1, 1),
 }
 # From the Alaska Department of Fish and Game's own run.
 PUBLISHED = {

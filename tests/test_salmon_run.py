@@ -242,3 +242,15 @@ def test_the_command_writes_a_report_whose_script_repeats_it(tmp_path):
     assert_allclose(
         repeated["advice"].goal, advice[["goal_lower", "goal_upper"]].tolist()
     )
+
+def test_the_change_in_quota_is_from_the_last_run():
+    runs = pink_runs(range(1961, 2020, 2))
+    advice = sb.assess(runs, recruitment_age=2, seed=1, draws=500).advice
+    assert re.search("Quota for 2021: .* the 2019 catch", repr(advice))
+
+
+def test_a_rare_age_converges_in_one_round():
+    jacks = np.where(RUNS["year"] % 15 == 0, 1, 0) * RUNS["age_4"].notna()
+    posterior = sb.SalmonRun(RUNS.assign(age_3=jacks)).sample(2500, seed=1)
+    assert posterior.converged and posterior.iterations == 2500
+    assert not posterior.cautions

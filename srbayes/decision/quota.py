@@ -87,6 +87,8 @@ class Quota:
         The harvest control rule that gave it.
     estimate : Estimate
         What that rule was given. It has the year, and the catch of the year before.
+    previous_year : int
+        The year before, or the year of the run before.
     stock : ndarray
         The draws of that year's stock before fishing.
     goal : EscapementGoal or None
@@ -100,6 +102,7 @@ class Quota:
     amount: float
     rule: Rule
     estimate: Estimate
+    previous_year: int
     stock: FloatArray
     goal: EscapementGoal | None
     limit: Level
@@ -138,6 +141,7 @@ def next_quota(posterior: Posterior, choices: AdviceChoices, seed: int) -> Quota
         amount=apply_rule("advice", rule, estimate).item(),
         rule=rule,
         estimate=estimate,
+        previous_year=estimate.year - operating_model.years.step,
         stock=next_available(operating_model),
         goal=goal,
         limit=limit,

@@ -49,7 +49,7 @@ def describe_quota(quota: Quota, model: StockModel) -> str:
         return f"{sentence}."
     kind = "interim catch" if quota.settings.interim else "catch"
     last_catch = format_estimate(float(quota.estimate.last_catch))
-    before = f"the {year - 1} {kind} of {last_catch}"
+    before = f"the {quota.previous_year} {kind} of {last_catch}"
     if round(change, 2) == 0:
         return f"{sentence}, about the same as {before}."
     if change > LARGEST_PERCENTAGE_RISE:
@@ -239,7 +239,8 @@ DEEP_CUT = 0.25
 def _large_rise(quota: Quota) -> list[str]:
     """A remark if the quota is more than twice the last catch."""
     change = relative_change(quota)
-    if change is None or change <= LARGEST_PERCENTAGE_RISE:
+    is_usual = quota.goal is not None  # salmon runs often differ that much
+    if change is None or change <= LARGEST_PERCENTAGE_RISE or is_usual:
         return []
     return [
         "So large a rise supposes that the stock could have given far more. If the "

@@ -23,6 +23,7 @@ from srbayes.salmon.equations import (
     LOG_SPAWNERS,
     MATURATION,
     MATURITY_CONCENTRATION,
+    PRIOR_FISH,
     RHO,
     SIGMA,
     SPAWNERS_LOG_SD,
@@ -52,9 +53,12 @@ class Work(NamedTuple):
     recruit_slopes: FloatArray
     # By age.
     shapes: FloatArray  # of the Dirichlet distribution
+    # By state.
+    stretched: FloatArray  # the states, with those of the fish stretched
+    tails: FloatArray  # exp(-w), of those that are stretched
 
 
-WORK_LAYERS = len(Work._fields)
+WORK_LAYERS = 19  # one for each field, but three for each of the last two
 
 
 @compiled
@@ -74,6 +78,8 @@ def _views(work: FloatArray) -> Work:
         log_recruits=work[10, :, 0],
         recruit_slopes=work[11, :, 0],
         shapes=work[12, 0],
+        stretched=work[13:16].reshape(-1),
+        tails=work[16:19].reshape(-1),
     )
 
 # %% ../../nbs/api/salmon/density.ipynb #d96e726f
@@ -90,6 +96,42 @@ def digamma(x: float) -> float:
     square = 1 / (x * x)
     series = square * (1 / 12 - square * (1 / 120 - square / 252))
     return total + math.log(x) - 0.5 / x - series
+
+# %% ../../nbs/api/salmon/density.ipynb #ae35ee39
+@compiled
+def _stretch(
+    states: FloatArray, start: int, stop: int, knee: float, work: Work
+) -> float:
+    """Stretch some states about one knee, and return their log Jacobian."""
+    jacobian = 1.0
+    for state in range(start, stop):
+        work.tails[state] = math.exp(-states[state])
+        work.stretched[state] = knee + states[state] - work.tails[state]
+        jacobian *= 1 + work.tails[state]
+    return math.log(jacobian)
+
+
+@compiled
+def _stretch_all(table: FloatArray, states: FloatArray, work: Work) -> float:
+    """Fill in `work.stretched`, and return the log Jacobian."""
+    years = table.shape[1]
+    ages = len(table) - AGE_COUNTS
+    for state in range(2 * years):
+        work.stretched[state] = states[state]
+    total = 0.0
+    counted = 0
+    log_counts = 0.0
+    for year in range(years):
+        if not math.isnan(table[LOG_SPAWNERS, year]):
+            counted += 1
+            log_counts += table[LOG_SPAWNERS, year]
+        fish = float(PRIOR_FISH)
+        for age in range(ages):
+            fish += table[AGE_COUNTS + age, year]
+        start = 2 * years + year * (ages - 1)
+        total += _stretch(states, start, start + ages - 1, -math.log(fish), work)
+    knee = log_counts / counted - math.log(PRIOR_FISH)
+    return total + _stretch(states, years * (ages + 1), len(states), knee, work)
 
 # %% ../../nbs/api/salmon/density.ipynb #ec960616
 @compiled
@@ -377,14 +419,15 @@ def log_joint_and_gradient(
     work = _views(layers)
     years = table.shape[1]
     commonest = int(values[COMMONEST_AGE])
+    total = _stretch_all(table, states, work)
     for year in range(years):
-        _fill_year(table, states, commonest, year, work)
-    _fill_broods(states, years, work)
+        _fill_year(table, work.stretched, commonest, year, work)
+    _fill_broods(work.stretched, years, work)
 
     for i in range(len(slopes)):
         slopes[i] = 0
     early = int(values[YOUNGEST_AGE]) + len(table) - AGE_COUNTS - 1
-    total = _early_broods(values, early, work, slopes)
+    total += _early_broods(values, early, work, slopes)
     total += _ricker_broods(values, early, work, slopes)
     total += _maturity(values, work, slopes)
     total += _harvest_rates(values, years, work, slopes)
@@ -393,4 +436,7 @@ def log_joint_and_gradient(
         total += of_sample
         total += _counts(values, table, states, year, run_slope, work, state_slopes)
     _pass_on_unseen(years, work, state_slopes)
+    for state in range(2 * years, len(states)):
+        tail = work.tails[state]
+        state_slopes[state] = state_slopes[state] * (1 + tail) - tail / (1 + tail)
     return total

@@ -16,9 +16,9 @@ from ..inference.compiling import FloatArray
 # %% auto #0
 __all__ = ['ALPHA', 'BETA', 'SIGMA', 'RHO', 'EARLY_RECRUITS', 'EARLY_SIGMA', 'HARVEST_MEAN', 'HARVEST_CONCENTRATION',
            'MATURITY_CONCENTRATION', 'YOUNGEST_AGE', 'COMMONEST_AGE', 'MATURATION', 'LOG_SPAWNERS', 'LOG_CATCH',
-           'SPAWNERS_LOG_SD', 'CATCH_LOG_SD', 'AGE_COUNTS', 'mean_maturity', 'return_years', 'is_seen', 'count_states',
-           'History', 'true_log_counts', 'history', 'by_return_year', 'states_of', 'log_recruits', 'log_ricker',
-           'ricker_residuals', 'residual_sd']
+           'SPAWNERS_LOG_SD', 'CATCH_LOG_SD', 'AGE_COUNTS', 'PRIOR_FISH', 'mean_maturity', 'return_years', 'is_seen',
+           'count_states', 'knees', 'stretch', 'unstretch', 'History', 'true_log_counts', 'history', 'by_return_year',
+           'states_of', 'log_recruits', 'log_ricker', 'ricker_residuals', 'residual_sd']
 
 # %% ../../nbs/api/salmon/equations.ipynb #78d173bd
 # The columns of `values`. The last two settings are whole numbers, and never estimated.
@@ -67,6 +67,27 @@ def count_states(years: int, ages: int) -> int:
     """The number of latent states."""
     return years * (ages + 1) + ages * (ages - 1)
 
+# %% ../../nbs/api/salmon/equations.ipynb #c7844f5f
+PRIOR_FISH = 20  # about what the other broods' schedules are worth, in sampled fish
+
+
+def knees(table: FloatArray) -> FloatArray:
+    """The knee of each state that is stretched: those of ages, then of unseen fish."""
+    ages = len(table) - AGE_COUNTS
+    of_years = -np.log(table[AGE_COUNTS:].sum(axis=0) + PRIOR_FISH)
+    of_unseen = np.nanmean(table[LOG_SPAWNERS]) - np.log(PRIOR_FISH)
+    return np.append(of_years.repeat(ages - 1), np.full(ages * (ages - 1), of_unseen))
+
+
+def stretch(states: FloatArray, knee: FloatArray) -> FloatArray:
+    """The logarithms that these states stand for."""
+    return knee + states - np.exp(-states)
+
+
+def unstretch(logarithms: FloatArray, knee: FloatArray) -> FloatArray:
+    """The states that stand for these logarithms."""
+    return np.asarray(-np.log(special.wrightomega(knee - logarithms)))
+
 # %% ../../nbs/api/salmon/equations.ipynb #0bcf726e
 class History(NamedTuple):
     """The true numbers of fish, as logarithms. The first axis is the draw."""
@@ -87,9 +108,9 @@ def history(values: FloatArray, table: FloatArray, states: FloatArray) -> Histor
     """The spawners, the harvest and each brood's fish by age, in each draw."""
     ages = len(table) - AGE_COUNTS
     years = table.shape[1]
-    of_spawners, of_catch, logits, unseen = np.split(
-        states, [years, 2 * years, (ages + 1) * years], axis=1
-    )
+    of_spawners, of_catch, of_fish = np.split(states, [years, 2 * years], axis=1)
+    stretched = stretch(of_fish, knees(table))
+    logits, unseen = np.split(stretched, [(ages - 1) * years], axis=1)
     log_spawners = true_log_counts(
         table[LOG_SPAWNERS], table[SPAWNERS_LOG_SD], of_spawners
     )
@@ -133,6 +154,7 @@ def states_of(
     (by_year,) = by_return_year(true.log_fish)
     commonest = int(values[COMMONEST_AGE])
     logits = np.delete(by_year - by_year[:, [commonest]], commonest, axis=1)
+    unseen = true.log_fish[0][~is_seen(years, ages)]
     parts = [
         _states_of_counts(
             table[LOG_SPAWNERS], table[SPAWNERS_LOG_SD], true.log_spawners[0], spare[0]
@@ -140,8 +162,7 @@ def states_of(
         _states_of_counts(
             table[LOG_CATCH], table[CATCH_LOG_SD], true.log_catch[0], spare[1]
         ),
-        logits.ravel(),
-        true.log_fish[0][~is_seen(years, ages)],
+        unstretch(np.append(logits, unseen), knees(table)),
     ]
     return np.concatenate(parts)
 

@@ -127,7 +127,7 @@ def default_prior(parameter: Parameter, ages: range) -> Distribution:
         return stats.uniform(0, 1)
     if parameter.name.startswith("maturation_"):
         older_ages = ages[-1] - int(parameter.name.removeprefix("maturation_"))
-        return stats.beta(1, older_ages)
+        return stats.beta(0.5, 0.5 * older_ages)
     median, log_sd = LOGNORMAL_PRIORS[parameter.name]
     return stats.lognorm(log_sd, scale=median * parameter.unit)
 

@@ -7,6 +7,7 @@ thousand."""
 from __future__ import annotations
 
 import math
+import warnings
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -59,7 +60,8 @@ def initial_knots(parameter: Parameter, prior: Distribution) -> FloatArray:
     lower, upper = np.clip(parameter.coordinate(prior.support()), -limit, limit)
     lower += END_INSET * max(1, abs(lower))
     upper -= END_INSET * max(1, abs(upper))
-    with np.errstate(all="ignore"):
+    # scipy may give up on a far quantile, which need not be exact to serve as a knot.
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         quantiles = parameter.coordinate(prior.ppf(special.ndtr(KNOT_NORMAL_SCORES)))
     inside = quantiles[(quantiles > lower) & (quantiles < upper)]
     return np.unique(np.append(np.linspace(lower, upper, EVEN_KNOTS), inside))

@@ -25,6 +25,7 @@ from .hints import quoted
 from .layouts import join_by_year, pair_by_position, spict_time_headers
 from .options import ReadOptions, check_read_options
 from .parsing import ParsedFile, parse_file
+from .runs import recognise_run_table
 from .standard import standardise
 
 # %% auto #0
@@ -133,6 +134,8 @@ def _combine(files: Sequence[ParsedFile], options: ReadOptions) -> pd.DataFrame:
     remarks = list(table.attrs["reading"])
     for role, time_header in spict_time_headers(joined).items():
         remarks.append(f"Placed {role} in the years of {time_header!r}.")
+    if "recruits" not in table and recognise_run_table(table):
+        remarks.append("The model for a run table also uses its CVs and its ages.")
     if "lag" in table.attrs:
         remarks.append(
             f"Took the recruitment age, {table.attrs['lag']}, as the lag; "
