@@ -49,7 +49,7 @@ def run_table(
     equilibrium_run = np.log(stock["alpha"] * escaped) / stock["beta"] / escaped
     curve = [stock[name] for name in ("alpha", "beta", "sigma", "rho")]
     fishery = [stock["rate"], harvest_concentration]
-    maturity = [25, 4, 1, 0.3, 6 / 7]  # a mean schedule of 30%, 60% and 10%
+    maturity = [25, 4, 0.3, 6 / 7]  # a mean schedule of 30%, 60% and 10%
     values = np.array([*curve, equilibrium_run, stock["sigma"], *fishery, *maturity])
     years = cvs.shape[1]
     like = np.zeros((AGE_COUNTS + 3, years))

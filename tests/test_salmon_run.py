@@ -229,7 +229,7 @@ def test_a_closed_loop_samples_the_model_again(posterior):
 
 def test_the_command_writes_a_report_whose_script_repeats_it(tmp_path):
     path = tmp_path / "runs.csv"
-    SHARES[15:].to_csv(path, index=False)
+    SHARES.to_csv(path, index=False)
     flags = f"--sample-size 120 --draws 1000 --out {tmp_path / 'out'}"
     assert main(["assess", str(path), *flags.split()]) == 0
     page = (tmp_path / "out/report.html").read_text("utf-8")
@@ -242,6 +242,7 @@ def test_the_command_writes_a_report_whose_script_repeats_it(tmp_path):
     assert_allclose(
         repeated["advice"].goal, advice[["goal_lower", "goal_upper"]].tolist()
     )
+
 
 def test_the_change_in_quota_is_from_the_last_run():
     runs = pink_runs(range(1961, 2020, 2))

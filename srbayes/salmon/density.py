@@ -14,7 +14,6 @@ from srbayes.salmon.equations import (
     ALPHA,
     BETA,
     CATCH_LOG_SD,
-    COMMONEST_AGE,
     EARLY_RECRUITS,
     EARLY_SIGMA,
     HARVEST_CONCENTRATION,
@@ -27,6 +26,7 @@ from srbayes.salmon.equations import (
     RHO,
     SIGMA,
     SPAWNERS_LOG_SD,
+    TIE_TOLERANCE,
     YOUNGEST_AGE,
 )
 
@@ -140,6 +140,21 @@ def _true_log_count(log_count: float, log_sd: float, state: float) -> float:
     if math.isnan(log_count):
         return state
     return log_count + log_sd * state
+
+
+@compiled
+def _commonest_age(table: FloatArray) -> int:
+    """The first of the ages that have the most sampled fish."""
+    commonest = 0
+    most = 0.0
+    for age in range(len(table) - AGE_COUNTS):
+        fish = 0.0
+        for count in table[AGE_COUNTS + age]:
+            fish += count
+        if fish > most * (1 + TIE_TOLERANCE):
+            commonest = age
+            most = fish
+    return commonest
 
 
 @compiled
@@ -418,7 +433,7 @@ def log_joint_and_gradient(
     """The log density of the data and the states, as `GradientDensity` describes it."""
     work = _views(layers)
     years = table.shape[1]
-    commonest = int(values[COMMONEST_AGE])
+    commonest = _commonest_age(table)
     total = _stretch_all(table, states, work)
     for year in range(years):
         _fill_year(table, work.stretched, commonest, year, work)

@@ -26,7 +26,13 @@ from srbayes.recruitment.descriptions import (
     describe_zones,
     status_qualifications,
 )
-from .equations import AGE_COUNTS, history, log_recruits, residual_sd
+from srbayes.salmon.equations import (
+    AGE_COUNTS,
+    commonest_age,
+    history,
+    log_recruits,
+    residual_sd,
+)
 from .formulation import SalmonFormulation
 from .quantities import all_quantities, life_cycle
 from srbayes.stock.descriptions import (
@@ -73,7 +79,7 @@ LABELS = RECRUITMENT_LABELS | {
     "catch": "Harvest ({catch})",
     "run": "Run ({spawners})",
     "u": "Harvest rate",
-    "residual": "Residual of the brood (ln recruits - ln curve)",
+    "residual": "Residual of that year's brood (log)",
     "last_spawners": "Spawners in the last year ({spawners})",
     "early_recruits": "Median recruits of the early broods ({recruits})",
     "early_sigma": "Spread of the early broods (log-sd)",
@@ -125,7 +131,7 @@ def complete_broods(
     formulation: SalmonFormulation, values: FloatArray, states: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The spawners and recruits of the broods that are all back, by (draw, brood)."""
-    true = history(values, formulation.table, states)
+    true = history(formulation.table, states)
     recruits = log_recruits(values, true)
     count = recruits.shape[1] - len(formulation.calendar.ages) + 1
     return np.exp(true.log_spawners[:, :count]), np.exp(recruits[:, :count])
@@ -157,7 +163,7 @@ def _counts_and_generation(
 ) -> tuple[pd.Series[float], int]:
     """The counts of spawners by year, and the commonest age."""
     counts = formulation.data.set_index("year")["spawners"].dropna()
-    return counts, formulation.calendar.ages[int(formulation.settings["commonest_age"])]
+    return counts, formulation.calendar.ages[commonest_age(formulation.table)]
 
 
 def describe_status(

@@ -15,13 +15,13 @@ from ..inference.compiling import FloatArray
 
 # %% auto #0
 __all__ = ['ALPHA', 'BETA', 'SIGMA', 'RHO', 'EARLY_RECRUITS', 'EARLY_SIGMA', 'HARVEST_MEAN', 'HARVEST_CONCENTRATION',
-           'MATURITY_CONCENTRATION', 'YOUNGEST_AGE', 'COMMONEST_AGE', 'MATURATION', 'LOG_SPAWNERS', 'LOG_CATCH',
-           'SPAWNERS_LOG_SD', 'CATCH_LOG_SD', 'AGE_COUNTS', 'PRIOR_FISH', 'mean_maturity', 'return_years', 'is_seen',
-           'count_states', 'knees', 'stretch', 'unstretch', 'History', 'true_log_counts', 'history', 'by_return_year',
-           'states_of', 'log_recruits', 'log_ricker', 'ricker_residuals', 'residual_sd']
+           'MATURITY_CONCENTRATION', 'YOUNGEST_AGE', 'MATURATION', 'LOG_SPAWNERS', 'LOG_CATCH', 'SPAWNERS_LOG_SD',
+           'CATCH_LOG_SD', 'AGE_COUNTS', 'TIE_TOLERANCE', 'PRIOR_FISH', 'mean_maturity', 'return_years', 'is_seen',
+           'commonest_age', 'count_states', 'knees', 'stretch', 'unstretch', 'History', 'true_log_counts', 'history',
+           'by_return_year', 'states_of', 'log_recruits', 'log_ricker', 'ricker_residuals', 'residual_sd']
 
-# %% ../../nbs/api/salmon/equations.ipynb #78d173bd
-# The columns of `values`. The last two settings are whole numbers, and never estimated.
+# %% ../../nbs/api/salmon/equations.ipynb #c3de960d
+# The columns of `values`. The youngest age is a whole number, and is never estimated.
 ALPHA = 0
 BETA = 1
 SIGMA = 2
@@ -32,8 +32,7 @@ HARVEST_MEAN = 6
 HARVEST_CONCENTRATION = 7
 MATURITY_CONCENTRATION = 8
 YOUNGEST_AGE = 9
-COMMONEST_AGE = 10  # counted from the youngest
-MATURATION = 11  # and on: a rate for each age but the oldest
+MATURATION = 10  # and on: a rate for each age but the oldest
 
 # The rows of `table`. A missing count is NaN, and the logarithm of a closure is -inf.
 LOG_SPAWNERS = 0
@@ -50,7 +49,10 @@ def mean_maturity(values: FloatArray) -> FloatArray:
     still_at_sea = np.hstack([ones, np.cumprod(1 - rates[:, :-1], axis=1)])
     return np.asarray(rates * still_at_sea)
 
-# %% ../../nbs/api/salmon/equations.ipynb #51ce456e
+# %% ../../nbs/api/salmon/equations.ipynb #333f29bc
+TIE_TOLERANCE = 1e-9  # so that the order of a sum cannot decide between two ages
+
+
 def return_years(years: int, ages: int) -> NDArray[np.int64]:
     """The row of the data in which fish return, by (brood, age). It may lie outside."""
     broods = np.arange(years + ages - 1)
@@ -61,6 +63,12 @@ def is_seen(years: int, ages: int) -> NDArray[np.bool_]:
     """Which fish return in the years of the data, by (brood, age)."""
     rows = return_years(years, ages)
     return (rows >= 0) & (rows < years)
+
+
+def commonest_age(table: FloatArray) -> int:
+    """The age that has the most sampled fish, counted from the youngest."""
+    fish = table[AGE_COUNTS:].sum(axis=1)
+    return int(np.argmax(fish * (1 + TIE_TOLERANCE) >= fish.max()))
 
 
 def count_states(years: int, ages: int) -> int:
@@ -81,12 +89,15 @@ def knees(table: FloatArray) -> FloatArray:
 
 def stretch(states: FloatArray, knee: FloatArray) -> FloatArray:
     """The logarithms that these states stand for."""
-    return knee + states - np.exp(-states)
+    return np.asarray(knee + states - np.exp(-states))
 
 
 def unstretch(logarithms: FloatArray, knee: FloatArray) -> FloatArray:
     """The states that stand for these logarithms."""
-    return np.asarray(-np.log(special.wrightomega(knee - logarithms)))
+    tails = special.wrightomega(knee - logarithms)  # exp(-w)
+    # Each form is accurate on its own side of the knee.
+    below = -np.log(np.maximum(tails, 1))
+    return np.where(tails > 1, below, logarithms - knee + tails)
 
 # %% ../../nbs/api/salmon/equations.ipynb #0bcf726e
 class History(NamedTuple):
@@ -104,7 +115,7 @@ def true_log_counts(
     return np.where(np.isnan(log_counts), states, log_counts + log_sds * states)
 
 
-def history(values: FloatArray, table: FloatArray, states: FloatArray) -> History:
+def history(table: FloatArray, states: FloatArray) -> History:
     """The spawners, the harvest and each brood's fish by age, in each draw."""
     ages = len(table) - AGE_COUNTS
     years = table.shape[1]
@@ -116,7 +127,7 @@ def history(values: FloatArray, table: FloatArray, states: FloatArray) -> Histor
     )
     log_catch = true_log_counts(table[LOG_CATCH], table[CATCH_LOG_SD], of_catch)
     logits = logits.reshape(len(states), years, ages - 1)
-    logits = np.insert(logits, int(values[0, COMMONEST_AGE]), 0, axis=2)
+    logits = np.insert(logits, commonest_age(table), 0, axis=2)
     log_run = np.logaddexp(log_spawners, log_catch)
     by_year = log_run[:, :, None] + special.log_softmax(logits, axis=2)
 
@@ -144,15 +155,13 @@ def _states_of_counts(
     return np.where(np.isnan(log_counts), true, errors)
 
 
-def states_of(
-    true: History, values: FloatArray, table: FloatArray, rng: np.random.Generator
-) -> FloatArray:
-    """The states of the one draw in `true`, whose one row of values is `values`."""
+def states_of(true: History, table: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """The states of the one draw in `true`."""
     _, _, ages = true.log_fish.shape
     years = table.shape[1]
     spare = rng.standard_normal((2, years))
     (by_year,) = by_return_year(true.log_fish)
-    commonest = int(values[COMMONEST_AGE])
+    commonest = commonest_age(table)
     logits = np.delete(by_year - by_year[:, [commonest]], commonest, axis=1)
     unseen = true.log_fish[0][~is_seen(years, ages)]
     parts = [

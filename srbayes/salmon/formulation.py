@@ -19,7 +19,6 @@ from ..inference.problem import GradientDensity, Parameter
 from ..priors import Distribution
 from .density import WORK_LAYERS, log_joint_and_gradient
 from srbayes.salmon.equations import (
-    AGE_COUNTS,
     LOG_CATCH,
     LOG_SPAWNERS,
     YOUNGEST_AGE,
@@ -212,7 +211,6 @@ def formulate(specification: SalmonSpecification) -> SalmonFormulation:
     by_name = _possible_parameters(table, calendar.ages)
     settings = dict.fromkeys(list(by_name)[:YOUNGEST_AGE], np.nan)
     settings["youngest_age"] = calendar.ages[0] // calendar.step
-    settings["commonest_age"] = int(table[AGE_COUNTS:].sum(axis=1).argmax())
     settings |= dict.fromkeys(by_name, np.nan)  # adds the maturation rates, last
     if ages == 1:
         settings["maturity_concentration"] = 1

@@ -69,11 +69,9 @@ def _refuse_likelihood() -> NoReturn:
     )
 
 
-def _log_probability_of_data(
-    values: FloatArray, table: FloatArray, states: FloatArray
-) -> FloatArray:
+def _log_probability_of_data(table: FloatArray, states: FloatArray) -> FloatArray:
     """The log density of the counts and the age samples, less a constant, by draw."""
-    true = history(values, table, states)
+    true = history(table, states)
     log_runs = np.logaddexp(true.log_spawners, true.log_catch)
     log_shares = by_return_year(true.log_fish) - log_runs[:, :, None]
     has_error = np.isfinite(table[[LOG_SPAWNERS, LOG_CATCH]])
@@ -191,7 +189,7 @@ class SalmonRun(StockModel):
         self, values: FloatArray, states: FloatArray
     ) -> FloatArray:
         """The log probability of the data, given each draw's states."""
-        return _log_probability_of_data(values, self.table, states)
+        return _log_probability_of_data(self.table, states)
 
     def quantities(
         self, values: FloatArray, states: FloatArray
@@ -211,7 +209,7 @@ class SalmonRun(StockModel):
         """One table and its true states, with the real gaps and closures."""
         true = simulate_history(values, self.table[LOG_CATCH] == -np.inf, rng)
         table = observe(true, self.table, rng)
-        return table, states_of(true, values, table, rng)
+        return table, states_of(true, table, rng)
 
     def simulate(
         self,

@@ -20,7 +20,6 @@ from srbayes.salmon.equations import (
     ALPHA,
     BETA,
     CATCH_LOG_SD,
-    COMMONEST_AGE,
     LOG_CATCH,
     LOG_SPAWNERS,
     MATURITY_CONCENTRATION,
@@ -28,6 +27,7 @@ from srbayes.salmon.equations import (
     SIGMA,
     SPAWNERS_LOG_SD,
     YOUNGEST_AGE,
+    commonest_age,
     history,
     mean_maturity,
     residual_sd,
@@ -180,7 +180,7 @@ class SalmonPopulation(Population):
 
     def earlier_in_generation(self) -> FloatArray:
         """The latest spawners, back to one year short of the commonest age."""
-        generation = self.ages[int(self.values[0, COMMONEST_AGE])]
+        generation = self.ages[commonest_age(self.formulation.table)]
         return self.past_spawners[len(self.past_spawners) - generation + 1 :]
 
     def future_cautions(self, available: FloatArray, catch: FloatArray) -> list[str]:
@@ -268,7 +268,7 @@ def make_population(
     calendar = formulation.calendar
     youngest = int(values[0, YOUNGEST_AGE])
     ages = range(youngest, youngest + len(calendar.ages))
-    true = history(values, formulation.table, states)
+    true = history(formulation.table, states)
     past_spawners = np.exp(true.log_spawners[:, -ages[-1] :].T)
     begun = np.exp(true.log_fish[:, len(calendar.years) :])
     residuals = ricker_residuals(values, true)

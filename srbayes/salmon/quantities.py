@@ -71,7 +71,7 @@ def all_trajectories(
     formulation: SalmonFormulation, values: FloatArray, states: FloatArray
 ) -> dict[str, FloatArray]:
     """Whatever has a value in each year, by (draw, year)."""
-    true = history(values, formulation.table, states)
+    true = history(formulation.table, states)
     spawners = np.exp(true.log_spawners)
     catch = np.exp(true.log_catch)
     recruits = log_recruits(values, true)
@@ -99,7 +99,7 @@ def innovations(
     formulation: SalmonFormulation, values: FloatArray, states: FloatArray
 ) -> FloatArray:
     """Errors with the standard deviation sigma, by (draw, brood year); or NaN."""
-    residuals = ricker_residuals(values, history(values, formulation.table, states))
+    residuals = ricker_residuals(values, history(formulation.table, states))
     rho = values[:, [RHO]]
     first = residuals[:, :1] * np.sqrt(1 - rho**2)
     errors = np.hstack([first, residuals[:, 1:] - rho * residuals[:, :-1]])

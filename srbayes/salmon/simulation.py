@@ -142,4 +142,4 @@ def initial_point(
     values[HARVEST_MEAN] = rng.uniform(0.2, 0.7)
     still_at_sea = pooled[::-1].cumsum()[::-1]
     values[MATURATION:] = (pooled / still_at_sea)[:-1]
-    return values, states_of(true, values, table, rng)
+    return values, states_of(true, table, rng)
