@@ -1,21 +1,27 @@
 PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
+# The tests start hundreds of processes, which would otherwise each parse every module.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint export docs preview quarto lab
+.PHONY: run test lint compile export docs preview quarto lab
 
 run: .venv/run.stamp
 	$(BIN)/srbayes assess $(ARGS)
 
 # pytest runs every notebook, the check that the exports match them, and tests/.
 # The built site is tested where Quarto and Chromium are installed.
-test: lint
+test: .venv/dev.stamp
+	$(MAKE) -j 2 lint compile
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+compile: .venv/dev.stamp
+	$(BIN)/python tests/warm_up.py
 
 export: .venv/dev.stamp
 	$(BIN)/nbdev-export
@@ -42,8 +48,9 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet -e .
 	touch $@
 
+# Most of the modules that this installs are never imported, so none is byte-compiled ahead.
 .venv/dev.stamp: settings.ini setup.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile -e ".[dev]"
 	touch $@ .venv/run.stamp
 
 .venv/lab.stamp: | .venv/dev.stamp

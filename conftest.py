@@ -13,7 +13,7 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # Each notebook gets a process of its own. Forking it from one that has the libraries
-# loaded saves seconds each time.
+# and the machine code loaded saves seconds each time.
 if sys.platform == "linux":
     PROCESSES = multiprocessing.get_context("forkserver")
     PROCESSES.set_forkserver_preload(
@@ -26,6 +26,7 @@ if sys.platform == "linux":
             "matplotlib.figure",
             "arviz_stats.base",
             "pytest",
+            "tests.warm_up",
         ]
     )
 else:

@@ -79,7 +79,7 @@ def test_a_peel_takes_its_start_from_its_own_years(hake):
     assert peeled.median() > 0.8
 
 
-def test_it_shows_each_start_and_asks(assessment, hake, tmp_path):
+def test_it_shows_each_start_and_asks(assessment, hake, tmp_path, undrawn):
     table = assessment.status_by_start
     assert list(table.index) == ["near_unfished", "fished", "depleted"]
     fished = sb.assess(hake, initial_depletion="fished", **QUICK)
@@ -105,7 +105,7 @@ def test_any_word_on_the_start_answers_the_question(hake, options):
     assert recommended_model("production", hake, options).open_question() is None
 
 
-def test_with_no_seed_it_still_writes_a_script_that_repeats_it(tmp_path):
+def test_with_no_seed_it_still_writes_a_script_that_repeats_it(tmp_path, undrawn):
     sockeye = sb.datasets.load("skeena_sockeye")
     assessment = sb.assess(sockeye, seed=np.random.default_rng(1))
     page = sb.report(assessment, tmp_path, refit=False).read_text("utf-8")

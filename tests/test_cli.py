@@ -157,8 +157,8 @@ def test_a_stock_too_depleted_for_any_catch_is_told_so(tmp_path, capsys, undrawn
     pd.DataFrame(rows, columns=["year", "catch", "index"]).to_csv(
         tmp_path / "low.csv", index=False
     )
-    unfished = "--initial-depletion=1"
-    main(["assess", str(tmp_path / "low.csv"), "--out", str(tmp_path), unfished])
+    flags = ["--initial-depletion=1", "--quick"]
+    main(["assess", str(tmp_path / "low.csv"), "--out", str(tmp_path), *flags])
     assert "No constant catch is safe" in capsys.readouterr().out
     assert not pd.read_csv(tmp_path / "options.csv")["safe"].any()
 

@@ -321,7 +321,9 @@ def everything(data, workers):
         sb.closed_loop(
             model.fit(), rule, 4, replicates=6, seed=1, workers=workers
         ).risk(),
-        sb.self_test(model, 50, seed=1, workers=workers).to_frame(),
+        sb.self_test(
+            model, 50, draws=100, max_iterations=100, seed=1, workers=workers
+        ).to_frame(),
     ]
 
 

@@ -69,7 +69,7 @@ def test_tables_keep_their_columns():
         assert is_subsequence(columns, list(map(str, tables[name]))), name
 
 
-def test_output_files_keep_their_names_and_columns(tmp_path):
+def test_output_files_keep_their_names_and_columns(tmp_path, undrawn):
     headers = program.write_outputs(tmp_path)
     for name, columns in EXPECTED["csv columns"].items():
         assert is_subsequence(columns, headers[name]), name
@@ -90,7 +90,7 @@ def test_a_released_checkpoint_opens_whole_and_is_not_reused(tmp_path):
     assert table["u_msy"].tolist() == pytest.approx(expected, rel=SIMULATED_TOLERANCE)
 
 
-def test_a_released_report_is_known_by_its_record_of_files(tmp_path):
+def test_a_released_report_is_known_by_its_record_of_files(tmp_path, undrawn):
     folder = Path(shutil.copytree(RELEASE / "report", tmp_path / "report"))
     assert earlier_outputs(folder) == {"summary.csv", "options.csv"}
 

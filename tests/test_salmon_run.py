@@ -255,3 +255,16 @@ def test_a_rare_age_converges_in_one_round():
     posterior = sb.SalmonRun(RUNS.assign(age_3=jacks)).sample(2500, seed=1)
     assert posterior.converged and posterior.iterations == 2500
     assert not posterior.cautions
+
+
+def test_a_closure_with_no_count_stays_but_an_empty_line_goes():
+    closed = RUNS.copy()
+    closed.loc[10, ["spawners", "catch", *AGES]] = np.nan, 0, 0, 0, 0
+    assert sb.SalmonRun(closed).catches()[10] == 0
+    odd_years = pink_runs(range(1961, 2020, 2)).set_index("year")
+    every_year = odd_years.reindex(range(1960, 2021)).reset_index()
+    every_year["harvest"] = (every_year["run"] - every_year["escapement"]).fillna(0)
+    model = sb.SalmonRun(every_year, recruitment_age=2)
+    assert (
+        model.years.tolist() == model.data["year"].tolist() == odd_years.index.tolist()
+    )

@@ -74,7 +74,8 @@ def calendar_of(data: pd.DataFrame, recruitment_age: int | None) -> Calendar:
             "The table needs some years with an escapement, and some with a harvest. "
             "A year with no fishery has a harvest of 0.",
         )
-    years = data["year"].to_numpy()
+    has_fish = (data.filter(regex="^(spawners|catch|sample_size)$") > 0).any(axis=1)
+    years = data.loc[has_fish, "year"].to_numpy()
     step = math.gcd(*ages, *np.diff(years).tolist())
     return Calendar(ages, np.arange(years[0], years[-1] + 1, step), step)
 
@@ -203,6 +204,7 @@ def formulate(specification: SalmonSpecification) -> SalmonFormulation:
         nonpositive=specification.nonpositive,
     )
     calendar = calendar_of(data, specification.recruitment_age)
+    data = data[data["year"].isin(calendar.years)].reset_index(drop=True)
     _check_length(data, calendar)
     table = data_table(data, calendar)
     ages = len(calendar.ages)

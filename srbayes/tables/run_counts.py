@@ -204,7 +204,7 @@ def run_counts(
     sample_size: float | None = None,
     nonpositive: str = "error",
 ) -> pd.DataFrame:
-    """A run table in order of year, less any rows that say nothing.
+    """A run table, checked and in order of year.
 
     Its columns are `year`, `spawners`, `cv_spawners`, `catch`, `cv_catch` and, if there
     are ages, counts such as `age_4` and their `sample_size`.
@@ -226,10 +226,6 @@ def run_counts(
         "cv_catch": _cvs(frame, "catch", catch, years, harvest_cv),
         **age_counts(frame, years, sample_size, wholes=[spawners, spawners + catch]),
     }
-    table = pd.DataFrame(columns)
-    is_informative = (table.filter(regex="^(spawners|catch|sample_size)$") > 0).any(
-        axis=1
-    )
-    table = table[is_informative].sort_values("year", ignore_index=True)
+    table = pd.DataFrame(columns).sort_values("year", ignore_index=True)
     table.attrs = {"notes": (), **frame.attrs}
     return table
