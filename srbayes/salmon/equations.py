@@ -97,7 +97,7 @@ def unstretch(logarithms: FloatArray, knee: FloatArray) -> FloatArray:
     tails = special.wrightomega(knee - logarithms)  # exp(-w)
     # Each form is accurate on its own side of the knee.
     below = -np.log(np.maximum(tails, 1))
-    return np.where(tails > 1, below, logarithms - knee + tails)
+    return np.asarray(np.where(tails > 1, below, logarithms - knee + tails))
 
 # %% ../../nbs/api/salmon/equations.ipynb #0bcf726e
 class History(NamedTuple):

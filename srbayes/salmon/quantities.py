@@ -5,6 +5,8 @@
 # %% ../../nbs/api/salmon/quantities.ipynb #56ed0f7c
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..inference.compiling import FloatArray
@@ -58,7 +60,7 @@ def all_quantities(
 
     life = life_cycle(values, formulation.expectation)
     quantities["s_max"] = 1 / life.beta
-    quantities["recruits_max"] = life.productivity / (life.beta * np.e)
+    quantities["recruits_max"] = life.productivity / (life.beta * math.e)
     quantities |= reference_points(life, spawners_per_recruit=1)
     last = formulation.table[:, -1]
     log_spawners = true_log_counts(
