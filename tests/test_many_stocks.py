@@ -39,7 +39,7 @@ def test_each_row_is_the_stock_fitted_alone(table):
     assert table["outcome"].tolist() == ["refused", *["converged"] * 3]
     assert "Too few pairs" in table.loc["short", "reason"]
     for name in NAMES:
-        stock = sb.datasets.load(name)
+        stock = sb.datasets.load(name)[["year", "spawners", "recruits"]]
         stock.attrs = {}  # as the table of all stocks has none of them
         alone = sb.Recruitment(stock, **SALMON).sample(seed=7)
         ends = alone.summary().loc["s_msy", ["median", "lower", "upper"]]

@@ -310,7 +310,7 @@ def test_each_option_is_in_the_key_of_a_checkpoint(hake):
 
 def model_of(line):
     arguments = flags.parser().parse_args(["assess", *shlex.split(line)])
-    data = inputs.read_data(arguments)
+    data = inputs.read_table(arguments)
     choice = inputs.choose_model(arguments, data)
     return make_model(choice.family, data, choice.options)
 
