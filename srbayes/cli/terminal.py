@@ -83,7 +83,8 @@ def flag_hints(message: str) -> list[str]:
             hints.append(f"{option} is {flag}")
     if "workers=" in message:
         hints.append("workers is --workers")
-    if re.search(r"(?<!' as )(?<!Took ')stock_id", message):  # not in a reading note
+    is_about_reading = re.search(r"(' as |Took '|\{')stock_id", message)
+    if "stock_id" in message and not is_about_reading:
         hints.append("a stock is chosen with --stock")
     if re.search(r"\bpriors[=,.]|\ba prior\b", message):
         hints.append("a prior is --prior NAME=SPEC")

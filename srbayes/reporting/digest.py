@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import html
+import re
 import textwrap
 from collections.abc import Iterable
 
@@ -16,8 +17,8 @@ from .analysis import Analysis
 from .tables import TextTable
 
 # %% auto #0
-__all__ = ['Block', 'ANSWER_HEADERS', 'LINE_WIDTH', 'opening_blocks', 'estimate_blocks', 'question_blocks', 'short_digest',
-           'digest', 'as_text', 'as_html']
+__all__ = ['Block', 'ANSWER_HEADERS', 'LINE_WIDTH', 'SUGGESTION', 'JOINING_SPACE', 'opening_blocks', 'estimate_blocks',
+           'question_blocks', 'short_digest', 'digest', 'as_text', 'as_html']
 
 # %% ../../nbs/api/reporting/digest.ipynb #406a36dc
 Block = str | TextTable
@@ -104,6 +105,8 @@ def digest(analysis: Analysis) -> list[Block]:
 # %% ../../nbs/api/reporting/digest.ipynb #76fbde4c
 # A choice, wide enough for the table of catch options with its usual labels.
 LINE_WIDTH = 100
+SUGGESTION = re.compile(r"""columns=\{[^}]*\}|--columns ("[^"]*"|'[^']*'|\S+)""")
+JOINING_SPACE = "\0"  # printable text cannot hold it
 
 
 def as_text(blocks: Iterable[Block]) -> str:
@@ -113,14 +116,17 @@ def as_text(blocks: Iterable[Block]) -> str:
         if isinstance(block, TextTable):
             lines += map(text.printable, tables.aligned_lines(block))
             continue
+        joined = SUGGESTION.sub(
+            lambda found: found[0].replace(" ", JOINING_SPACE), text.printable(block)
+        )
         wrapped = textwrap.fill(
-            text.printable(block),
+            joined,
             width=LINE_WIDTH,
             subsequent_indent="  ",
             break_on_hyphens=False,
             break_long_words=False,
         )
-        lines.append(wrapped)
+        lines.append(wrapped.replace(JOINING_SPACE, " "))
     return "\n".join(lines)
 
 # %% ../../nbs/api/reporting/digest.ipynb #dda5027f

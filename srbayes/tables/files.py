@@ -135,7 +135,9 @@ def _combine(files: Sequence[ParsedFile], options: ReadOptions) -> pd.DataFrame:
     for role, time_header in spict_time_headers(joined).items():
         remarks.append(f"Placed {role} in the years of {time_header!r}.")
     if "recruits" not in table and recognise_run_table(table):
-        remarks.append("The model for a run table also uses its CVs and its ages.")
+        remarks.append(
+            "The model for a run table also uses its ages, CVs and total run."
+        )
     if "lag" in table.attrs:
         remarks.append(
             f"Took the recruitment age, {table.attrs['lag']}, as the lag; "
