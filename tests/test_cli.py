@@ -225,6 +225,10 @@ def test_every_python_option_has_a_flag():
     for name, family in FAMILIES.items():
         own = set(inspect.signature(family).parameters) - set(flags.COMMON_MODEL_FLAGS)
         assert own == {"data", "priors", *flags.FAMILY_FLAGS[name].flags}
+    for family in sb.Production, sb.Recruitment:
+        assert set(flags.COMMON_MODEL_FLAGS) <= set(
+            inspect.signature(family).parameters
+        )
     reading_options = {"path", "more_paths", *flags.READING_FLAGS}
     assert set(inspect.signature(sb.read).parameters) == reading_options
 

@@ -188,9 +188,9 @@ def test_speel_lake_agrees_with_the_agency(outside):
 # Projections and advice
 
 
-def test_without_error_a_projection_settles_at_msy(posterior):
+def test_without_error_a_projection_settles_at_rickers_equilibrium(posterior):
     known = {"process": False, "estimation": False, "measurement": 0, "draws": 1}
-    projection = sb.project(posterior, sb.rules.ConstantRate(0.4), 400, **known)
+    projection = sb.project(posterior, sb.rules.ConstantRate(0.4), 400, seed=1, **known)
     (rule,) = projection.rules
     spawners = projection.trajectory(rule).iloc[0, -1]
     on_curve = np.log(0.6 * posterior["alpha"]) / posterior["beta"]

@@ -99,7 +99,8 @@ def _stated_in_row(options: Sequence[str], cells: Sequence[str]) -> dict[str, An
 
 def read_flags_by_stock(path: Path) -> dict[str, Options]:
     """The values that the file gives for each stock."""
-    header, *rows = _read_rows(path) or [[]]
+    rows = _read_rows(path)
+    header = rows.pop(0) if rows else []
     while header and not header[-1]:
         header.pop()
     options = [_option_of(name, path) for name in header]

@@ -55,7 +55,9 @@ def read_table(arguments: Namespace) -> pd.DataFrame:
 # %% ../../nbs/api/cli/inputs.ipynb #796dfaa3
 def stocks_in(table: pd.DataFrame) -> dict[Any, pd.DataFrame]:
     """Each stock's table by its id; none if the table names no stock."""
-    stock_ids = table["stock_id"].dropna().unique() if "stock_id" in table else []
+    if "stock_id" not in table:
+        return {}
+    stock_ids = table["stock_id"].dropna().unique()
     if len(stock_ids) > 1:
         return split_stocks(table)
     return dict.fromkeys(stock_ids, table)
