@@ -124,6 +124,7 @@ website:
               - api/inference/problem.ipynb
               - api/inference/compiling.ipynb
               - api/inference/cache.ipynb
+              - api/inference/pointers.ipynb
               - api/inference/banded.ipynb
               - api/inference/example.ipynb
               - api/inference/results.ipynb

@@ -13,7 +13,8 @@ PACKAGE = Path(__file__).parents[1] / "srbayes"
 
 # As in the models, the constant is in another file than the code that reads it.
 PROBE = """
-from srbayes.inference.compiling import compiled, function_pointer
+from srbayes.inference.compiling import compiled
+from srbayes.inference.pointers import function_pointer
 from srbayes.probe_constant import FACTOR
 
 @compiled
@@ -27,7 +28,9 @@ SESSION = """
 import json
 from srbayes import probe
 
-callback = probe.function_pointer(probe.shift, "float64(float64)")
+pointer = probe.function_pointer(probe.shift, "float64(float64)")
+pointer.compile()
+callback = pointer.callback
 answers = [probe.scale(10.0), callback.ctypes(10.0)]
 reused = [bool(probe.scale.entry_point.stats.cache_hits), bool(callback.cache_hits)]
 print(json.dumps([answers, reused]))
@@ -36,14 +39,14 @@ COMPILED = [False, False]
 REUSED = [True, True]
 
 
-def run_session(site):
+def run_session(site, session=SESSION):
     """The answers of a fresh process, and whether each came from the cache."""
     environment = os.environ | {
         "PYTHONPATH": str(site),
         "PYTHONDONTWRITEBYTECODE": "1",
         "NUMBA_CACHE_DIR": str(site / "cache"),
     }
-    command = [sys.executable, "-c", SESSION]
+    command = [sys.executable, "-c", session]
     printed = subprocess.check_output(command, cwd=site, env=environment)
     return tuple(json.loads(printed))
 
@@ -90,3 +93,29 @@ def test_a_cache_that_cannot_be_written_costs_only_time(site):
         path.mkdir()
     assert run_session(site) == ([20, 12], COMPILED)
     assert not list(site.glob("cache/*/*.tmp"))
+
+# The loop is not ready until the pointer is on disk, which only another process can do.
+TWO_PROCESSES = """
+import json, time
+from types import SimpleNamespace
+from srbayes import probe
+from srbayes.inference import pointers
+
+pointers.usable_cores = lambda: 2
+pointer = pointers.function_pointer(probe.shift, "float32(float32)")
+was_missing = pointer.is_missing_from_disk()
+
+def compile_slowly(types):
+    deadline = time.monotonic() + 120
+    while pointer.is_missing_from_disk() and time.monotonic() < deadline:
+        time.sleep(0.1)
+    return lambda pointer, x: pointer.callback.ctypes(x)
+
+loop = SimpleNamespace(entry_point=SimpleNamespace(compile=compile_slowly))
+answers = pointers.call_on_threads(loop, [(pointer, 10.0)])
+print(json.dumps([was_missing, answers, bool(pointer.callback.cache_hits)]))
+"""
+
+
+def test_a_second_process_compiles_the_pointers(site):
+    assert run_session(site, TWO_PROCESSES) == (True, [12], True)

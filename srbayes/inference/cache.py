@@ -16,6 +16,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
 from ..fingerprint import SOURCE_DIGEST
@@ -87,3 +88,8 @@ class CheckedCache(FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file = _CheckedFiles(Path(self.cache_path), function)
+
+    def holds(self, signature: Any) -> bool:
+        """Whether the function has been saved with this signature."""
+        key = self._index_key(signature, cpu_target.target_context.codegen())
+        return self._cache_file.load(key) is not None

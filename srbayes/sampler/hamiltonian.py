@@ -12,7 +12,8 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ..inference.compiling import FloatArray, compiled, function_pointer
+from ..inference.compiling import FloatArray, compiled
+from ..inference.pointers import function_pointer
 from ..inference.problem import GradientDensity, Problem, free_positions
 from .moves import copy_into
 from .tabulation import PriorTable, log_prior_and_slope, tabulate_priors

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..inference.compiling import FloatArray, compiled
+from ..inference.pointers import call_on_threads
 from srbayes.sampler.many_series import (
     Trailing,
     residual_move,
@@ -39,7 +40,7 @@ from srbayes.sampler.target import (
     chain_at,
     evaluate,
 )
-from ..threads import independent_streams, run_on_threads
+from ..threads import independent_streams
 
 # %% auto #0
 __all__ = ['BLOCK_MOVES', 'MOST_GROUPS', 'Kernel', 'iterate', 'Trace', 'run_chains']
@@ -179,32 +180,24 @@ def run_chains(
     edges = [chain_count * group // group_count for group in range(group_count + 1)]
     groups = [slice(start, stop) for start, stop in pairwise(edges)]
     streams = independent_streams(rng, group_count)
-
-    def run_group(rows_and_stream: tuple[slice, np.random.Generator]) -> int:
-        rows, stream = rows_and_stream
-        own = ChainState(*(array[rows].copy() for array in chains))
-        system = None
-        if kernel.particle_move_probability > 0:
-            system = empty_particle_system(target.state_count)
-        acceptances = _run_chains(
+    moved = [ChainState(*(array[rows].copy() for array in chains)) for rows in groups]
+    has_filter = kernel.particle_move_probability > 0
+    calls = [
+        (
             target._replace(values=target.values.copy()),
             kernel._replace(trailing=None),
             kernel.trailing,
-            system,
+            empty_particle_system(target.state_count) if has_filter else None,
             own,
             ChainState(*(np.zeros_like(array[0]) for array in chains)),
             stream,
             coordinates[rows],
             states[rows],
         )
-        for array, moved in zip(chains, own, strict=True):
-            array[rows] = moved
-        return acceptances
-
-    # A run of no chains does any compiling in this thread, where Ctrl-C can stop it.
-    run_group((slice(0), rng))
-    acceptances = sum(
-        run_on_threads(run_group, list(zip(groups, streams, strict=True)))
-    )
+        for rows, own, stream in zip(groups, moved, streams, strict=True)
+    ]
+    acceptances = sum(call_on_threads(_run_chains, calls))
+    for array, *parts in zip(chains, *moved, strict=True):
+        np.concatenate(parts, out=array)
     iterations = chain_count * draws * kernel.thinning
     return Trace(coordinates, states, acceptance_rate=acceptances / max(1, iterations))

@@ -13,7 +13,8 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ..inference.compiling import FloatArray, compiled, function_pointer
+from ..inference.compiling import FloatArray, compiled
+from ..inference.pointers import function_pointer
 from ..inference.problem import CompiledDensity, Problem
 from .mixture import Mixture
 from .mixture_fit import covariance_of

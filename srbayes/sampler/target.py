@@ -22,7 +22,8 @@ from srbayes.inference.banded import (
     noise_to_states,
     states_to_noise,
 )
-from ..inference.compiling import FloatArray, compiled, function_pointer
+from ..inference.compiling import FloatArray, compiled
+from ..inference.pointers import function_pointer
 from ..inference.problem import CompiledDensity, Problem, free_positions
 from .tabulation import PriorTable, log_prior, tabulate_priors
 
