@@ -231,8 +231,13 @@ OTHER_INDICES = {
 }
 
 
-@pytest.mark.parametrize("errors", ["both", "observation"])
-def test_three_indices_match_brute_force(errors):
+@pytest.mark.parametrize(
+    ("errors", "follows_dynamics"),
+    [("both", False), ("both", True), ("observation", False)],
+)
+def test_three_indices_match_brute_force(errors, follows_dynamics, monkeypatch):
+    limit = -1 if follows_dynamics else 2
+    monkeypatch.setattr(tuning, "REJECTIONS_FOR_DYNAMICS", limit)
     data = SMALL_STOCK[["year", "catch"]].assign(
         index_a=OTHER_INDICES["a"],
         index_b=SMALL_STOCK["index"],
