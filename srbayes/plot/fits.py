@@ -200,7 +200,7 @@ def predictive_interval(
 
 # %% ../../nbs/api/plot/fits.ipynb #450af271
 def _draw_pairs(ax: Axes, result: Result, curve: StockRecruitCurve) -> FloatArray:
-    """Draw the pairs, with intervals if they are estimated, and return the recruits."""
+    """Draw the pairs, with intervals if they are estimated; return each one's top."""
     if curve.estimated_pairs is None:
         pairs = (curve.spawners, curve.recruits)
         ax.plot(*pairs, "o", color="black", markersize=4, label="Observed")
@@ -215,7 +215,7 @@ def _draw_pairs(ax: Axes, result: Result, curve: StockRecruitCurve) -> FloatArra
     ax.vlines(spawners[1], recruits[0], recruits[2], **bars)
     label = "Brood, with 95%"
     ax.plot(spawners[1], recruits[1], "o", color="black", markersize=4, label=label)
-    return np.asarray(recruits[1])
+    return np.asarray(recruits[2])
 
 
 def _plot_curve(result: Result, curve: StockRecruitCurve, ax: Axes | None) -> Axes:

@@ -26,10 +26,11 @@ from ..stock.protocol import StockModel
 
 # %% auto #0
 __all__ = ['BLUE', 'ORANGE', 'GREEN', 'RED', 'SKY', 'PINK', 'YELLOW', 'GREY', 'SERIES', 'DATA_COLOURS', 'DASHES', 'MARKERS',
-           'MANY_SERIES', 'MSY_SYMBOL', 'FIGURE_INCHES', 'FIGURE_DPI', 'NARROW_RANGE', 'WIDE_RANGE',
-           'LEGEND_CHARACTERS', 'MARKER_CHARACTERS', 'MOST_LEGEND_COLUMNS', 'BAND_OPACITIES', 'MOST_DRAWS_SHOWN',
-           'MOST_DRAWS_IN_A_BAND', 'Kind', 'PointStyle', 'series_style', 'series_offset', 'axis_label', 'labelled_axes',
-           'plain_ticks', 'add_legend', 'add_legend_above', 'draw_band', 'thinned', 'require', 'require_stock_model']
+           'MANY_SERIES', 'MSY_SYMBOL', 'FIGURE_INCHES', 'FIGURE_DPI', 'NARROW_RANGE', 'WIDE_RANGE', 'CROWDED_RANGE',
+           'LONG_TICK', 'LEGEND_CHARACTERS', 'MARKER_CHARACTERS', 'MOST_LEGEND_COLUMNS', 'BAND_OPACITIES',
+           'MOST_DRAWS_SHOWN', 'MOST_DRAWS_IN_A_BAND', 'Kind', 'PointStyle', 'series_style', 'series_offset',
+           'axis_label', 'labelled_axes', 'plain_ticks', 'add_legend', 'add_legend_above', 'draw_band', 'thinned',
+           'require', 'require_stock_model']
 
 # %% ../../nbs/api/plot/style.ipynb #7d06aaa5
 BLUE = "#0072B2"
@@ -121,6 +122,9 @@ def labelled_axes(ax: Axes | None, source: Flagged | None, x: str, y: str) -> Ax
 # Ratios of the upper end of an axis to the lower, chosen to give a handful of ticks.
 NARROW_RANGE = 5
 WIDE_RANGE = 200
+# Over a range as wide as this, labels as long as "50,000" and "100,000" would touch.
+CROWDED_RANGE = 30
+LONG_TICK = 100_000
 
 
 def plain_ticks(axis: Axis) -> None:
@@ -131,7 +135,9 @@ def plain_ticks(axis: Axis) -> None:
     if upper <= NARROW_RANGE * lower:
         axis.set_major_locator(ticker.MaxNLocator(nbins=7, steps=[1, 2, 5, 10]))
     elif upper < WIDE_RANGE * lower:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        is_crowded = upper > max(CROWDED_RANGE * lower, LONG_TICK)
+        multiples = (1, 3) if is_crowded else (1, 2, 5)
+        axis.set_major_locator(ticker.LogLocator(subs=multiples))
     else:
         axis.set_major_locator(ticker.LogLocator(subs=(1,)))
     axis.set_major_formatter(ticker.FuncFormatter(lambda tick, _: format_number(tick)))

@@ -203,7 +203,8 @@ def read(
         the role out. The roles are "year", "catch", "cv_catch", "se_catch", "index",
         "se", "cv", "timing", "effort", "spawners", "recruits" and "stock_id", and for
         one of several indices "index_<name>", "se_<name>", "cv_<name>" and
-        "timing_<name>". A list names, in order, the columns of a file that has no
+        "timing_<name>". In a salmon run's table, the escapement is "spawners" and the
+        harvest is "catch". A list names, in order, the columns of a file that has no
         headers. By default the headers decide.
     sheet : str or int, optional
         The sheet of a workbook, by name or by number from 1. By default, the only
