@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from threading import local
 from typing import TypeVar
 
 import numpy as np
@@ -58,9 +59,18 @@ def run_on_threads(
     with ThreadPoolExecutor(thread_count) as pool:
         return list(pool.map(function, items))
 
-# %% ../nbs/api/threads.ipynb #afaaf283
+# %% ../nbs/api/threads.ipynb #bb2f8b73
+_OF_THIS_THREAD = local()
+
+
 def independent_streams(
     rng: np.random.Generator, count: int
 ) -> list[np.random.Generator]:
-    """`count` generators that follow from the state of `rng`, and from nothing else."""
-    return [np.random.default_rng(seed) for seed in rng.integers(2**63, size=count)]
+    """`count` generators that follow from `rng` alone, and last until the next call."""
+    streams: list[np.random.Generator]
+    streams = vars(_OF_THIS_THREAD).setdefault("streams", [])
+    while len(streams) < count:
+        streams.append(np.random.default_rng(0))
+    for stream, seed in zip(streams, rng.integers(2**63, size=count), strict=False):
+        stream.bit_generator.state = np.random.PCG64(seed).state
+    return streams[:count]

@@ -1,5 +1,6 @@
 """The sampler is exact, and says so when it has not converged."""
 
+import gc
 import inspect
 import pickle
 from functools import partial
@@ -267,6 +268,16 @@ def test_the_draws_do_not_depend_on_the_number_of_threads(hake, monkeypatch):
             results.append(model.sample(200, chains=5, seed=1, max_iterations=200))
         assert_array_equal(results[0].values, results[1].values)
         assert_array_equal(results[0].states, results[1].states)
+
+
+def test_sampling_again_leaves_no_more_generators_behind(hake):
+    def generators_after_sampling():
+        sb.Production(hake).sample(10, max_iterations=10, seed=1)
+        gc.collect()
+        return sum(type(each) is np.random.Generator for each in gc.get_objects())
+
+    first = generators_after_sampling()
+    assert generators_after_sampling() == first
 
 
 def test_a_worker_process_starts_no_threads(monkeypatch):
