@@ -1,8 +1,8 @@
-"""Simulation-based calibration of five models, and of the production model's options.
+"""Simulation-based calibration of six models, and of the production model's options.
 
     python benchmarks/calibration.py [--replicates 1000] [--workers N] [--only Ricker]
 
-The five have their default priors. The models named "Option" are those that
+The six have their default priors. The models named "Option" are those that
 production_options.py compares with JAGS: a short series, under priors that keep the
 catches large enough to matter. Those named "Short" have the same options on eight years
 of one index, and are quicker. The exit status is 1 if any model fails.
