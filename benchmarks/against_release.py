@@ -3,9 +3,9 @@
     python benchmarks/against_release.py [command] [hake] [swordfish] [indices] [europe]
 
 Run it on a quiet Linux machine, in a git clone. Each version runs in its own process,
-with the same libraries and its own cache of compiled code. The swordfish and the
-European stocks are found through SRBAYES_OUTSIDE_DATA. The last part takes 25 minutes,
-and the others together about 12.
+with the same libraries and its own cache of compiled code. They take turns, run by run,
+since a shared machine's speed drifts. The swordfish and the European stocks are found
+through SRBAYES_OUTSIDE_DATA. The last part takes 25 minutes, and the others about 12.
 
 - command: `srbayes assess` on the hake, each version with its own defaults. Memory is
   the peak proportional set size of the command and its children together.
@@ -18,6 +18,7 @@ and the others together about 12.
 
 import argparse
 import io
+import json
 import os
 import shutil
 import subprocess
@@ -27,7 +28,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
@@ -99,7 +100,7 @@ def measure(model: sb.Production, seed: int) -> dict[str, float]:
     cpu = time.process_time()
     posterior = model.sample(seed=seed, progress=False)
     row = {"wall": time.perf_counter() - wall, "cpu": time.process_time() - cpu}
-    row["converged"] = posterior.converged
+    row["converged"] = bool(posterior.converged)
     row["ess"] = min(array_stats.ess(posterior[name]) for name in model.priors)
     for name in COMPARED:
         for level in LEVELS:
@@ -111,15 +112,19 @@ def measure(model: sb.Production, seed: int) -> dict[str, float]:
 
 
 def run_part(part: str) -> None:
-    """In one version's process: compile, and then print a row for each run."""
+    """In one version's process: compile, and then make each run that is asked for."""
     warnings.simplefilter("ignore", sb.AssessmentWarning)
     # Ten draws never converge, so this reaches, and compiles, every kind of round.
     iterations = 100 if IS_RELEASE else 15_000
     for count in 1, 2:
         model = sb.Production(stock_with_indices(count, seed=0))
         model.sample(10, max_iterations=iterations, seed=0, progress=False)
-    rows = [{"case": name} | measure(model, seed) for name, model, seed in cases(part)]
-    pd.DataFrame(rows).to_csv(sys.stdout, index=False)
+    models = {(name, seed): model for name, model, seed in cases(part)}
+    print("ready", flush=True)
+    for request in sys.stdin:
+        name, seed = json.loads(request)
+        row = measure(models[name, seed], seed) if (name, seed) in models else None
+        print(json.dumps(row, default=float), flush=True)
 
 
 def unpack_release(folder: Path) -> Path:
@@ -174,13 +179,32 @@ def compare_commands(environments: dict[str, dict[str, str]]) -> pd.DataFrame:
     return pd.DataFrame(rows).groupby("case", sort=False).median()
 
 
-def sample_with(environment: dict[str, str], part: str) -> pd.DataFrame:
-    """The rows that one version gives for one part."""
-    if part == "hake":
-        environment = environment | {"OMP_NUM_THREADS": "1"}
+def sample_in_turns(
+    environments: dict[str, dict[str, str]], part: str
+) -> dict[str, pd.DataFrame]:
+    """For each version, a row for each run of one part that it can make."""
     command = [sys.executable, __file__, "--in-this-process", part]
-    printed = subprocess.check_output(command, env=environment, text=True)
-    return pd.read_csv(io.StringIO(printed), index_col="case")
+    threads = {"OMP_NUM_THREADS": "1"} if part == "hake" else {}
+    rows: dict[str, list[dict[str, float]]] = {version: [] for version in environments}
+    with ExitStack() as stack:
+        workers = {}
+        for version, environment in environments.items():
+            worker = subprocess.Popen(
+                command,
+                env=environment | threads,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                text=True,
+            )
+            workers[version] = stack.enter_context(worker)
+        for worker in workers.values():
+            worker.stdout.readline()  # it has compiled
+        for name, _, seed in cases(part):
+            for version, worker in workers.items():
+                print(json.dumps([name, seed]), file=worker.stdin, flush=True)
+                if row := json.loads(worker.stdout.readline()):
+                    rows[version].append({"case": name} | row)
+    return {version: pd.DataFrame(rows[version]).set_index("case") for version in rows}
 
 
 def print_agreement(old: pd.DataFrame, new: pd.DataFrame) -> None:
@@ -191,16 +215,17 @@ def print_agreement(old: pd.DataFrame, new: pd.DataFrame) -> None:
     scores = (differences / errors.to_numpy()).stack().abs()
     print(
         f"Of {len(scores):,} quantiles, {(scores > 2).mean():.1%} differ by over 2 "
-        f"standard errors and {(scores > 4).sum()} by over 4. The largest:"
+        f"standard errors and {(scores > 4).sum()} by over 4. Those stocks' largest:"
     )
-    print(scores.nlargest(8).round(1).to_string())
+    largest = scores[scores > 4].groupby("case").max()
+    print(largest.sort_values(ascending=False).round(1).to_string())
 
 
 def compare_sampling(
     environments: dict[str, dict[str, str]], part: str
 ) -> pd.DataFrame:
     """A row a case, and a column a version."""
-    runs = {name: sample_with(each, part) for name, each in environments.items()}
+    runs = sample_in_turns(environments, part)
     for version, rows in runs.items():
         print(f"{version}: {rows['converged'].sum()} of {len(rows)} runs converged")
     if part == "hake":
