@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from peers import importance
-from real_stocks import COLLECTIONS
+from real_stocks import COLLECTIONS, SCHAEFER
 
 import srbayes as sb
 from srbayes.parallel import progress_bar, run_jobs
@@ -147,7 +147,8 @@ def load_cases(options: argparse.Namespace) -> dict[str, Case]:
     folder = Path(os.environ["SRBAYES_OUTSIDE_DATA"], "collections")
     stocks = split_stocks(sb.read(folder / COLLECTIONS["europe"][0]))
     hake = sb.datasets.load("namibian_hake")
-    hake_row = assess_stock(hake, RunSettings(family="production", seed=1))
+    settings = RunSettings(family="production", options=SCHAEFER, seed=1)
+    hake_row = assess_stock(hake, settings)
     cases = {"Namibian hake": Case(data=hake, row=pd.Series(hake_row))}
     for name in options.stocks or table.nlargest(STOCK_COUNT, "iterations").index:
         cases[name] = Case(data=sb.Production(stocks[name]).data, row=table.loc[name])
