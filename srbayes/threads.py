@@ -67,8 +67,8 @@ def independent_streams(
     rng: np.random.Generator, count: int
 ) -> list[np.random.Generator]:
     """`count` generators that follow from `rng` alone, and last until the next call."""
-    streams: list[np.random.Generator]
-    streams = vars(_OF_THIS_THREAD).setdefault("streams", [])
+    kept: dict[str, list[np.random.Generator]] = vars(_OF_THIS_THREAD)
+    streams = kept.setdefault("streams", [])
     while len(streams) < count:
         streams.append(np.random.default_rng(0))
     for stream, seed in zip(streams, rng.integers(2**63, size=count), strict=False):

@@ -94,6 +94,7 @@ def test_a_cache_that_cannot_be_written_costs_only_time(site):
     assert run_session(site) == ([20, 12], COMPILED)
     assert not list(site.glob("cache/*/*.tmp"))
 
+
 # The loop is not ready until the pointer is on disk, which only another process can do.
 TWO_PROCESSES = """
 import json, time
