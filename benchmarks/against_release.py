@@ -202,7 +202,8 @@ def sample_in_turns(
         for name, _, seed in cases(part):
             for version, worker in workers.items():
                 print(json.dumps([name, seed]), file=worker.stdin, flush=True)
-                if row := json.loads(worker.stdout.readline()):
+                row = json.loads(worker.stdout.readline())
+                if row is not None:
                     rows[version].append({"case": name} | row)
     return {version: pd.DataFrame(rows[version]).set_index("case") for version in rows}
 
