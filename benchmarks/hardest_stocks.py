@@ -61,7 +61,8 @@ class Probability(NamedTuple):
 
 def run_peer(options: argparse.Namespace, data: pd.DataFrame) -> pd.DataFrame:
     """The draws of all repeats, with weights that sum to 1."""
-    catch = data["catch"].to_numpy(copy=True)
+    # Only the last catch can be missing, and it comes after the last biomass.
+    catch = data["catch"].fillna(0).to_numpy(copy=True)
     index = data["index"].to_numpy(copy=True)
     runs = []
     for seed in range(options.repeats):
