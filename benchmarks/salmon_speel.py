@@ -133,11 +133,9 @@ def main() -> None:
     default = sb.SalmonRun(data, expectation="mean")
     default.sample(10, max_iterations=10, seed=1)  # loads the compiled code
     posterior, seconds = timed_sample(default)
-    s_msy = posterior.summary().loc["s_msy", ["lower", "median", "upper"]].round()
-    print(
-        f"Default priors: converged {posterior.converged} in {seconds:.1f} s", end=", "
-    )
-    print(f"S_MSY {s_msy.tolist()}")
+    print(f"Default priors: converged {posterior.converged} in {seconds:.1f} s")
+    names = ["alpha", "sigma", "u_msy", "s_msy"]
+    print(posterior.summary().loc[names, ["lower", "median", "upper"]].round(3))
 
     model = default.replace(priors=AGENCY_PRIORS)
     posterior, seconds = timed_sample(model)
