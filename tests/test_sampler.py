@@ -256,6 +256,34 @@ def test_three_indices_match_brute_force(errors, follows_dynamics, monkeypatch):
     assert_matches(model.sample(20_000, seed=1), *importance_sample(data, priors))
 
 
+def recovered_stock(rng):
+    """A Schaefer stock that was fished down and then rebuilt, with a noisy index."""
+    rates = 0.2 * np.interp(range(35), (0, 14, 20, 35), (0.1, 1.7, 0.4, 0.8))
+    biomass = [700.0]
+    for rate in rates[:-1]:
+        growth = 0.4 * (1 - biomass[-1] / 1000) - rate
+        biomass.append(biomass[-1] * (1 + growth) * rng.lognormal(0, 0.05))
+    columns = {
+        "year": range(1980, 2015),
+        "catch": rates * biomass,
+        "index": biomass * rng.lognormal(0, 0.15, len(rates)),
+    }
+    return pd.DataFrame(columns)
+
+
+def test_every_path_fits_the_index_where_the_search_for_the_mode_fails():
+    data = recovered_stock(np.random.default_rng(1))
+    steep = sb.Production(
+        data, shape="pella_tomlinson", b_msy_over_k=0.8, resilience="medium"
+    )
+    with pytest.warns(sb.AssessmentWarning):
+        posterior = steep.sample(1000, max_iterations=6000, seed=1)
+    expected = posterior["q"].reshape(-1, 1) * posterior.trajectory("biomass")
+    errors = np.log(data["index"].to_numpy() / np.asarray(expected))
+    # Among this many normal errors, the chance of one beyond 6 is below 1 in 1,000.
+    assert np.abs(errors / posterior["tau"].reshape(-1, 1)).max() < 6
+
+
 def test_the_draws_do_not_depend_on_the_number_of_threads(hake, monkeypatch):
     two_indices = hake.assign(
         index_late=hake["index"].where(hake["year"] > 1975) ** 0.9

@@ -29,8 +29,9 @@ from .tabulation import PriorTable, log_prior, tabulate_priors
 
 # %% auto #0
 __all__ = ['LOG_JOINT_SIGNATURE', 'APPROXIMATION_SIGNATURE', 'TRANSITION_SIGNATURE', 'LOG_PRIOR', 'LOG_WEIGHT',
-           'PROPOSAL_DENSITY', 'DENSITY_COUNT', 'Target', 'compile_target', 'set_value', 'set_values', 'ChainState',
-           'start_chains', 'select_chains', 'chain_at', 'update_states', 'update_whitened', 'update_weight', 'evaluate']
+           'PROPOSAL_DENSITY', 'DENSITY_COUNT', 'LARGEST_BEND', 'Target', 'compile_target', 'set_value', 'set_values',
+           'ChainState', 'start_chains', 'select_chains', 'chain_at', 'update_states', 'update_whitened',
+           'update_weight', 'evaluate']
 
 # %% ../../nbs/api/sampler/target.ipynb #28c36587
 class Target(NamedTuple):
@@ -163,6 +164,10 @@ def chain_at(chains: ChainState, row: int) -> ChainState:
     )
 
 # %% ../../nbs/api/sampler/target.ipynb #56bd2d17
+# States are logarithms, so this is far beyond any mean that could be of use.
+LARGEST_BEND = 50.0
+
+
 @compiled
 def _bent_mean(
     target: Target, gaussian: FloatArray, states: FloatArray, t: int
@@ -175,7 +180,10 @@ def _bent_mean(
     )
     weight = gaussian[DIAGONAL, t] / target.values[target.process_sd_position] ** 2
     constant = gaussian[MEAN, t] + gaussian[SUBDIAGONAL, t - 1] * gaussian[MEAN, t - 1]
-    return float(constant + weight * (predicted - gaussian[INTERCEPT, t - 1]))
+    mean = constant + weight * (predicted - gaussian[INTERCEPT, t - 1])
+    lowest = gaussian[MEAN, t] - LARGEST_BEND
+    highest = gaussian[MEAN, t] + LARGEST_BEND
+    return float(min(max(mean, lowest), highest))
 
 
 @compiled
