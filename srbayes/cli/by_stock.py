@@ -34,7 +34,9 @@ def _read_rows(path: Path) -> list[list[str]]:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except (UnicodeError, csv.Error):
         raise InputError(f"Cannot read {path}. Save it as CSV, in UTF-8.") from None
-    stripped = [[" ".join(cell.split()) for cell in row] for row in rows]
+    stripped = []
+    for row in rows:
+        stripped.append([" ".join(cell.split()) for cell in row])
     return [row for row in stripped if any(row)]
 
 # %% ../../nbs/api/cli/by_stock.ipynb #0bc2a073
