@@ -27,14 +27,13 @@ PSEUDO_PRECISION = 3
 INTERCEPT = 4
 DIAGONAL = 5  # H[i, i]; row DIAGONAL + j has H[i + j, i], for j up to the bandwidth
 SUBDIAGONAL = 6
-# The compiler can unroll a loop that runs up to a constant.
 MAX_BANDWIDTH = 2
 
 
 def empty_gaussian(state_count: int, bandwidth: int = 1) -> FloatArray:
     """The array for a Gaussian over this many states, filled with zeros."""
-    if bandwidth > MAX_BANDWIDTH:
-        raise ValueError(f"The bandwidth can be at most {MAX_BANDWIDTH}.")
+    if not 1 <= bandwidth <= MAX_BANDWIDTH:
+        raise ValueError(f"The bandwidth must be from 1 to {MAX_BANDWIDTH}.")
     return np.zeros((DIAGONAL + 1 + bandwidth, state_count))
 
 # %% ../../nbs/api/inference/banded.ipynb #1f14d058
@@ -45,28 +44,33 @@ def add_precision(gaussian: FloatArray, first: int, second: int, term: float) ->
 
 
 @compiled
-def _reach(gaussian: FloatArray, i: int) -> int:
-    """How many earlier states are within the band of state `i`."""
-    bandwidth = len(gaussian) - DIAGONAL - 1
-    return int(min(bandwidth, i))
+def _band(gaussian: FloatArray, i: int, j: int) -> float:
+    """The entry for states i and i - j; 0 outside the matrix or its band."""
+    if j > i or DIAGONAL + j >= len(gaussian):
+        return 0.0
+    return float(gaussian[DIAGONAL + j, i - j])
 
 # %% ../../nbs/api/inference/banded.ipynb #9a42227c
 @compiled
 def factorise(gaussian: FloatArray) -> None:
     """Overwrite the precision with its factors: 1/D on the diagonal, and U below it."""
+    # What the later states take off H[i, i], H[i, i - 1] and H[i - 1, i - 1].
+    off_diagonal = 0.0
+    off_near = 0.0
+    off_next_diagonal = 0.0
     for i in range(gaussian.shape[1] - 1, -1, -1):
-        inverse = 1 / gaussian[DIAGONAL, i]
+        inverse = 1 / (gaussian[DIAGONAL, i] - off_diagonal)
+        near = _band(gaussian, i, 1) - off_near
+        far = _band(gaussian, i, 2)
+        off_diagonal = near * near * inverse + off_next_diagonal
+        off_near = near * far * inverse
+        off_next_diagonal = far * far * inverse
+
         gaussian[DIAGONAL, i] = inverse
-        reach = _reach(gaussian, i)
-        for j in range(1, MAX_BANDWIDTH + 1):
-            if j > reach:
-                break
-            factor = gaussian[DIAGONAL + j, i - j] * inverse
-            for k in range(j, MAX_BANDWIDTH + 1):
-                if k <= reach:
-                    term = factor * gaussian[DIAGONAL + k, i - k]
-                    gaussian[DIAGONAL + k - j, i - k] -= term
-            gaussian[DIAGONAL + j, i - j] = factor
+        if i > 0:
+            gaussian[SUBDIAGONAL, i - 1] = near * inverse
+        if i > 1 and len(gaussian) > DIAGONAL + 2:
+            gaussian[DIAGONAL + 2, i - 2] = far * inverse
 
 # %% ../../nbs/api/inference/banded.ipynb #f0433c21
 # Far enough inside the range of a float that one more factor is safe.
@@ -91,25 +95,31 @@ def log_determinant(gaussian: FloatArray) -> float:
 
 # %% ../../nbs/api/inference/banded.ipynb #f92d7294
 @compiled
-def _carried_forward(gaussian: FloatArray, vector: FloatArray, i: int) -> float:
-    """Entry `i` of U times `vector`, less the vector's own entry."""
-    total = 0.0
-    for j in range(1, MAX_BANDWIDTH + 1):
-        if j <= _reach(gaussian, i):
-            total += gaussian[DIAGONAL + j, i - j] * vector[i - j]
-    return total
+def _solve_forward(gaussian: FloatArray, vector: FloatArray) -> None:
+    """Overwrite `vector` with the inverse of U times it."""
+    last = 0.0
+    before_last = 0.0
+    for i in range(len(vector)):
+        entry = vector[i] - _band(gaussian, i, 2) * before_last
+        entry -= _band(gaussian, i, 1) * last
+        vector[i] = entry
+        before_last = last
+        last = entry
 
 
 @compiled
 def solve_newton_step(gaussian: FloatArray) -> None:
     """Overwrite the gradient in the NEWTON_STEP row with the Newton step."""
     step = gaussian[NEWTON_STEP]
+    # What the later states take off entries i and i - 1.
+    off_entry = 0.0
+    off_next_entry = 0.0
     for i in range(len(step) - 1, -1, -1):
-        for j in range(1, MAX_BANDWIDTH + 1):
-            if j <= _reach(gaussian, i):
-                step[i - j] -= gaussian[DIAGONAL + j, i - j] * step[i]
-    for i in range(len(step)):
-        step[i] = step[i] * gaussian[DIAGONAL, i] - _carried_forward(gaussian, step, i)
+        entry = step[i] - off_entry
+        off_entry = _band(gaussian, i, 1) * entry + off_next_entry
+        off_next_entry = _band(gaussian, i, 2) * entry
+        step[i] = entry * gaussian[DIAGONAL, i]
+    _solve_forward(gaussian, step)
 
 # %% ../../nbs/api/inference/banded.ipynb #e2dc2fef
 @compiled
@@ -118,8 +128,8 @@ def noise_to_states(
 ) -> None:
     """Fill `states` with the point that standard normal `noise` maps to."""
     for i in range(len(states)):
-        innovation = noise[i] * math.sqrt(gaussian[DIAGONAL, i])
-        states[i] = innovation - _carried_forward(gaussian, states, i)
+        states[i] = noise[i] * math.sqrt(gaussian[DIAGONAL, i])
+    _solve_forward(gaussian, states)
     for i in range(len(states)):
         states[i] += gaussian[MEAN, i]
 
@@ -129,8 +139,11 @@ def states_to_noise(
     gaussian: FloatArray, states: FloatArray, noise: FloatArray
 ) -> None:
     """Fill `noise` with the standard normal values that map to `states`."""
+    last = 0.0
+    before_last = 0.0
     for i in range(len(states)):
-        noise[i] = states[i] - gaussian[MEAN, i]
-    for i in range(len(states) - 1, -1, -1):
-        innovation = noise[i] + _carried_forward(gaussian, noise, i)
-        noise[i] = innovation / math.sqrt(gaussian[DIAGONAL, i])
+        offset = states[i] - gaussian[MEAN, i]
+        carried = _band(gaussian, i, 1) * last + _band(gaussian, i, 2) * before_last
+        noise[i] = (offset + carried) / math.sqrt(gaussian[DIAGONAL, i])
+        before_last = last
+        last = offset

@@ -14,9 +14,8 @@ import numpy as np
 from ..inference.compiling import FloatArray, compiled
 
 # %% auto #0
-__all__ = ['DEGREES_OF_FREEDOM_IF_EVEN', 'DEGREES_OF_FREEDOM_IF_ODD', 'Mixture', 'make_mixture', 'closeness',
-           'density_at_closeness', 'component_density', 'mixture_density', 'normal_step', 'draw_from_mixture',
-           'carry_along']
+__all__ = ['DEGREES_OF_FREEDOM_IF_EVEN', 'DEGREES_OF_FREEDOM_IF_ODD', 'Mixture', 'make_mixture', 'component_density',
+           'mixture_density', 'normal_step', 'draw_from_mixture', 'carry_along']
 
 # %% ../../nbs/api/sampler/mixture.ipynb #c10b56ef
 # Low enough for heavy tails, and such that the sum with the dimension is even.
@@ -59,32 +58,21 @@ def make_mixture(
 
 # %% ../../nbs/api/sampler/mixture.ipynb #bf0c1782
 @compiled
-def closeness(mixture: Mixture, k: int, point: FloatArray) -> float:
-    """nu / (nu + D^2), which is 1 at the centre of component k and 0 far from it."""
+def component_density(mixture: Mixture, k: int, point: FloatArray) -> float:
+    """Component k's part of the density, up to a constant that all of them share."""
+    dimension = mixture.centres.shape[1]
     squared_distance = 0.0
-    for i in range(mixture.centres.shape[1]):
+    for i in range(dimension):
         standardised = 0.0
         for j in range(i + 1):
             offset = point[j] - mixture.centres[k, j]
             standardised += mixture.inverse_factors[k, i, j] * offset
         squared_distance += standardised * standardised
     nu = mixture.degrees_of_freedom
-    return float(nu / (nu + squared_distance))
-
-
-@compiled
-def density_at_closeness(mixture: Mixture, k: int, closeness: float) -> float:
-    """Component k's part of the density, up to a constant that all of them share."""
     density = mixture.peak_densities[k]
-    for _ in range((mixture.degrees_of_freedom + mixture.centres.shape[1]) // 2):
-        density *= closeness
+    for _ in range((nu + dimension) // 2):
+        density *= nu / (nu + squared_distance)
     return float(density)
-
-
-@compiled
-def component_density(mixture: Mixture, k: int, point: FloatArray) -> float:
-    """Component k's part of the density at `point`."""
-    return density_at_closeness(mixture, k, closeness(mixture, k, point))
 
 
 @compiled

@@ -5,103 +5,86 @@
 # %% ../../nbs/api/sampler/mixture_fit.ipynb #559885ba
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from ..inference.compiling import FloatArray, compiled
-from srbayes.sampler.mixture import (
-    Mixture,
-    closeness,
-    density_at_closeness,
-    make_mixture,
-)
+from ..inference.compiling import FloatArray
+from .mixture import Mixture, make_mixture
 
 # %% auto #0
-__all__ = ['SMALLEST_DENSITY', 'NEGLIGIBLE_SHARE', 'RELATIVE_JITTER', 'ABSOLUTE_JITTER', 'COVARIANCE_WEIGHT',
+__all__ = ['POINTS_PER_BLOCK', 'SMALLEST_DENSITY', 'RELATIVE_JITTER', 'ABSOLUTE_JITTER', 'COVARIANCE_WEIGHT',
            'INITIAL_SCALE_FACTOR', 'WIDE_SCALE_FACTOR', 'WIDE_SHARE', 'scale_matrices', 'covariance_of',
            'improve_mixture', 'fit_mixture', 'blend_mixtures', 'defensive', 'draw_points']
 
 # %% ../../nbs/api/sampler/mixture_fit.ipynb #3ff7de75
-# Keeps a point that is far from every component from dividing zero by zero.
-SMALLEST_DENSITY = 1e-300
-# Most points have next to nothing to do with most components, and are skipped.
-NEGLIGIBLE_SHARE = 0.002
+# For larger matrices, NumPy's linear algebra would start threads that hinder ours.
+POINTS_PER_BLOCK = 128
 
 
-class _Sums(NamedTuple):
-    """What the points say of each component."""
+def _in_blocks(rows: FloatArray) -> FloatArray:
+    """`rows` by (block, column, row), with zeros to fill the last block."""
+    block_count = math.ceil(len(rows) / POINTS_PER_BLOCK)
+    padded = np.zeros((block_count * POINTS_PER_BLOCK, rows.shape[1]))
+    padded[: len(rows)] = rows
+    blocks = padded.reshape(block_count, POINTS_PER_BLOCK, -1)
+    return np.ascontiguousarray(blocks.mT)
 
-    counts: FloatArray  # n
-    discounted_counts: FloatArray  # m
-    offsets: FloatArray  # s
-    scatter: FloatArray  # S, in its lower triangle
 
-
-@compiled
-def _add_point(
-    mixture: Mixture, k: int, point: FloatArray, weight: float, sums: _Sums
-) -> None:
-    """Add a point, whose `weight` is r times u, to m, s and S of component k."""
-    sums.discounted_counts[k] += weight
-    for i in range(len(point)):
-        weighted_offset = weight * (point[i] - mixture.centres[k, i])
-        sums.offsets[k, i] += weighted_offset
-        for j in range(i + 1):
-            sums.scatter[k, i, j] += weighted_offset * (
-                point[j] - mixture.centres[k, j]
-            )
+def _products(points: FloatArray) -> FloatArray:
+    """The entries of each y y', by (block, entry, point)."""
+    y = _in_blocks(np.column_stack([np.ones(len(points)), points]))
+    products = y[:, :, None, :] * y[:, None, :, :]
+    return products.reshape(len(y), -1, POINTS_PER_BLOCK)
 
 # %% ../../nbs/api/sampler/mixture_fit.ipynb #ceaef5ab
-@compiled
-def _e_step(
-    mixture: Mixture,
-    points: FloatArray,
-    weights: FloatArray,
-    closenesses: FloatArray,
-    densities: FloatArray,
-    sums: _Sums,
-) -> None:
-    """Add up `sums`. The two arrays before it are working memory, by component."""
-    nu = mixture.degrees_of_freedom
-    largest_discount = (nu + points.shape[1]) / nu
-    for row in range(len(points)):
-        total = SMALLEST_DENSITY
-        for k in range(len(densities)):
-            closenesses[k] = closeness(mixture, k, points[row])
-            densities[k] = density_at_closeness(mixture, k, closenesses[k])
-            total += densities[k]
-        for k in range(len(densities)):
-            if densities[k] > NEGLIGIBLE_SHARE * total:
-                share = weights[row] * densities[k] / total
-                sums.counts[k] += share
-                discount = largest_discount * closenesses[k]
-                _add_point(mixture, k, points[row], share * discount, sums)
+def _squared_distances(mixture: Mixture, products: FloatArray) -> FloatArray:
+    """D^2, by (block, component, point)."""
+    inverses = mixture.inverse_factors
+    shifts = -inverses @ mixture.centres[:, :, None]
+    standardisers = np.concatenate([shifts, inverses], axis=2)  # B
+    coefficients = standardisers.mT @ standardisers
+    distances = coefficients.reshape(len(inverses), -1) @ products
+    return np.abs(distances)  # rounding may leave one just below 0
 
 # %% ../../nbs/api/sampler/mixture_fit.ipynb #0ffa231b
+# Keeps a point that is far from every component from dividing zero by zero.
+SMALLEST_DENSITY = 1e-300
+
+
+def _e_step(
+    mixture: Mixture, products: FloatArray, weights: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Each component's n and M. `weights` are in blocks, like `products`."""
+    count, dimension = mixture.centres.shape
+    nu = mixture.degrees_of_freedom
+    discounts = (nu + dimension) / (nu + _squared_distances(mixture, products))
+    densities = mixture.peak_densities[:, None] * discounts ** ((nu + dimension) // 2)
+    totals = densities.sum(axis=1, keepdims=True) + SMALLEST_DENSITY
+    shares = densities * (weights / totals)
+    moments = ((shares * discounts) @ products.mT).sum(axis=0)
+    return shares.sum(axis=(0, 2)), moments.reshape(count, dimension + 1, -1)
+
+# %% ../../nbs/api/sampler/mixture_fit.ipynb #95debc8d
 def scale_matrices(mixture: Mixture) -> FloatArray:
     """The scale matrix of each component."""
     factors = mixture.cholesky_factors
     return factors @ factors.transpose(0, 2, 1)
 
 
-def _em_step(
-    mixture: Mixture, points: FloatArray, weights: FloatArray, least_scatter: FloatArray
+def _m_step(
+    mixture: Mixture, counts: FloatArray, moments: FloatArray, least_scatter: FloatArray
 ) -> Mixture:
-    """The mixture after one step of expectation-maximisation."""
+    """The mixture that follows from the E step's n and M."""
     count, dimension = mixture.centres.shape
-    sums = _Sums(
-        counts=np.full(count, float(dimension)),
-        discounted_counts=np.full(count, float(dimension)),
-        offsets=np.zeros((count, dimension)),
-        scatter=dimension * scale_matrices(mixture) + least_scatter,
-    )
-    _e_step(mixture, points, weights, np.empty(count), np.empty(count), sums)
-    shifts = sums.offsets / sums.discounted_counts[:, None]
-    scatter = sums.scatter - sums.offsets[:, :, None] * shifts[:, None, :]
-    # The Cholesky factorisation reads only the lower triangles.
-    scales = scatter / sums.counts[:, None, None]
-    return make_mixture(sums.counts, mixture.centres + shifts, scales)
+    old_centres = np.column_stack([np.ones(count), mixture.centres])
+    moments = moments + dimension * old_centres[:, :, None] * old_centres[:, None, :]
+    sums = moments[:, 0, 1:]
+    centres = sums / moments[:, 0, :1]
+    scatter = moments[:, 1:, 1:] - sums[:, :, None] * centres[:, None, :]
+    scatter += dimension * scale_matrices(mixture) + least_scatter
+    counts = counts + dimension
+    return make_mixture(counts, centres, scatter / counts[:, None, None])
 
 # %% ../../nbs/api/sampler/mixture_fit.ipynb #422c53e1
 # Both are far too small to matter otherwise. The second serves a variance of zero.
@@ -125,12 +108,16 @@ def improve_mixture(
     mixture: Mixture, points: FloatArray, weights: FloatArray, em_steps: int
 ) -> Mixture:
     """`mixture`, after some steps of EM on the rows of `points`."""
-    points = np.array(points, order="C")
     weights = weights * weights.sum() / np.square(weights).sum()
     least_scatter = COVARIANCE_WEIGHT * covariance_of(points)
+    origin = points.mean(axis=0)
+    products = _products(points - origin)
+    weights_in_blocks = _in_blocks(weights[:, None])
+    mixture = mixture._replace(centres=mixture.centres - origin)
     for _ in range(em_steps):
-        mixture = _em_step(mixture, points, weights, least_scatter)
-    return mixture
+        counts, moments = _e_step(mixture, products, weights_in_blocks)
+        mixture = _m_step(mixture, counts, moments, least_scatter)
+    return mixture._replace(centres=mixture.centres + origin)
 
 # %% ../../nbs/api/sampler/mixture_fit.ipynb #c8d0a6dd
 # A component starts narrower than all the points, since it will cover only some.
