@@ -123,6 +123,7 @@ website:
             contents:
               - api/inference/problem.ipynb
               - api/inference/compiling.ipynb
+              - api/inference/elementary.ipynb
               - api/inference/cache.ipynb
               - api/inference/pointers.ipynb
               - api/inference/banded.ipynb

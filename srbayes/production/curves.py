@@ -5,25 +5,30 @@
 # %% ../../nbs/api/production/curves.ipynb #e2988042
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1
-from scipy import optimize, special
+from scipy import interpolate, optimize
 
 from ..inference.compiling import FloatArray, compiled
+from ..inference.elementary import exp
 
 # %% auto #0
-__all__ = ['SCHAEFER', 'FOX', 'TINY_DEPLETION', 'NEAR_FOX', 'FLOOR', 'UNSTABLE_R', 'PELLA_TOMLINSON', 'SHAPES',
-           'B_MSY_OVER_K_RANGE', 'SHAPE_BRACKET', 'POLYNOMIAL_DEGREE', 'SHAPE_POLYNOMIAL', 'grow',
-           'surplus_with_derivatives', 'depletion_at_msy', 'reference_points', 'equilibrium_depletion', 'NamedShape',
-           'solve_for_shape', 'shape_from_peak']
+__all__ = ['SCHAEFER', 'FOX', 'TINY_DEPLETION', 'NEGLIGIBLE_POWER', 'NEAR_FOX', 'FLOOR', 'UNSTABLE_R', 'PELLA_TOMLINSON',
+           'SHAPES', 'B_MSY_OVER_K_RANGE', 'SHAPE_BRACKET', 'SPLINE_PIECES', 'LOWEST_PEAK', 'HIGHEST_PEAK',
+           'KNOT_SPACING', 'SHAPE_SPLINE', 'grow', 'surplus_with_derivatives', 'depletion_at_msy', 'reference_points',
+           'equilibrium_depletion', 'NamedShape', 'solve_for_shape', 'shape_from_peak']
 
 # %% ../../nbs/api/production/curves.ipynb #4ea768e7
 SCHAEFER = 2.0
 FOX = 1.0
 TINY_DEPLETION = 1e-300  # stands in for an empty stock, whose logarithm is infinite
+NEGLIGIBLE_POWER = 1e-30
+
+
+def _power(shape: FloatArray | float) -> FloatArray:
+    """m - 1, but never quite 0, so that Fox's curve needs no formulas of its own."""
+    return np.where(shape == FOX, NEGLIGIBLE_POWER, shape - 1)
 
 
 def grow(
@@ -33,8 +38,10 @@ def grow(
     if np.all(shape == SCHAEFER):
         density_dependence = 1 - depletion
     else:
-        positive = np.maximum(depletion, TINY_DEPLETION)
-        density_dependence = -special.boxcox(positive, shape - 1)
+        log_depletion = np.log(np.maximum(depletion, TINY_DEPLETION))
+        power = _power(shape)
+        with np.errstate(over="ignore"):
+            density_dependence = -np.expm1(power * log_depletion) / power
     return np.asarray(depletion + r * depletion * density_dependence)
 
 # %% ../../nbs/api/production/curves.ipynb #47328a74
@@ -54,7 +61,7 @@ def surplus_with_derivatives(
     elif abs(shape - FOX) < NEAR_FOX:
         density_dependence = -log_depletion * (1 + log_power / 2 + log_power**2 / 6)
     else:
-        density_dependence = (1 - math.exp(log_power)) / (shape - 1)
+        density_dependence = (1 - exp(log_power)) / (shape - 1)
     growth = r * depletion
     power = 1 - (shape - 1) * density_dependence  # P ** (m - 1)
     surplus = growth * density_dependence
@@ -71,7 +78,8 @@ UNSTABLE_R = 2  # the slope at K is then -1
 # %% ../../nbs/api/production/curves.ipynb #ccf83824
 def depletion_at_msy(shape: FloatArray | float) -> FloatArray:
     """B_MSY over K."""
-    return np.asarray(1 / special.inv_boxcox(1, shape - 1))
+    power = _power(shape)
+    return np.asarray(np.exp(-np.log1p(power) / power))
 
 
 def reference_points(
@@ -89,7 +97,10 @@ def equilibrium_depletion(
     """The depletion that a constant harvest rate leads to; 0 if the stock dies out."""
     if np.all(shape == SCHAEFER):
         return np.maximum(1 - rate / r, 0)
-    return np.asarray(np.nan_to_num(special.inv_boxcox(-rate / r, shape - 1)))
+    power = _power(shape)
+    with np.errstate(divide="ignore", over="ignore"):
+        log_depletion = np.log1p(np.maximum(-power * rate / r, -1)) / power
+    return np.asarray(np.nan_to_num(np.exp(log_depletion)))
 
 # %% ../../nbs/api/production/curves.ipynb #ee293ff1
 class NamedShape(NamedTuple):
@@ -122,25 +133,32 @@ def solve_for_shape(b_msy_over_k: float) -> float:
     return float(optimize.brentq(excess, *SHAPE_BRACKET, xtol=1e-14))
 
 # %% ../../nbs/api/production/curves.ipynb #e0a602ee
-POLYNOMIAL_DEGREE = 14  # enough for ten digits, as checked below
+SPLINE_PIECES = 1000  # enough for ten digits, as checked below
+LOWEST_PEAK, HIGHEST_PEAK = B_MSY_OVER_K_RANGE
+KNOT_SPACING = (HIGHEST_PEAK - LOWEST_PEAK) / SPLINE_PIECES
 
 
-def _fit_shape_polynomial() -> tuple[float, ...]:
-    """The coefficients, from the highest power down."""
-    ends = np.log(-np.log(B_MSY_OVER_K_RANGE))
-    nodes = np.interp(chebpts1(POLYNOMIAL_DEGREE + 1), [-1, 1], ends)
-    shapes = [solve_for_shape(peak) for peak in np.exp(-np.exp(nodes))]
-    return tuple(np.polyfit(nodes, np.log(shapes), POLYNOMIAL_DEGREE).tolist())
+def _fit_shape_spline() -> FloatArray:
+    """A row of coefficients for each piece, from the cube's down."""
+    shapes = np.geomspace(*SHAPE_BRACKET, 4 * SPLINE_PIECES)
+    through_uneven_knots = interpolate.CubicSpline(depletion_at_msy(shapes), shapes)
+    peaks = np.linspace(LOWEST_PEAK, HIGHEST_PEAK, SPLINE_PIECES + 1)
+    spline = interpolate.CubicSpline(peaks, through_uneven_knots(peaks))
+    return np.ascontiguousarray(spline.c.T)
 
 
-SHAPE_POLYNOMIAL = _fit_shape_polynomial()
+SHAPE_SPLINE = _fit_shape_spline()
 
 
 @compiled
 def shape_from_peak(b_msy_over_k: float) -> float:
     """The same as `solve_for_shape` within B_MSY_OVER_K_RANGE, and far faster."""
-    argument = math.log(-math.log(b_msy_over_k))
-    log_shape = 0.0
-    for coefficient in SHAPE_POLYNOMIAL:
-        log_shape = log_shape * argument + coefficient
-    return math.exp(log_shape)
+    above_lowest = b_msy_over_k - LOWEST_PEAK
+    piece = 0
+    if above_lowest > 0:
+        piece = int(min(above_lowest / KNOT_SPACING, SPLINE_PIECES - 1))
+    offset = above_lowest - piece * KNOT_SPACING
+    shape = 0.0
+    for term in range(4):
+        shape = shape * offset + SHAPE_SPLINE[piece, term]
+    return shape

@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import math
 
+from ..inference.elementary import exp, log
+
 from ..inference.banded import LARGEST_PRODUCT, SMALLEST_PRODUCT
 from ..inference.compiling import FloatArray, compiled
 from .curves import FLOOR, surplus_with_derivatives
@@ -40,16 +42,16 @@ __all__ = ['LOG_ROOT_TWO_PI', 'next_median', 'expected_state', 'true_catch', 'pr
 @compiled
 def next_median(r: float, shape: float, depletion: float, catch_share: float) -> float:
     """Next year's median depletion. `catch_share` is the catch over K."""
-    surplus, _, _ = surplus_with_derivatives(depletion, math.log(depletion), r, shape)
+    surplus, _, _ = surplus_with_derivatives(depletion, log(depletion), r, shape)
     return float(max(depletion + surplus - catch_share, FLOOR))
 
 
 @compiled
 def expected_state(r: float, shape: float, state: float, catch_share: float) -> float:
     """The same on the log scale, where `state` is this year's log depletion."""
-    depletion = math.exp(state)
+    depletion = exp(state)
     surplus, _, _ = surplus_with_derivatives(depletion, state, r, shape)
-    return math.log(max(depletion + surplus - catch_share, FLOOR))
+    return log(max(depletion + surplus - catch_share, FLOOR))
 
 
 @compiled
@@ -168,7 +170,7 @@ def _density_along_history(values: FloatArray, table: FloatArray, index: int) ->
         log_index = table[FIRST_INDEX + index, year]
         if not math.isnan(log_index):
             seen = depletion + timings[year] * (at_end - depletion)
-            residual = log_index - offset - math.log(seen)
+            residual = log_index - offset - log(seen)
             variance = common_variance + own_variances[year]
             total -= (residual**2 / variance + math.log(2 * math.pi * variance)) / 2
         if index == 0 and table[DEPLETION_PRECISION, year] > 0:

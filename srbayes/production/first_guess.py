@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import math
 
+from ..inference.elementary import log
+
 from ..inference.banded import MEAN, PSEUDO_OBSERVATION, PSEUDO_PRECISION
 from ..inference.compiling import FloatArray, compiled
 from .curves import FLOOR
@@ -112,7 +114,7 @@ def _fill_gap(
     for year in range(year_before + 1, year_after):
         interpolated = state_before + change * (year - year_before) / span
         least_biomass = LEAST_BIOMASS_PER_CATCH * table[CATCH, year]
-        lowest = math.log(least_biomass / values[K] + FLOOR)
+        lowest = log(least_biomass / values[K] + FLOOR)
         position = stride_of(table, gaussian.shape[1]) * year
         gaussian[MEAN, position] = min(max(interpolated, lowest), 0.0)
 

@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import math
 
+from ..inference.elementary import exp, log
+
 from srbayes.inference.banded import (
     DIAGONAL,
     INTERCEPT,
@@ -94,7 +96,7 @@ def linearise(
     # Usually the point of contact is the median itself, and the mean is just its log.
     contact = max(median, TANGENT_BELOW * next_depletion)
     slope = (depletion + surplus_slope) / contact
-    mean = math.log(contact) + median / contact - 1
+    mean = log(contact) + median / contact - 1
     curvature = (depletion + surplus_curvature) / contact - slope * slope
     return mean, slope, curvature, -catch_share / contact
 
@@ -116,7 +118,7 @@ def add_dynamics(
         start = stride * year
         end = start + stride
         depletion = next_depletion
-        next_depletion = math.exp(states[end])
+        next_depletion = exp(states[end])
         catch_share = true_catch(table, states, stride, year) / values[K]
         expected, slope, curvature, catch_slope = linearise(
             r, shape, states[start], depletion, next_depletion, catch_share

@@ -27,6 +27,7 @@ from srbayes.production.layout import (
     curves_of,
     log_indices,
     squared_standard_errors,
+    states_per_year,
     taus,
     timings,
 )
@@ -68,7 +69,10 @@ def last_status(
 ) -> dict[str, FloatArray]:
     """The newest depletion, B/B_MSY and u/u_MSY, by draw."""
     from_last_catch = slice(years_with_catch(table) - 1, table.shape[1])
-    depletion = depletion_path(values, table, states)[:, from_last_catch]
+    if states.shape[1] == 0:
+        depletion = depletion_path(values, table, states)[:, from_last_catch]
+    else:  # spare the work of the earlier years
+        depletion = np.exp(states[:, :: states_per_year(table)][:, from_last_catch])
     catch = true_catches(table, states)[:, from_last_catch]
     recent = stock_history(values, catch, depletion)
     return {

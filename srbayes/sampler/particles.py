@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from ..inference.elementary import exp
 
 from ..inference.banded import PSEUDO_OBSERVATION, PSEUDO_PRECISION
 from ..inference.compiling import FloatArray, compiled
@@ -54,7 +55,7 @@ def _weight_particles(
     total = 0.0
     for i in range(len(predictions)):
         square = (value - predictions[i]) ** 2
-        total += math.exp((least_square - square) * precision / 2)
+        total += exp((least_square - square) * precision / 2)
         cumulative[i] = total
     return math.log(total / len(predictions)) - least_square * precision / 2
 

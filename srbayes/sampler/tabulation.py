@@ -23,9 +23,9 @@ from ..priors import Distribution
 
 # %% auto #0
 __all__ = ['LOG_ZERO', 'MAX_LOG_COORDINATE', 'MAX_LINEAR_COORDINATE', 'END_INSET', 'EVEN_KNOTS', 'KNOT_NORMAL_SCORES',
-           'LOG_DENSITY_TOLERANCE', 'STRICT_DEPTH', 'MAX_DEPTH', 'MAX_HALVINGS', 'MAX_KNOTS', 'coordinate_log_density',
-           'initial_knots', 'tabulate_prior', 'PriorTable', 'tabulate_priors', 'log_prior', 'log_prior_and_slope',
-           'draw_prior']
+           'LOG_DENSITY_TOLERANCE', 'STRICT_DEPTH', 'MAX_DEPTH', 'MAX_HALVINGS', 'MAX_KNOTS', 'GUIDE_CELLS',
+           'coordinate_log_density', 'initial_knots', 'tabulate_prior', 'PriorTable', 'tabulate_priors', 'log_prior',
+           'log_prior_and_slope', 'draw_prior']
 
 # %% ../../nbs/api/sampler/tabulation.ipynb #2d04caef
 # Stands for ln 0, so that interpolation meets no infinity.
@@ -122,12 +122,25 @@ def tabulate_prior(
     return knots, log_densities
 
 # %% ../../nbs/api/sampler/tabulation.ipynb #8b7bb55d
+# Enough that a cell of a logarithm's range holds only a few knots.
+GUIDE_CELLS = 8192
+
+
 class PriorTable(NamedTuple):
     """The tables of all the priors. Parameter i has `starts[i]:starts[i + 1]`."""
 
     knots: FloatArray
     log_densities: FloatArray
     starts: NDArray[np.int64]
+    # Each parameter's range is cut into equal cells. By (parameter, edge of a cell),
+    # this is the position in `knots` of the interval that the edge is in.
+    guides: NDArray[np.int64]
+
+
+def _guide(knots: FloatArray) -> NDArray[np.int64]:
+    """The interval of one table that each edge of a cell is in."""
+    edges = np.linspace(knots[0], knots[-1], GUIDE_CELLS + 1)
+    return np.searchsorted(knots[1:-1], edges, side="right")
 
 
 def tabulate_priors(
@@ -136,6 +149,7 @@ def tabulate_priors(
     """Tabulate the prior of each of `parameters`, by default all that are free."""
     all_knots = []
     all_log_densities = []
+    guides = []
     starts = [0]
     for parameter in parameters or problem.parameters:
         knots, log_densities = tabulate_prior(parameter, problem.priors[parameter.name])
@@ -146,11 +160,13 @@ def tabulate_priors(
             )
         all_knots.append(knots)
         all_log_densities.append(log_densities)
+        guides.append(starts[-1] + _guide(knots))
         starts.append(starts[-1] + len(knots))
     return PriorTable(
         knots=np.concatenate(all_knots),
         log_densities=np.concatenate(all_log_densities),
         starts=np.array(starts),
+        guides=np.array(guides),
     )
 
 # %% ../../nbs/api/sampler/tabulation.ipynb #73bece65
@@ -158,21 +174,32 @@ def tabulate_priors(
 def _left_knot(priors: PriorTable, i: int, coordinate: float) -> int:
     """The last knot at or before parameter i's `coordinate`; -1 outside its table."""
     knots = priors.knots
-    left = priors.starts[i]
-    intervals = priors.starts[i + 1] - left - 1
-    if not knots[left] <= coordinate <= knots[left + intervals]:
+    lowest = knots[priors.starts[i]]
+    highest = knots[priors.starts[i + 1] - 1]
+    if not lowest <= coordinate <= highest:
         return -1
-    while intervals > 1:
-        half = intervals // 2
-        left += half if knots[left + half] <= coordinate else 0
-        intervals -= half
+    place = GUIDE_CELLS * (coordinate - lowest) / (highest - lowest)
+    cell = min(int(place), GUIDE_CELLS - 1)
+    left = priors.guides[i, cell]
+    right = priors.guides[i, cell + 1]
+    # Rounding may have put a coordinate that is at an edge into the wrong cell.
+    if not knots[left] <= coordinate <= knots[right + 1]:
+        left = priors.guides[i, 0]
+        right = priors.guides[i, -1]
+    while left < right:
+        middle = (left + right + 1) // 2
+        if knots[middle] <= coordinate:
+            left = middle
+        else:
+            right = middle - 1
     return int(left)
 
 
 @compiled
 def log_prior(priors: PriorTable, coordinates: FloatArray) -> float:
     """The joint log prior density of the coordinates; -inf outside the tables."""
-    knots, log_densities, _ = priors
+    knots = priors.knots
+    log_densities = priors.log_densities
     total = 0.0
     for i in range(len(coordinates)):
         left = _left_knot(priors, i, coordinates[i])
@@ -188,7 +215,8 @@ def log_prior_and_slope(
     priors: PriorTable, i: int, coordinate: float
 ) -> tuple[float, float]:
     """The log prior density of parameter i's coordinate, and its derivative."""
-    knots, log_densities, _ = priors
+    knots = priors.knots
+    log_densities = priors.log_densities
     left = _left_knot(priors, i, coordinate)
     if left < 0:
         return -math.inf, 0.0
