@@ -9,13 +9,14 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft, special
 
 from .compiling import FloatArray
 
 # %% auto #0
-__all__ = ['R_HAT_LIMIT', 'ESS_LIMIT', 'TAIL_PROBABILITIES', 'EXTREME_VALUE', 'Convergence', 'normal_scores', 'split_r_hat',
-           'effective_size', 'measure_convergence']
+__all__ = ['R_HAT_LIMIT', 'ESS_LIMIT', 'FEW_LAGS', 'TAIL_PROBABILITIES', 'EXTREME_VALUE', 'Convergence', 'normal_scores',
+           'Halves', 'split_r_hat', 'effective_size', 'measure_convergence']
 
 # %% ../../nbs/api/inference/convergence.ipynb #146f1d13
 # The conventional limits for these statistics, with four chains.
@@ -42,60 +43,77 @@ def _scores_by_half_rank(count: int) -> FloatArray:
     return np.asarray(special.ndtri((ranks - 3 / 8) / (count + 1 / 4)))
 
 
-def normal_scores(draws: FloatArray) -> FloatArray:
-    """Each draw replaced by the normal quantile of its rank."""
-    _, group_of_draw, ties = np.unique(draws, return_inverse=True, return_counts=True)
-    highest_rank = ties.cumsum()
-    lowest_rank = highest_rank - ties + 1
-    # The mean of the two is at this position in 1, 1.5, 2, ...
-    position = lowest_rank + highest_rank - 2
-    group_scores = _scores_by_half_rank(draws.size)[position]
-    return np.asarray(group_scores[group_of_draw].reshape(draws.shape))
+def normal_scores(ascending: FloatArray, order: NDArray[np.intp]) -> FloatArray:
+    """The normal score of each draw, where `ascending` is `draws[order]`."""
+    is_edge = np.concatenate([[True], ascending[1:] != ascending[:-1], [True]])
+    edges = np.flatnonzero(is_edge)  # of the groups of tied draws
+    # A group's mean rank is at this position in 1, 1.5, 2, ...
+    positions = edges[:-1] + edges[1:] - 1
+    group_scores = _scores_by_half_rank(len(order))[positions]
+    scores = np.empty(len(order))
+    scores[order] = group_scores.repeat(np.diff(edges))
+    return scores
 
 # %% ../../nbs/api/inference/convergence.ipynb #adb862e7
-def _split(draws: FloatArray) -> FloatArray:
-    """The halves of the chains, a row each."""
-    half = draws.shape[1] // 2
-    return np.vstack([draws[:, :half], draws[:, -half:]])
+class Halves(NamedTuple):
+    """The halves of the chains."""
+
+    centred: FloatArray  # a row each, less its own mean
+    within: np.float64  # W
+    total: np.float64  # V
 
 
-def _variances(halves: FloatArray) -> tuple[np.float64, np.float64]:
-    """W and V."""
-    length = halves.shape[1]
-    within = halves.var(axis=1, ddof=1).mean()
-    return within, within * (length - 1) / length + halves.mean(axis=1).var(ddof=1)
+def _split(draws: FloatArray) -> Halves:
+    """The halves of draws by (chain, draw)."""
+    length = draws.shape[1] // 2
+    halves = np.vstack([draws[:, :length], draws[:, -length:]], dtype=float)
+    means = halves.mean(axis=1)
+    halves -= means[:, None]
+    mean_square = np.einsum("ij,ij", halves, halves) / halves.size
+    within = mean_square * length / (length - 1)
+    return Halves(halves, within, total=mean_square + means.var(ddof=1))
 
 
-def split_r_hat(draws: FloatArray) -> float:
-    """The split R-hat of draws by (chain, draw)."""
-    within, total = _variances(_split(draws))
-    return float(np.sqrt(total / within))
+def split_r_hat(halves: Halves) -> float:
+    """The split R-hat."""
+    return float(np.sqrt(halves.total / halves.within))
 
 # %% ../../nbs/api/inference/convergence.ipynb #9aab9d75
-def _autocorrelations(halves: FloatArray) -> FloatArray:
-    """The autocorrelation at each lag from 0, by the fast Fourier transform."""
-    length = halves.shape[1]
+FEW_LAGS = 12
+
+
+def _autocovariances(centred: FloatArray, lags: int) -> FloatArray:
+    """The halves' mean autocovariance at each lag from 0 up to, but not at, `lags`."""
+    length = centred.shape[1]
+    if lags <= FEW_LAGS:
+        sums = [
+            np.einsum("ij,ij", centred[:, lag:], centred[:, : length - lag])
+            for lag in range(lags)
+        ]
+        return np.array(sums) / centred.size
     padded = fft.next_fast_len(2 * length, real=True)
-    spectra = fft.rfft(halves - halves.mean(axis=1, keepdims=True), padded)
+    spectra = fft.rfft(centred, padded)
     mean_power = (spectra.real**2 + spectra.imag**2).mean(axis=0)
-    autocovariances = fft.irfft(mean_power, padded)[1:length] / length
-    within, total = _variances(halves)
-    return np.append(1, 1 - (within - autocovariances) / total)
+    return np.asarray(fft.irfft(mean_power, padded)[:lags] / length)
 
 
-def effective_size(draws: FloatArray) -> float:
-    """The ESS for the mean of draws by (chain, draw)."""
-    halves = _split(draws)
-    if halves.min() == halves.max():
-        return halves.size
-    rho = _autocorrelations(halves)
-    pair_count = (len(rho) - 1) // 2
-    pairs = rho[: 2 * pair_count].reshape(-1, 2).sum(axis=1)
+def effective_size(halves: Halves) -> float:
+    """The ESS for the mean."""
+    centred, within, total = halves
+    if total == 0:
+        return centred.size
+    all_lags = 2 * ((centred.shape[1] - 1) // 2)
+    for lags in min(FEW_LAGS, all_lags), all_lags:
+        rho = 1 - (within - _autocovariances(centred, lags)) / total
+        rho[0] = 1
+        pairs = rho.reshape(-1, 2).sum(axis=1)
+        if (pairs <= 0).any():
+            break
     end = np.append(pairs[:-1] > 0, False).argmin()
     # The even lag of the pair that ends the sum counts once, unless it too is negative.
     last = rho[2 * end] if pairs[end] >= 0 else max(rho[2 * end], 0)
     time = -1 + 2 * np.minimum.accumulate(pairs[:end]).sum() + last
-    return float(halves.size / max(time, 1 / np.log10(halves.size)))
+    return float(centred.size / max(time, 1 / np.log10(centred.size)))
 
 # %% ../../nbs/api/inference/convergence.ipynb #6f98be3b
 # The quantiles whose ESS is the tail ESS, by convention.
@@ -104,17 +122,36 @@ TAIL_PROBABILITIES = (0.05, 0.95)
 EXTREME_VALUE = 1e300
 
 
+def _folded_scores(ascending: FloatArray, order: NDArray[np.intp]) -> FloatArray:
+    """The normal score of each draw's distance from the median."""
+    count = len(ascending)
+    median = (ascending[(count - 1) // 2] + ascending[count // 2]) / 2
+    # Outwards from the median, the distances are two sorted runs, which merge quickly.
+    outwards = np.concatenate(
+        [np.arange(count // 2)[::-1], np.arange(count // 2, count)]
+    )
+    distances = np.abs(ascending[outwards] - median)
+    merged = distances.argsort(kind="stable")
+    return normal_scores(distances[merged], order[outwards[merged]])
+
+
 def measure_convergence(draws: FloatArray) -> Convergence:
     """The ESS and R-hat of one quantity's draws, by (chain, draw)."""
-    draws = np.nan_to_num(
-        draws, nan=EXTREME_VALUE, posinf=EXTREME_VALUE, neginf=-EXTREME_VALUE
-    )
-    if draws.min() == draws.max():
+    if not np.isfinite(draws).all():
+        draws = np.nan_to_num(
+            draws, nan=EXTREME_VALUE, posinf=EXTREME_VALUE, neginf=-EXTREME_VALUE
+        )
+    draws = np.ascontiguousarray(draws)
+    order = draws.argsort(axis=None)
+    ascending = draws.take(order)
+    if ascending[0] == ascending[-1]:
         return Convergence(ess=0.0, r_hat=np.inf)
-    scores = normal_scores(draws)
-    folded_scores = normal_scores(np.abs(draws - np.median(draws)))
-    quantiles = np.quantile(scores, TAIL_PROBABILITIES)
-    in_tails = [(scores <= quantile).astype(float) for quantile in quantiles]
+    scores = _split(normal_scores(ascending, order).reshape(draws.shape))
+    folded_scores = _split(_folded_scores(ascending, order).reshape(draws.shape))
+    quantiles = [
+        ascending[int(share * (draws.size - 1))] for share in TAIL_PROBABILITIES
+    ]
+    in_tails = [_split(draws <= quantile) for quantile in quantiles]
     with np.errstate(all="ignore"):
         ess = np.min([effective_size(series) for series in (scores, *in_tails)])
         r_hat = np.fmax(split_r_hat(scores), split_r_hat(folded_scores))

@@ -9,11 +9,12 @@ import functools
 import os
 import subprocess
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, cast
 
 import numba
+import numpy as np
 from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.sigutils import normalize_signature
@@ -111,6 +112,20 @@ def _compiling_elsewhere(pointers: Sequence[FunctionPointer]) -> Iterator[None]:
             helper.wait()
 
 # %% ../../nbs/api/inference/pointers.ipynb #cd807241
+def _type_key(argument: object) -> Hashable:
+    """All that decides numba's type of an argument, which may be a tuple of others."""
+    if isinstance(argument, tuple):
+        return type(argument), *map(_type_key, argument)
+    if isinstance(argument, np.ndarray):
+        return argument.dtype, argument.ndim, argument.flags.num
+    if isinstance(argument, FunctionPointer):
+        return argument
+    return type(argument)
+
+# %% ../../nbs/api/inference/pointers.ipynb #33d9e6fb
+_MACHINE_CODE: dict[Hashable, Callable[..., Any]] = {}
+
+
 def _pointers_in(argument: object) -> list[FunctionPointer]:
     """The pointers in an argument, which may be a tuple of others."""
     if isinstance(argument, tuple):
@@ -118,11 +133,20 @@ def _pointers_in(argument: object) -> list[FunctionPointer]:
     return [argument] if isinstance(argument, FunctionPointer) else []
 
 
-def call_on_threads(loop: Any, calls: Sequence[tuple[Any, ...]]) -> list[Any]:
-    """A compiled function of each tuple of arguments, which all have the same types."""
-    pointers = _pointers_in(calls[0])
+def _compile(loop: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """The machine code of `loop` for these arguments, with their pointers ready."""
+    pointers = _pointers_in(arguments)
     with _compiling_elsewhere(pointers):
-        machine_code = loop.entry_point.compile(tuple(map(numba.typeof, calls[0])))
+        machine_code = loop.entry_point.compile(tuple(map(numba.typeof, arguments)))
     for pointer in pointers:
         pointer.compile()
+    return cast(Callable[..., Any], machine_code)
+
+
+def call_on_threads(loop: Any, calls: Sequence[tuple[Any, ...]]) -> list[Any]:
+    """A compiled function of each tuple of arguments, which all have the same types."""
+    key = (loop, _type_key(calls[0]))
+    if key not in _MACHINE_CODE:
+        _MACHINE_CODE[key] = _compile(loop, calls[0])
+    machine_code = _MACHINE_CODE[key]
     return run_on_threads(lambda arguments: machine_code(*arguments), calls)

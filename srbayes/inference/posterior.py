@@ -124,11 +124,14 @@ def excluded_prior_mass(parameter: Parameter, prior: Distribution) -> float:
 
 
 def prior_ranks(
-    parameter: Parameter, prior: Distribution, draws: FloatArray
+    parameter: Parameter,
+    prior: Distribution,
+    draws: FloatArray,
+    levels: FloatArray | float = QUANTILE_LEVELS,
 ) -> FloatArray:
-    """The prior probability below each of the posterior's QUANTILE_LEVELS."""
+    """The prior probability below the posterior's quantiles at `levels`."""
     excluded = excluded_prior_mass(parameter, prior)
-    below = prior.cdf(np.quantile(draws, QUANTILE_LEVELS))
+    below = prior.cdf(np.quantile(draws, levels))
     return np.asarray((below - excluded) / max(1 - excluded, SMALLEST_MASS))
 
 # %% ../../nbs/api/inference/posterior.ipynb #f69ef399
@@ -167,8 +170,7 @@ def prior_conflicts(problem: Problem, values: FloatArray) -> list[str]:
         name = parameter.name
         prior = problem.priors[name]
         bound = bound_piled_against(parameter, prior, columns[name])
-        ranks = prior_ranks(parameter, prior, columns[name])
-        rank_of_median = ranks[len(ranks) // 2]
+        rank_of_median = prior_ranks(parameter, prior, columns[name], levels=0.5)
         if not PRIOR_CONFLICT_TAIL < rank_of_median < 1 - PRIOR_CONFLICT_TAIL:
             cautions.append(
                 f"The data pull {name} to the edge of its prior. "

@@ -5,6 +5,7 @@
 # %% ../../nbs/api/sampler/chains.ipynb #0b4f1138
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
@@ -12,6 +13,7 @@ from tqdm import tqdm
 
 from ..errors import Seed, check_count, generator
 from ..inference.compiling import FloatArray
+from ..inference.convergence import Convergence
 from srbayes.inference.posterior import (
     Posterior,
     SamplingCall,
@@ -45,7 +47,8 @@ from .warm_up import warm_up
 # %% auto #0
 __all__ = ['DRAWS_PER_BURN_IN_DRAW', 'MIN_BURN_IN_DRAWS', 'ITERATIONS_PER_BATCH', 'LEAST_ITERATIONS', 'ESCALATIONS',
            'DRAWS_RANGE', 'CHAINS_RANGE', 'MOST_ITERATIONS', 'start_and_burn_in', 'draw_round', 'first_thinning',
-           'Escalation', 'has_dynamics', 'Chains', 'MixtureChains', 'warmed_up', 'sample_posterior']
+           'Escalation', 'has_dynamics', 'Chains', 'MixtureChains', 'warmed_up', 'is_near_miss', 'join_halves',
+           'Outcome', 'run_rounds', 'sample_posterior']
 
 # %% ../../nbs/api/sampler/chains.ipynb #cb0a8bd2
 # The burn-in is a fiftieth as long as the round, and at least 100 draws. It was chosen
@@ -136,10 +139,13 @@ class Chains(Protocol):
     def draw_round(
         self, draws: int, thinning: int, bar: tqdm[Any]
     ) -> tuple[FloatArray, FloatArray]:
-        """Coordinates and states with a row a draw, one whole chain after another."""
+        """Coordinates and states with a row a draw, one whole chain after another.
+
+        Unless `retune` came between, it goes on from the last call.
+        """
 
     def retune(self, coordinates: FloatArray, states: FloatArray) -> None:
-        """Learn from the draws of a round that failed."""
+        """Learn from the draws of a round that failed, and prepare for a new one."""
 
 # %% ../../nbs/api/sampler/chains.ipynb #c1756f62
 class MixtureChains:
@@ -162,6 +168,7 @@ class MixtureChains:
             kernel = with_particle_move_if_needed(self._target, kernel, particles, rng)
         self._kernel = kernel._replace(thinning=first_thinning(kernel, draws))
         self._failures = 0
+        self._running: ChainState | None = None
 
     @property
     def thinning(self) -> int:
@@ -171,13 +178,15 @@ class MixtureChains:
     def draw_round(
         self, draws: int, thinning: int, bar: tqdm[Any]
     ) -> tuple[FloatArray, FloatArray]:
-        """Start the chains apart, and draw from them."""
+        """Draw from the chains, which start apart in a new round."""
         target = self._target
         kernel = self._kernel = self._kernel._replace(thinning=thinning)
-        ready = start_and_burn_in(
-            target, kernel, self._overdispersed, self._count, draws, self._rng
-        )
-        coordinates, states = draw_round(target, kernel, ready, draws, bar, self._rng)
+        rng = self._rng
+        if self._running is None:
+            self._running = start_and_burn_in(
+                target, kernel, self._overdispersed, self._count, draws, rng
+            )
+        coordinates, states = draw_round(target, kernel, self._running, draws, bar, rng)
         return coordinates[:, np.argsort(self._order)], states
 
     def retune(self, coordinates: FloatArray, states: FloatArray) -> None:
@@ -187,6 +196,7 @@ class MixtureChains:
         retuned = retune_kernel(self._target, failed, draws, self._rng)
         growth, probability = ESCALATIONS[min(self._failures, len(ESCALATIONS) - 1)]
         self._failures += 1
+        self._running = None
         if not has_dynamics(self._problem):
             probability = 0.0
         probability = max(probability, failed.particle_move_probability)
@@ -204,7 +214,74 @@ def warmed_up(
         return HamiltonianChains(problem, count, rng)
     return MixtureChains(problem, count, draws, rng)
 
+# %% ../../nbs/api/sampler/chains.ipynb #032f3a90
+def is_near_miss(diagnostics: Mapping[str, Convergence]) -> bool:
+    """Whether a round twice as long could be expected to pass."""
+    return all(
+        Convergence(ess=2 * ess, r_hat=(1 + r_hat) / 2).passed
+        for ess, r_hat in diagnostics.values()
+    )
+
+
+def join_halves(first: FloatArray, second: FloatArray, chains: int) -> FloatArray:
+    """Every second row of each chain in `first`, and then its rows in `second`."""
+    pairs = zip(np.split(first, chains), np.split(second, chains), strict=True)
+    return np.vstack([part for old, new in pairs for part in (old[::2], new)])
+
 # %% ../../nbs/api/sampler/chains.ipynb #19c399fe
+class Outcome(NamedTuple):
+    """The draws of the last round, their diagnostics, and the iterations of all."""
+
+    values: FloatArray
+    states: FloatArray
+    diagnostics: dict[str, Convergence]
+    iterations: int
+
+
+def run_rounds(
+    problem: Problem,
+    sampler: Chains,
+    draws: int,
+    chains: int,
+    limit: int,
+    progress: bool | None,
+) -> Outcome:
+    """Sample until a round passes, or `limit` iterations allow no other."""
+    iterations = 0
+
+    def draw(count: int, thinning: int) -> tuple[FloatArray, FloatArray]:
+        """`count` more draws from each chain."""
+        nonlocal iterations
+        label = "Sampling" if iterations == 0 else "Sampling longer"
+        iterations += count * thinning
+        with progress_bar(count * thinning, label, progress) as bar:
+            return sampler.draw_round(count, thinning, bar)
+
+    is_doubled = False
+    while True:
+        if not is_doubled:
+            affordable_thinning = (limit - iterations) // draws
+            thinning = min(sampler.thinning, affordable_thinning)
+            coordinates, states = draw(draws, thinning)
+
+        values = to_values(problem, coordinates)
+        diagnostics = convergence_diagnostics(problem, values, states, chains)
+        has_passed = all(each.passed for each in diagnostics.values())
+        if has_passed or limit - iterations < draws * thinning:
+            return Outcome(values, states, diagnostics, iterations)
+
+        is_doubled = not is_doubled and is_near_miss(diagnostics)
+        if is_doubled:
+            thinning *= 2
+            more_coordinates, more_states = draw(draws // 2, thinning)
+            coordinates = join_halves(coordinates, more_coordinates, chains)
+            states = join_halves(states, more_states, chains)
+            del more_coordinates, more_states
+        else:
+            sampler.retune(coordinates, states)
+            del coordinates, states, values  # to make room for the next round
+
+# %% ../../nbs/api/sampler/chains.ipynb #dd276923
 # The diagnostics need two chains of a few draws. The upper limits only catch slips.
 DRAWS_RANGE = (10, 10**6)
 CHAINS_RANGE = (2, 64)
@@ -236,25 +313,11 @@ def sample_posterior(
         "seed": seed_to_keep(seed, rng),
     }
     sampler = warmed_up(problem, chains, draws, rng)
+    values, states, diagnostics, iterations = run_rounds(
+        problem, sampler, draws, chains, limit, progress
+    )
 
-    iterations = 0
-    while True:
-        affordable_thinning = (limit - iterations) // draws
-        thinning = min(sampler.thinning, affordable_thinning)
-        round_length = draws * thinning
-        label = "Sampling" if iterations == 0 else "Sampling longer"
-        with progress_bar(round_length, label, progress) as bar:
-            coordinates, states = sampler.draw_round(draws, thinning, bar)
-        iterations += round_length
-
-        values = to_values(problem, coordinates)
-        diagnostics = convergence_diagnostics(problem, values, states, chains)
-        failures = convergence_cautions(diagnostics, problem.parameters)
-        if not failures or limit - iterations < round_length:
-            break
-        sampler.retune(coordinates, states)
-        del coordinates, states, values  # to make room for the next round
-
+    failures = convergence_cautions(diagnostics, problem.parameters)
     gravest_first = (
         *failures,
         *prior_conflicts(problem, values),

@@ -130,6 +130,7 @@ def _run_chains(
     trailing: Trailing | None,
     system: ParticleSystem | None,
     chains: ChainState,
+    are_evaluated: bool,
     proposed: ChainState,
     rng: np.random.Generator,
     coordinates: FloatArray,
@@ -140,7 +141,8 @@ def _run_chains(
     acceptances = 0
     for row in range(chain_count):
         current = chain_at(chains, row)
-        evaluate(target, current)
+        if not are_evaluated:
+            evaluate(target, current)
         density = mixture_density(kernel.proposal, current.coordinates)
         current.densities[PROPOSAL_DENSITY] = density
         for draw in range(draw_count):
@@ -171,6 +173,8 @@ def run_chains(
     chains: ChainState,
     draws: int,
     rng: np.random.Generator,
+    *,
+    are_evaluated: bool = False,
 ) -> Trace:
     """Move `chains` on in place, for `draws` draws each. With 0, only evaluate them."""
     chain_count, dimension = chains.coordinates.shape
@@ -189,6 +193,7 @@ def run_chains(
             kernel.trailing,
             empty_particle_system(target.state_count) if has_filter else None,
             own,
+            are_evaluated,
             ChainState(*(np.zeros_like(array[0]) for array in chains)),
             stream,
             coordinates[rows],

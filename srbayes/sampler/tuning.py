@@ -59,9 +59,8 @@ def importance_sample(
     run_chains(target, Kernel(proposal), chains, draws=0, rng=rng)
     log_weights = chains.densities[:, LOG_PRIOR] + chains.densities[:, LOG_WEIGHT]
     log_weights -= np.log(chains.densities[:, PROPOSAL_DENSITY])
-    if not np.isfinite(
-        log_weights.max()
-    ):  # no point was possible, so none is preferred
+    if not np.isfinite(log_weights.max()):
+        # No point was possible, so none is preferred.
         return points, np.ones(len(points))
     weights = np.exp(log_weights - log_weights.max())
     weights = np.minimum(weights, LARGEST_WEIGHT * weights.mean())

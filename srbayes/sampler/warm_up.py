@@ -193,7 +193,7 @@ def warm_up(
             state_move_probability=STAGE_STATE_MOVE_PROBABILITY,
             thinning=iterations_for_stage(acceptance_rate),
         )
-        trace = run_chains(target, kernel, particles, draws=1, rng=rng)
+        trace = run_chains(target, kernel, particles, 1, rng, are_evaluated=True)
         acceptance_rate = trace.acceptance_rate
 
         if inverse_temperature < OVERDISPERSED_BELOW:
