@@ -5,6 +5,7 @@
 # %% ../nbs/api/background.ipynb #912476d3
 from __future__ import annotations
 
+import mmap
 import multiprocessing
 import pickle
 import signal
@@ -13,9 +14,10 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from ctypes import c_bool
 from multiprocessing.connection import Connection
 
-from .threads import usable_cores
+from .threads import limiting_cores, usable_cores
 
 # %% auto #0
 __all__ = ['can_fork', 'computing_in_background']
@@ -29,14 +31,25 @@ def can_fork() -> bool:
 
 # %% ../nbs/api/background.ipynb #7870b659
 def _send_properties(
-    owner: object, names: Sequence[str], sender: Connection, receiver: Connection
+    owner: object,
+    names: Sequence[str],
+    sender: Connection,
+    receiver: Connection,
+    is_awaited: c_bool,
 ) -> None:
     """In the fork: compute each property in turn, and send it back."""
     receiver.close()  # so that sending fails if the original has died
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the original ends the fork itself
-    # Sending waits for the original to listen, so a thread does it while the work goes
-    # on.
-    with suppress(Exception), ThreadPoolExecutor(max_workers=1) as courier:
+
+    def spare_cores(cores: int) -> int:
+        return cores if is_awaited.value else cores - 1
+
+    with (
+        suppress(Exception),
+        limiting_cores(spare_cores),
+        # Sending waits for the original to listen, so a thread does it meanwhile.
+        ThreadPoolExecutor(max_workers=1) as courier,
+    ):
         for name in names:
             courier.submit(sender.send_bytes, pickle.dumps(getattr(owner, name)))
 
@@ -51,20 +64,21 @@ def computing_in_background(
         return
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
-    fork = context.Process(
-        target=_send_properties, args=(owner, names, sender, receiver), daemon=True
-    )
+    is_awaited = c_bool.from_buffer(mmap.mmap(-1, 1))  # in memory that both share
+    arguments = (owner, names, sender, receiver, is_awaited)
+    fork = context.Process(target=_send_properties, args=arguments, daemon=True)
     fork.start()
     sender.close()
     remaining = iter(names)
 
     def wait_for_next() -> None:
+        name = next(remaining)
+        is_awaited.value = True
         with suppress(EOFError, OSError):
-            name = next(remaining)
-            received = receiver.recv_bytes()
-            vars(owner)[name] = pickle.loads(
-                received
-            )  # where a cached property is kept
+            value = pickle.loads(receiver.recv_bytes())
+            # This is how a cached property keeps its value, even in a frozen object.
+            object.__setattr__(owner, name, value)
+        is_awaited.value = False
 
     try:
         yield wait_for_next

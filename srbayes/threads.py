@@ -8,7 +8,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from threading import local
 from typing import TypeVar
@@ -19,33 +19,39 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 # %% auto #0
-__all__ = ['Item', 'Answer', 'single_threaded', 'usable_cores', 'run_on_threads', 'independent_streams']
+__all__ = ['Item', 'Answer', 'limiting_cores', 'single_threaded', 'usable_cores', 'run_on_threads', 'independent_streams']
 
 # %% ../nbs/api/threads.ipynb #433df709
-_IS_SINGLE_THREADED = ContextVar("is_single_threaded", default=False)
+# Given the process's cores, each says how many of them may be used just now.
+_LIMITS: ContextVar[tuple[Callable[[int], int], ...]] = ContextVar("limits", default=())
 
 
 @contextmanager
-def single_threaded() -> Iterator[None]:
-    """Start no threads within this block."""
-    token = _IS_SINGLE_THREADED.set(True)
+def limiting_cores(limit: Callable[[int], int]) -> Iterator[None]:
+    """Within this block, use only `limit(cores)` of the process's cores."""
+    token = _LIMITS.set((*_LIMITS.get(), limit))
     try:
         yield
     finally:
-        _IS_SINGLE_THREADED.reset(token)
+        _LIMITS.reset(token)
+
+
+def single_threaded() -> AbstractContextManager[None]:
+    """Start no threads within this block."""
+    return limiting_cores(lambda _: 1)
 
 
 def usable_cores() -> int:
     """How many cores the work in hand may use."""
-    if _IS_SINGLE_THREADED.get():
-        return 1
     if hasattr(os, "sched_getaffinity"):
         cores = len(os.sched_getaffinity(0))
     else:
         cores = os.cpu_count() or 1
     share = os.environ.get("OMP_NUM_THREADS", "")
     if share.isdecimal() and int(share) > 0:
-        return min(cores, int(share))
+        cores = min(cores, int(share))
+    for limit in _LIMITS.get():
+        cores = max(1, limit(cores))
     return cores
 
 # %% ../nbs/api/threads.ipynb #a6273263

@@ -6,37 +6,45 @@
 from __future__ import annotations
 
 import gc
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from argparse import Namespace
+from collections.abc import Sequence
+from importlib import import_module
 
 from .flags import ExitStatus, parser
 
 # %% auto #0
-__all__ = ['main']
+__all__ = ['OBJECTS_BETWEEN_COLLECTIONS', 'main']
 
 # %% ../../nbs/api/cli/command.ipynb #5cdc0a9a
-@contextmanager
-def _without_collecting(is_whole_process: bool) -> Iterator[None]:
-    """Keep the collector from what this block makes, unless another program called."""
-    if not is_whole_process:
-        yield
-        return
+# Python's own threshold is 700 to 2,000. Drawing one figure makes about this many.
+OBJECTS_BETWEEN_COLLECTIONS = 20_000
+
+
+def _run(arguments: Namespace) -> ExitStatus:
+    """Import the code that does the work, and run it."""
+    from srbayes.cli.assess import run_assess
+
+    return run_assess(arguments)
+
+
+def _run_as_whole_process(arguments: Namespace) -> ExitStatus:
+    """The same, with settings that would not be ours to change in another program."""
     gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
+    import_module("srbayes.cli.assess")
+    gc.freeze()
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    gc.enable()
+    status = _run(arguments)
+    gc.freeze()
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     arguments = parser().parse_args(argv)
+    run = _run_as_whole_process if argv is None else _run
     try:
-        with _without_collecting(is_whole_process=argv is None):
-            from srbayes.cli.assess import run_assess
-
-        status = run_assess(arguments)
+        status = run(arguments)
     except KeyboardInterrupt:
         status = ExitStatus.INTERRUPTED
     return int(status)

@@ -44,11 +44,12 @@ class MonteCarloMean(NamedTuple):
 
 def _variance_of_mean(by_draw: FloatArray) -> float:
     """The variance of the mean of one model's draws, from the means of batches."""
-    batches = np.array_split(by_draw, min(BATCHES, len(by_draw)))
-    if len(batches) == 1:
+    count = min(BATCHES, len(by_draw))
+    if count == 1:
         return 0.0
-    batch_means = [batch.mean() for batch in batches]
-    return float(np.var(batch_means, ddof=1) / len(batches))
+    edges = np.arange(count + 1) * len(by_draw) // count
+    batch_means = np.add.reduceat(by_draw, edges[:-1]) / np.diff(edges)
+    return float(np.var(batch_means, ddof=1) / count)
 
 # %% ../../nbs/api/decision/risk.ipynb #72df9fd4
 def monte_carlo_mean(by_draw: ArrayLike, draw_counts: Sequence[int]) -> MonteCarloMean:

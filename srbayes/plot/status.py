@@ -157,11 +157,10 @@ def _draw_quadrant(
 MOST_KOBE_POINTS = 2000  # chosen so that the cloud does not hide the path
 
 
-def _kobe_axis_end(ratio: pd.DataFrame) -> float:
-    """The upper end of the axis of one ratio, from its draws by year."""
-    path_end = ratio.median().max()
-    cloud_end = ratio.iloc[:, -1].quantile(0.975)
-    return float(max(2.0, 1.3 * path_end, 1.1 * cloud_end))
+def _kobe_axis_end(path: pd.Series[float], last_draws: FloatArray) -> float:
+    """The upper end of the axis of one ratio, from its medians and its last draws."""
+    cloud_end = np.nanquantile(last_draws, 0.975)
+    return float(max(2.0, 1.3 * path.max(), 1.1 * cloud_end))
 
 
 def _draw_kobe_path(ax: Axes, x: pd.Series[float], y: pd.Series[float]) -> None:
@@ -210,8 +209,10 @@ def kobe(result: Result, ax: Axes | None = None) -> Axes:
     known_harvest_ratio = harvest_ratio.dropna(axis="columns", how="all")
     last_stock_ratio = stock_ratio.to_numpy()[:, -1]
     last_harvest_ratio = known_harvest_ratio.to_numpy()[:, -1]
-    right = _kobe_axis_end(stock_ratio)
-    top = _kobe_axis_end(known_harvest_ratio)
+    stock_path = stock_ratio.median()
+    harvest_path = harvest_ratio.median()
+    right = _kobe_axis_end(stock_path, last_stock_ratio)
+    top = _kobe_axis_end(harvest_path, last_harvest_ratio)
 
     x_label = model.label("b_over_b_msy")
     ax = labelled_axes(ax, result, x_label, model.label("u_over_u_msy"))
@@ -224,7 +225,7 @@ def kobe(result: Result, ax: Axes | None = None) -> Axes:
     shown = thinned(len(result.values), MOST_KOBE_POINTS)
     cloud = (last_stock_ratio[shown], last_harvest_ratio[shown])
     ax.plot(*cloud, ".", color=BLUE, markersize=2, alpha=0.25, rasterized=True)
-    _draw_kobe_path(ax, stock_ratio.median(), harvest_ratio.median())
+    _draw_kobe_path(ax, stock_path, harvest_path)
     ax.set(xlim=(0, right), ylim=(0, top))
     return add_legend(
         ax, ncols=2, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0

@@ -106,8 +106,8 @@ class Analysis:
         return None if table is None else table.copy()
 
 
-# Those that sample other models, in the order in which a report needs them.
-SLOW_PROPERTIES = ("diagnostics", "_status_by_answer")
+# Those that take long and that the first figures do not need, in a report's order.
+SLOW_PROPERTIES = ("diagnostics", "_status_by_answer", "_bayes_rate")
 
 
 def risk_averse_rate(analysis: Analysis) -> BayesRate | None:

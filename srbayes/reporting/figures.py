@@ -15,6 +15,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import PIL.Image
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -78,11 +79,15 @@ def _draw_grid(panels: Sequence[Panel]) -> Figure:
 def render(panels: Sequence[Panel]) -> bytes:
     """Draw the panels, and return the image as a PNG."""
     figure = _draw_single(panels[0]) if len(panels) == 1 else _draw_grid(panels)
-    image = io.BytesIO()
     # savefig would draw the figure twice, the first time only to lay it out.
     canvas = FigureCanvasAgg(figure)
-    canvas.print_png(image, pil_kwargs={"compress_level": PNG_COMPRESSION})  # type: ignore[no-untyped-call]
-    figure.clear()
+    canvas.draw()  # type: ignore[no-untyped-call]
+    pixels = np.asarray(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
+    image = io.BytesIO()
+    opaque = PIL.Image.fromarray(pixels).convert("RGB")
+    opaque.save(
+        image, "png", dpi=(figure.dpi, figure.dpi), compress_level=PNG_COMPRESSION
+    )
     return image.getvalue()
 
 # %% ../../nbs/api/reporting/figures.ipynb #b08cc058

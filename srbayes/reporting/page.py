@@ -27,7 +27,6 @@ from srbayes.reporting.analysis import (
     Analysis,
     analyse,
     model_to_report,
-    risk_averse_rate,
     run_record,
     without_refits,
 )
@@ -166,10 +165,10 @@ def write_report(
 
         figures = drawing.fit_figures(analysis) | drawing.advice_figures(analysis)
         files = tables.csv_files(analysis)
-        risk_averse_rate(analysis)
         wait_for_next()
         figures |= drawing.diagnostic_figures(analysis)
-        wait_for_next()
+        for _ in slow_properties[1:]:
+            wait_for_next()
     for name, figure in figures.items():
         files[f"{name}.png"] = figure.png
     record = record_of_files(files)

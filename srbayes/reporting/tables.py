@@ -153,7 +153,8 @@ def csv_bytes(table: pd.DataFrame, *, index: bool = True) -> bytes:
     """A table as a CSV file in UTF-8, with the same line ends on every platform."""
     table = table.copy(deep=False)
     table.attrs = {}  # pandas would copy them at every step
-    text = table.to_csv(index=index, lineterminator="\n")
+    # Python turns its own floats into the same text as NumPy does, and faster.
+    text = table.astype(object).to_csv(index=index, lineterminator="\n")
     return text.encode(errors="backslashreplace")
 
 
@@ -167,9 +168,8 @@ def csv_files(analysis: Analysis) -> dict[str, bytes]:
     }
     if not analysis.advice.obstacle:
         tables["options.csv"] = analysis.advice.to_frame()
-        tables["advice.csv"] = pd.DataFrame([advice_row(analysis.advice)]).set_index(
-            "year"
-        )
+        advice = pd.DataFrame([advice_row(analysis.advice)])
+        tables["advice.csv"] = advice.set_index("year")
     return {name: csv_bytes(table) for name, table in tables.items()}
 
 # %% ../../nbs/api/reporting/tables.ipynb #41f3e30f
