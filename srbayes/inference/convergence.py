@@ -90,7 +90,7 @@ def _autocovariances(centred: FloatArray, lags: int) -> FloatArray:
             np.einsum("ij,ij", centred[:, lag:], centred[:, : length - lag])
             for lag in range(lags)
         ]
-        return np.array(sums) / centred.size
+        return np.divide(sums, centred.size)
     padded = fft.next_fast_len(2 * length, real=True)
     spectra = fft.rfft(centred, padded)
     mean_power = (spectra.real**2 + spectra.imag**2).mean(axis=0)

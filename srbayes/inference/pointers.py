@@ -9,7 +9,7 @@ import functools
 import os
 import subprocess
 import sys
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, cast
 
@@ -112,7 +112,7 @@ def _compiling_elsewhere(pointers: Sequence[FunctionPointer]) -> Iterator[None]:
             helper.wait()
 
 # %% ../../nbs/api/inference/pointers.ipynb #cd807241
-def _type_key(argument: object) -> Hashable:
+def _type_key(argument: object) -> object:
     """All that decides numba's type of an argument, which may be a tuple of others."""
     if isinstance(argument, tuple):
         return type(argument), *map(_type_key, argument)
@@ -123,7 +123,7 @@ def _type_key(argument: object) -> Hashable:
     return type(argument)
 
 # %% ../../nbs/api/inference/pointers.ipynb #33d9e6fb
-_MACHINE_CODE: dict[Hashable, Callable[..., Any]] = {}
+_MACHINE_CODE: dict[object, Callable[..., Any]] = {}
 
 
 def _pointers_in(argument: object) -> list[FunctionPointer]:

@@ -7,10 +7,9 @@ from __future__ import annotations
 
 import math
 
-from ..inference.elementary import exp, log
-
 from ..inference.banded import LARGEST_PRODUCT, SMALLEST_PRODUCT
 from ..inference.compiling import FloatArray, compiled
+from ..inference.elementary import exp, log
 from .curves import FLOOR, surplus_with_derivatives
 from .depletion_priors import depletion_prior_density
 from srbayes.production.layout import (

@@ -7,10 +7,9 @@ from __future__ import annotations
 
 import math
 
-from ..inference.elementary import log
-
 from ..inference.banded import MEAN, PSEUDO_OBSERVATION, PSEUDO_PRECISION
 from ..inference.compiling import FloatArray, compiled
+from ..inference.elementary import log
 from .curves import FLOOR
 from .density import index_offset, tau_squared
 from srbayes.production.layout import (

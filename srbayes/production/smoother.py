@@ -7,8 +7,6 @@ from __future__ import annotations
 
 import math
 
-from ..inference.elementary import exp, log
-
 from srbayes.inference.banded import (
     DIAGONAL,
     INTERCEPT,
@@ -21,6 +19,7 @@ from srbayes.inference.banded import (
     solve_newton_step,
 )
 from ..inference.compiling import FloatArray, compiled
+from ..inference.elementary import exp, log
 from .curves import FLOOR, surplus_with_derivatives
 from srbayes.production.density import (
     index_offset,

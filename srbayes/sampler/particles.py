@@ -11,10 +11,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from ..inference.elementary import exp
 
 from ..inference.banded import PSEUDO_OBSERVATION, PSEUDO_PRECISION
 from ..inference.compiling import FloatArray, compiled
+from ..inference.elementary import exp
 
 # %% auto #0
 __all__ = ['FILTER_PARTICLES', 'ParticleSystem', 'empty_particle_system', 'run_filter', 'sample_backward']
