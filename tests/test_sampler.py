@@ -4,6 +4,7 @@ import gc
 import inspect
 import pickle
 from functools import partial
+from unittest import mock
 
 import joblib
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import stats
 
 import srbayes as sb
 from srbayes import threads
+from srbayes.inference.convergence import Convergence
 from srbayes.inference.example import NormalSample
 from srbayes.parallel import progress_bar, run_jobs
 from srbayes.sampler import chains, kernel, moves, tabulation, target, tuning
@@ -341,6 +343,39 @@ def test_chains_stuck_apart_are_not_converged(hake, monkeypatch):
     ):
         assert "NOT CONVERGED" in str(table)
     assert sb.plot.kobe(posterior).get_title("right") == "NOT CONVERGED"
+
+
+@pytest.mark.parametrize(
+    ("sizes", "cost", "retunings"),
+    [([300], 2, 0), ([100], 2, 1), ([300, 300], 4, 1)],
+    ids=["a near miss", "a wide miss", "a near miss twice"],
+)
+def test_a_round_is_doubled_once_and_only_after_a_near_miss(
+    sizes, cost, retunings, monkeypatch
+):
+    """The first tests of convergence are given these ESS, and the rest are real."""
+    draws = 5001  # an odd number, which has no equal halves
+    sample = partial(chains.sample_posterior, NormalSample(SAMPLE), draws, 4, 1, 10**5)
+    one_round = sample(progress=None).iterations
+    diagnose = chains.convergence_diagnostics
+    failures = [{"mean": Convergence(ess=size, r_hat=1.0)} for size in sizes]
+
+    def fail_at_first(*arguments):
+        return failures.pop(0) if failures else diagnose(*arguments)
+
+    def same_kernel(_, failed, *rest):
+        return failed
+
+    retune = mock.Mock(side_effect=same_kernel)
+    monkeypatch.setattr(chains, "convergence_diagnostics", fail_at_first)
+    monkeypatch.setattr(chains, "retune_kernel", retune)
+    posterior = sample(progress=None)
+    assert posterior.converged
+    assert retune.call_count == retunings
+    assert posterior.iterations == pytest.approx(cost * one_round, rel=0.001)
+    assert posterior["mean"].shape == (4, draws)
+    exact = stats.t(len(SAMPLE) - 1, SAMPLE.mean(), stats.sem(SAMPLE))
+    assert stats.kstest(posterior["mean"].ravel(), exact.cdf).statistic < 0.015
 
 
 def test_a_posterior_far_in_its_priors_tail_is_not_cut_off():
