@@ -7,8 +7,9 @@ with the same libraries and its own cache of compiled code. They take turns, run
 since a shared machine's speed drifts. The swordfish and the European stocks are found
 through SRBAYES_OUTSIDE_DATA. The last part takes 25 minutes, and the others about 12.
 
-- command: `srbayes assess` on the hake, each version with its own defaults. Memory is
-  the peak proportional set size of the command and its children together.
+- command: `srbayes assess` on the hake, each version with its own defaults. A first run
+  has no compiled code, but finds the libraries' own caches filled. Memory is the peak
+  proportional set size of the command and its children together.
 - hake: the worst parameter's bulk ESS per CPU second, on one thread.
 - swordfish, europe: the wall time of `Production(data).sample()`. For Europe it also
   compares the two versions' posteriors, in Monte Carlo standard errors.
@@ -42,6 +43,7 @@ IS_RELEASE = sb.__file__.endswith(str(Path("release", "srbayes", "__init__.py"))
 PARTS = ("command", "hake", "swordfish", "indices", "europe")
 SEEDS = range(1, 6)
 HAKE_SEEDS = range(1, 21)
+FIRST_RUN_SEEDS = range(1, 4)
 INDEX_COUNTS = (1, 2, 3, 5, 10, 20, 30)
 MOST_INDICES_FOR_RELEASE = 3
 COMPARED = ("r", "msy", "b_over_b_msy", "sigma")
@@ -166,16 +168,22 @@ def run_command(environment: dict[str, str], seed: int, *, watch: bool) -> float
 
 
 def compare_commands(environments: dict[str, dict[str, str]]) -> pd.DataFrame:
-    """The first run, the later ones, which take turns, and the memory."""
+    """First runs, later ones and the memory. The versions take turns."""
+    # Whichever ran first would otherwise pay for the libraries' bytecode and fonts.
+    run_command(environments["now"], seed=0, watch=False)
+    runs = [
+        *(("first run, s", seed) for seed in FIRST_RUN_SEEDS),
+        *(("later runs, s", seed) for seed in SEEDS),
+        ("later runs, MB", 1),
+    ]
     rows = []
-    runs = [("first run, s", 1), *(("later runs, s", seed) for seed in SEEDS)]
-    for name, seed in [*runs, ("later runs, MB", 1)]:
-        watch = name.endswith("MB")
-        row = {
-            version: run_command(environment, seed, watch=watch)
-            for version, environment in environments.items()
-        }
-        rows.append({"case": name} | row)
+    for name, seed in runs:
+        row: dict[str, str | float] = {"case": name}
+        for version, environment in environments.items():
+            if name.startswith("first"):
+                shutil.rmtree(environment["NUMBA_CACHE_DIR"], ignore_errors=True)
+            row[version] = run_command(environment, seed, watch=name.endswith("MB"))
+        rows.append(row)
     return pd.DataFrame(rows).groupby("case", sort=False).median()
 
 
@@ -255,6 +263,8 @@ def main() -> None:
     if not set(options.parts) <= set(PARTS):
         parser.error(f"The parts are {', '.join(PARTS)}.")
 
+    # An installed package has its bytecode.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     with tempfile.TemporaryDirectory() as temporary:
         sources = {"0.1.0": unpack_release(Path(temporary, "release")), "now": ROOT}
         environments = {
