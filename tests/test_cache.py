@@ -112,8 +112,10 @@ def compile_slowly(types):
         time.sleep(0.1)
     return lambda pointer, x: pointer.callback.ctypes(x)
 
-loop = SimpleNamespace(entry_point=SimpleNamespace(compile=compile_slowly))
-answers = pointers.call_on_threads(loop, [(pointer, 10.0)])
+class Loop:
+    entry_point = SimpleNamespace(compile=compile_slowly)
+
+answers = pointers.call_on_threads(Loop, [(pointer, 10.0)])
 print(json.dumps([was_missing, answers, bool(pointer.callback.cache_hits)]))
 """
 

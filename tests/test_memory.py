@@ -38,10 +38,11 @@ def posteriors(hake):
 
 # Each takes a posterior and a scale, and is listed with the module of its guard.
 WORK = {
+    # With fewer draws, the peak is that of the warm-up, which does not grow.
     "sample": (
         chains,
         lambda p, n: p.model.sample(
-            1000 * n, chains=8, max_iterations=1000 * n, seed=1
+            2000 * n, chains=8, max_iterations=2000 * n, seed=1
         ),
     ),
     "one year": (running, lambda p, n: sb.project(p, RULES, 1, draws=4000 * n, seed=1)),
