@@ -33,6 +33,8 @@ def main() -> None:
         "--schaefer", action="store_true", help="use the defaults of sb.Production"
     )
     arguments = parser.parse_args()
+    if arguments.out:
+        arguments.out.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore", sb.AssessmentWarning)
     for name in arguments.names:
         file, model = COLLECTIONS[name]
