@@ -88,11 +88,12 @@ def _stated_in_row(options: Sequence[str], cells: Sequence[str]) -> dict[str, An
         if not cell or option == "stock_id":
             continue
         value = _convert(option, cell)
+        repeats = _flags_by_option()[option].repeats
         if option == "prior":
             stated.setdefault(option, []).append(value)
         elif option not in stated:
             stated[option] = value
-        elif _flags_by_option()[option].repeats and not value.keys() & stated[option]:
+        elif repeats and value.keys().isdisjoint(stated[option]):
             stated[option] |= value
         else:
             raise InputError(f"{option} is given twice. Keep one.")
@@ -133,7 +134,8 @@ def _with_own_flags(arguments: Namespace, own: Options) -> Namespace:
     own_priors = own.get("prior", [])
     replaced = set(map(_parameter_of, own_priors))
     kept = [each for each in arguments.prior if _parameter_of(each) not in replaced]
-    return Namespace(**merged | {"prior": [*kept, *own_priors]})
+    merged["prior"] = [*kept, *own_priors]
+    return Namespace(**merged)
 
 
 def arguments_by_stock(

@@ -300,7 +300,7 @@ def flag_groups() -> list[FlagGroup]:
     """Every group of flags that are Python options."""
     return [
         FlagGroup("reading", READING_FLAGS),
-        FlagGroup("either model", COMMON_MODEL_FLAGS),
+        FlagGroup("errors in the data and the model", COMMON_MODEL_FLAGS),
         *FAMILY_FLAGS.values(),
         FlagGroup("advice", ADVICE_FLAGS),
         FlagGroup("sampling", SAMPLING_FLAGS),

@@ -60,7 +60,9 @@ def stocks_in(table: pd.DataFrame) -> dict[Any, pd.DataFrame]:
     stock_ids = table["stock_id"].dropna().unique()
     if len(stock_ids) > 1:
         return split_stocks(table)
-    return dict.fromkeys(stock_ids, table)
+    if len(stock_ids) == 1:
+        return {stock_ids[0]: table}
+    return {}
 
 
 def chosen_stock(arguments: Namespace, stocks: Mapping[Any, pd.DataFrame]) -> Any:
