@@ -23,9 +23,9 @@ from ..stock.draws import stock_model
 from ..tables.series import left_out_first
 
 # %% auto #0
-__all__ = ['ROUNDING_DOWN', 'CHECK_TITLES', 'CHECKS_AMONG_CAUTIONS', 'describe_status', 'describe_risk_averse_rate',
-           'describe_highest_safe', 'introduce_options', 'describe_guess', 'describe_convergence', 'check_title',
-           'skipped_checks', 'own_cautions', 'reasons_to_distrust', 'printable']
+__all__ = ['ROUNDING_DOWN', 'ABOVE_EVERY_ANSWER', 'CHECK_TITLES', 'CHECKS_AMONG_CAUTIONS', 'describe_status',
+           'describe_risk_averse_rate', 'describe_highest_safe', 'introduce_options', 'describe_guess',
+           'describe_convergence', 'check_title', 'skipped_checks', 'own_cautions', 'reasons_to_distrust', 'printable']
 
 # %% ../../nbs/api/reporting/text.ipynb #500cff88
 def describe_status(posterior: Posterior) -> str:
@@ -95,6 +95,10 @@ def introduce_options(advice: Advice) -> str:
     )
 
 # %% ../../nbs/api/reporting/text.ipynb #c8c8bfeb
+# A smaller excess could be Monte Carlo error.
+ABOVE_EVERY_ANSWER = 1.05
+
+
 def describe_guess(analysis: Analysis) -> str:
     """The range of the quota over the answers to any question of the model's."""
     answers = analysis.status_by_start
@@ -105,10 +109,14 @@ def describe_guess(analysis: Analysis) -> str:
         return ""
     lowest = format_catch(quotas.min(), analysis.model)
     highest = format_catch(quotas.max(), analysis.model)
-    return (
+    text = (
         f"How the stock began was guessed. Once that is stated, the quota lies between "
         f"{lowest} ({quotas.idxmin()}) and {highest} ({quotas.idxmax()})."
     )
+    advised = analysis.advice.quota
+    if advised is not None and advised > ABOVE_EVERY_ANSWER * quotas.max():
+        text += " The guess gives a higher quota than any of the answers."
+    return text
 
 # %% ../../nbs/api/reporting/text.ipynb #6edc10fe
 def describe_convergence(posterior: Posterior) -> str:
