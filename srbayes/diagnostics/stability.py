@@ -112,7 +112,7 @@ def check_retrospective(
         return Finding("not run", NOTHING_TO_COMPARE, table=table)
 
     judgement = _judge_rho(rho)
-    values = " and ".join(f"{value:+.2f} for {name}" for name, value in rho.items())
+    values = " and ".join(f"{value:+z.2f} for {name}" for name, value in rho.items())
     sentences = [
         f"Mohn's rho over {counted(len(medians), 'peel')} is {values}, "
         f"{judgement.text}.",
@@ -261,7 +261,7 @@ def check_leave_one_out(
     change = _largest_change(table)
     sentences = [
         f"Leaving out {change.series} matters most: {change.quantity} changes by "
-        f"{change.ratio - 1:+.0%}.",
+        f"{change.ratio - 1:+z.0%}.",
         *_describe_quadrant_changes(table),
         *failures,
     ]

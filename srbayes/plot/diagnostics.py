@@ -100,7 +100,7 @@ def retrospective(
     _draw_peels(ax, medians.drop("full", level="peel"))
 
     rho = diagnostics.table("retrospective")[name]["rho"]
-    text = f"Mohn's rho {rho:+.2f}" if np.isfinite(rho) else ""
+    text = f"Mohn's rho {rho:+z.2f}" if np.isfinite(rho) else ""
     ax.text(0.02, 0.03, text, transform=ax.transAxes)
     ax.set_ylim(bottom=0)
     return add_legend_above(ax)
