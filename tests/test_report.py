@@ -17,6 +17,7 @@ import srbayes as sb
 from srbayes.cli import main
 from srbayes.reporting.analysis import run_record
 from srbayes.reporting.script import PLACEHOLDER, repeat_script, script_of, to_python
+from srbayes.reporting.text import describe_guess
 from srbayes.stock.descriptions import AdvicePlan
 
 TITLE = "Hake <script>alert(1)</script> & {{ 1 + 1 }} " + "long" * 30
@@ -305,3 +306,12 @@ def test_what_cannot_be_reported_is_refused(tmp_path, hake):
     with pytest.raises(sb.InputError, match="given a DataFrame"):
         sb.report(hake, tmp_path)
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_quota_within_the_range_of_the_stated_starts_is_not_flagged():
+    albacore = sb.datasets.load("south_atlantic_albacore")
+    assessment = sb.assess(albacore[albacore["year"] >= 1975], seed=1)
+    assert assessment.advice.quota <= assessment.status_by_start["quota"].max()
+    text = describe_guess(assessment)
+    assert "the quota lies between" in text
+    assert "above that whole range" not in text

@@ -115,7 +115,7 @@ def describe_guess(analysis: Analysis) -> str:
     )
     advised = analysis.advice.quota
     if advised is not None and advised > ABOVE_EVERY_ANSWER * quotas.max():
-        text += " The guess gives a higher quota than any of the answers."
+        text += " The advised quota is above that whole range."
     return text
 
 # %% ../../nbs/api/reporting/text.ipynb #6edc10fe
