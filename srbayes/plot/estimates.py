@@ -38,8 +38,8 @@ from ..priors import Distribution
 # %% auto #0
 __all__ = ['PROFILE_LOG_SPAN', 'DEVIANCE_MARGIN', 'MOST_TRACE_POINTS', 'TAIL_NOT_SHOWN', 'NEGLIGIBLE_RANGE',
            'MOST_GRID_VALUES_PER_BIN', 'FEWEST_DRAWS_PER_GRID_VALUE', 'BINS_FOR_A_CONSTANT', 'HISTOGRAM_BINS',
-           'HISTOGRAM_LOG_SPAN', 'MOST_TICK_INTERVALS', 'JOINT_BINS', 'JOINT_LOG_SPAN', 'SMOOTHING_IN_BINS',
-           'CONTOUR_DASHES', 'trajectory', 'profile', 'trace', 'Bins', 'prior_posterior', 'joint']
+           'HISTOGRAM_LOG_SPAN', 'MOST_TICK_INTERVALS', 'FEWEST_TICKS', 'JOINT_BINS', 'JOINT_LOG_SPAN',
+           'SMOOTHING_IN_BINS', 'CONTOUR_DASHES', 'trajectory', 'profile', 'trace', 'Bins', 'prior_posterior', 'joint']
 
 # %% ../../nbs/api/plot/estimates.ipynb #dcba1ec8
 def _draw_depletion_priors(ax: Axes, priors: Mapping[int, Distribution]) -> None:
@@ -273,6 +273,7 @@ HISTOGRAM_BINS = 40
 HISTOGRAM_LOG_SPAN = 20
 # With more, labels of six digits would touch in the narrowest panel of a report.
 MOST_TICK_INTERVALS = 4
+FEWEST_TICKS = 3
 
 
 def _draw_prior(ax: Axes, prior: Distribution, bins: Bins, positive: bool) -> None:
@@ -337,7 +338,7 @@ def prior_posterior(draws: Draws, name: str, ax: Axes | None = None) -> Axes:
     ax.ticklabel_format(axis="y", scilimits=(-2, 3))
     if not bins.logarithmic:  # ticks such as 0.0004 would run into each other
         ax.ticklabel_format(axis="x", scilimits=(-3, 6))
-        ax.locator_params(axis="x", nbins=MOST_TICK_INTERVALS)
+        ax.locator_params(axis="x", nbins=MOST_TICK_INTERVALS, min_n_ticks=FEWEST_TICKS)
     return add_legend(ax, title=note, title_fontsize="small")
 
 # %% ../../nbs/api/plot/estimates.ipynb #414b0518
