@@ -4,7 +4,11 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 # The tests start hundreds of processes, which would otherwise each parse every module.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint compile export docs preview quarto lab
+# Every package gets its version from the lock, even the one that builds srbayes.
+LOCK := requirements.lock
+INSTALL := $(BIN)/python -m pip install --quiet --constraint $(LOCK)
+
+.PHONY: run test lint compile export docs preview quarto lab lock
 
 run: .venv/run.stamp
 	$(BIN)/srbayes assess $(ARGS)
@@ -42,18 +46,28 @@ quarto: | $(BIN)/python
 lab: .venv/dev.stamp .venv/lab.stamp
 	$(BIN)/jupyter lab nbs/index.ipynb --ServerApp.root_dir=.
 
+# Lock the newest versions that settings.ini allows, for every Python and platform.
+# This does not install from the old lock, which may contradict a changed settings.ini.
+lock: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+		--upgrade --refresh-package srbayes --no-annotate --quiet \
+		--custom-compile-command "make lock" --output-file $(LOCK)
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/run.stamp: settings.ini setup.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e .
+.venv/run.stamp: settings.ini setup.py $(LOCK) | $(BIN)/python
+	$(INSTALL) setuptools
+	$(INSTALL) --no-build-isolation -e .
 	touch $@
 
 # Most of the modules that this installs are never imported, so none is byte-compiled ahead.
-.venv/dev.stamp: settings.ini setup.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile -e ".[dev]"
+.venv/dev.stamp: settings.ini setup.py $(LOCK) | $(BIN)/python
+	$(INSTALL) setuptools
+	$(INSTALL) --no-build-isolation --no-compile -e ".[dev]"
 	touch $@ .venv/run.stamp
 
 .venv/lab.stamp: | .venv/dev.stamp
-	$(BIN)/python -m pip install --quiet jupyterlab
+	$(INSTALL) jupyterlab
 	touch $@

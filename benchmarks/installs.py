@@ -63,7 +63,8 @@ def use(environment: Path, folder: Path, read_only: bool) -> str:
 def main() -> None:
     settings = ConfigParser()
     settings.read(ROOT / "settings.ini", encoding="utf-8")
-    oldest = settings["DEFAULT"]["requirements"].replace(">=", "==").split()
+    requirements = settings["DEFAULT"]["requirements"].strip()
+    oldest = requirements.replace(">=", "==").splitlines()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         run("git", "clone", "-q", ROOT, "clone", folder=folder)

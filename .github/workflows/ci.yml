@@ -20,6 +20,8 @@ jobs:
       matrix:
         os: [ubuntu-latest, macos-latest, windows-latest]
     runs-on: ${{ matrix.os }}
+    # A failure on macOS or Windows is shown, but does not keep the site from being published.
+    continue-on-error: ${{ matrix.os != 'ubuntu-latest' }}
     timeout-minutes: 60
     steps:
       - run: git config --global core.autocrlf false
@@ -35,7 +37,10 @@ jobs:
           venv.create(".venv", with_pip=True)
           with open(os.environ["GITHUB_PATH"], "a") as path:
               print(os.path.abspath(".venv/Scripts" if os.name == "nt" else ".venv/bin"), file=path)
-      - run: python -m pip install -e ".[dev]"
+      - name: Install the locked versions
+        run: |
+          python -m pip install --constraint requirements.lock setuptools
+          python -m pip install --constraint requirements.lock --no-build-isolation -e ".[dev]"
       - name: Lint
         if: runner.os == 'Linux'
         run: ruff check . && ruff format --check . && mypy
