@@ -291,9 +291,10 @@ def test_a_report_and_a_table_of_stocks_name_each_other(tmp_path):
 
 def test_a_released_page_is_replaced_but_kept(tmp_path):
     """It has no checksum, so it may have been edited."""
-    released = Path(__file__).with_name("release_0_1") / "report"
+    released = Path(__file__).with_name("released") / "format_1"
     folder = shutil.copytree(released, tmp_path / "report")
     (folder / "report.html.bak").write_text("mine")
+    (folder / STOCKS).unlink()
     (remark,) = write_results(NEW, folder)
     assert remark.endswith("kept as report.html.bak2.")
     assert (folder / "report.html.bak2").read_bytes() == (released / PAGE).read_bytes()

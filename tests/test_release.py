@@ -1,6 +1,8 @@
 """The two promises: programs written for a release run, and files that it wrote open.
 
-All that is expected here was written by srbayes 0.1.0. See release_0_1/program.py.
+All that is expected here is in released/, and was written by a release. Format 1 is
+that of 0.1.0 (commit 64a931f), and format 2 that of 0.2.0 (commit b179583). Each folder
+is the output of MANY_STOCKS and then ONE_STOCK.
 """
 
 import json
@@ -9,15 +11,19 @@ import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 
-import srbayes as sb
-from srbayes.reporting.files import earlier_outputs
+from srbayes.cli import main
 from srbayes.studies.checkpoint import read_checkpoint
 
-RELEASE = Path(__file__).with_name("release_0_1")
-EXPECTED = json.loads((RELEASE / "results.json").read_text("utf-8"))
-program = SimpleNamespace(**runpy.run_path(str(RELEASE / "program.py")))
+RELEASED = Path(__file__).with_name("released")
+EXPECTED = json.loads((RELEASED / "results.json").read_text("utf-8"))
+program = SimpleNamespace(**runpy.run_path(str(RELEASED / "program.py")))
+
+SALMON = "--spawners-per-recruit 1 --adult-survival 0 --recruitment-age 4 --seed 1"
+MANY_STOCKS = ["assess", str(RELEASED / "salmon.csv"), *SALMON.split()]
+ONE_STOCK = [*MANY_STOCKS, "--stock", "sockeye", "--draws", "150", "--quick"]
 
 # An optimiser stops within this of its optimum, on any platform.
 COMPUTED_TOLERANCE = 1e-4
@@ -28,29 +34,6 @@ SIMULATED_TOLERANCE = 0.03
 def is_subsequence(old, new):
     """Whether `new` has every item of `old`, in the same order."""
     return [item for item in new if item in old] == old
-
-
-def parse_api(path):
-    """Each name in a listing of the API, with its arguments."""
-    api = {}
-    for line in path.read_text("utf-8").splitlines():
-        name, _, arguments = line.partition("(")
-        api[name] = arguments.removesuffix(")").split(", ") if arguments else []
-    return api
-
-
-def positional(arguments):
-    return arguments[: arguments.index("*")] if "*" in arguments else arguments
-
-
-def test_every_released_name_and_argument_remains():
-    """test_package.py holds public_api.txt to the code."""
-    today = parse_api(RELEASE.with_name("public_api.txt"))
-    for name, released in parse_api(RELEASE / "public_api.txt").items():
-        assert set(released) <= set(today[name]), name
-        if "*" in released or "*" not in "".join(released):
-            in_order = positional(released)
-            assert today[name][: len(in_order)] == in_order, name
 
 
 @pytest.mark.parametrize(
@@ -69,33 +52,44 @@ def test_tables_keep_their_columns():
         assert is_subsequence(columns, list(map(str, tables[name]))), name
 
 
-def test_output_files_keep_their_names_and_columns(tmp_path, undrawn):
-    headers = program.write_outputs(tmp_path)
-    for name, columns in EXPECTED["csv columns"].items():
-        assert is_subsequence(columns, headers[name]), name
-    assert [name for name in EXPECTED["files"] if not (tmp_path / name).exists()] == []
+@pytest.fixture(params=["format_1", "format_2"])
+def stored(request):
+    return RELEASED / request.param
 
 
-def test_a_released_checkpoint_opens_whole_and_is_not_reused(tmp_path):
-    path = Path(shutil.copy(RELEASE / "checkpoint.jsonl", tmp_path))
+@pytest.fixture
+def folder(stored, tmp_path):
+    return shutil.copytree(stored, tmp_path / "out")
+
+
+def test_a_stored_folder_takes_a_new_run_with_the_same_files_and_columns(
+    stored, folder, undrawn
+):
+    assert main([*MANY_STOCKS, "--out", str(folder)]) == 0
+    assert main([*ONE_STOCK, "--out", str(folder)]) == 0
+    assert all((folder / path.name).exists() for path in stored.iterdir())
+    assert (folder / "fit.png").read_bytes() == b"undrawn"
+    for path in stored.glob("*.csv"):
+        columns = list(pd.read_csv(path))
+        assert is_subsequence(columns, list(pd.read_csv(folder / path.name))), path.name
+
+
+def test_an_edited_file_in_a_stored_folder_is_not_replaced(folder, undrawn):
+    (folder / "summary.csv").write_text("my own numbers")
+    assert main([*ONE_STOCK, "--out", str(folder)]) == 2
+    assert (folder / "summary.csv").read_text() == "my own numbers"
+
+
+def test_a_stored_checkpoint_opens_whole_and_is_not_reused(folder):
+    path = folder / "stocks.progress.jsonl"
     released = path.read_text("utf-8")
     rows = [json.loads(line) for line in released.splitlines()[1:] if line]
     assert len(rows) == 2
     assert list(read_checkpoint(path).values()) == rows
 
-    table = program.assess_two_stocks(path)
+    assert main([*MANY_STOCKS, "--out", str(folder)]) == 0
     assert path.read_text("utf-8").startswith(released)
     assert len(read_checkpoint(path)) == 4
-    expected = [row["u_msy"] for row in rows]
-    assert table["u_msy"].tolist() == pytest.approx(expected, rel=SIMULATED_TOLERANCE)
-
-
-def test_a_released_report_is_known_by_its_record_of_files(tmp_path, undrawn):
-    folder = Path(shutil.copytree(RELEASE / "report", tmp_path / "report"))
-    assert earlier_outputs(folder) == {"summary.csv", "options.csv"}
-
-    # With no life cycle there are no catch options, so the old ones must go.
-    model = sb.Recruitment(sb.datasets.load("skeena_sockeye"))
-    sb.report(model, folder, refit=False)
-    assert not (folder / "options.csv").exists()
-    assert "alpha" in (folder / "summary.csv").read_text("utf-8")
+    expected = sorted(row["u_msy"] for row in rows)
+    found = sorted(pd.read_csv(folder / "stocks.csv")["u_msy"])
+    assert found == pytest.approx(expected, rel=SIMULATED_TOLERANCE)

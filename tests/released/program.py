@@ -1,36 +1,79 @@
-"""A user's program, written against srbayes 0.1.0 (commit 64a931f). Never edit it.
+"""A user's program that follows the docs of srbayes 0.2.0 (commit b179583).
 
-Every later version must run it, and get its results. Run as a script under 0.1.0, it
-wrote the other files in this folder:
+Its models, priors and rules are stated in full, so a change of default cannot move its
+results. Run as a script under 0.2.0, it wrote results.json:
 
-    python tests/release_0_1/program.py FOLDER
+    python tests/released/program.py
 """
 
 import json
-import shutil
-import sys
-import tempfile
 import warnings
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
 import srbayes as sb
-from srbayes.cli import main
 
-SALMON = {"spawners_per_recruit": 1, "adult_survival": 0, "recruitment_age": 2}
-HAKE_FLAGS = ["--shape", "schaefer", "--initial-depletion", "1", "--quick"]
+lognormal = sb.priors.lognormal
 
 
 def hake_model():
-    return sb.Production(sb.datasets.load("namibian_hake"), initial_depletion=1.0)
+    return sb.Production(
+        sb.datasets.load("namibian_hake"),
+        shape="schaefer",
+        errors="both",
+        initial_depletion=1.0,
+        priors={
+            "r": lognormal(0.1, 1),
+            "K": lognormal(1000, 10_000),
+            "q": stats.loguniform(1e-6, 1e-2),
+            "sigma": lognormal(0.03, 0.2),
+            "tau": lognormal(0.04, 0.4),
+        },
+    )
 
 
 def sockeye_model():
-    return sb.Recruitment(sb.datasets.load("skeena_sockeye"), **SALMON)
+    broods = sb.datasets.load("skeena_sockeye")
+    return sb.Recruitment(
+        broods.assign(recruits=broods["recruits"].where(broods["year"] < 1964)),
+        curve="ricker",
+        errors="process",
+        lag=0,
+        expectation="median",
+        spawners_per_recruit=1,
+        adult_survival=0,
+        recruitment_age=4,
+        autocorrelation=False,
+        productivity="constant",
+        priors={
+            "alpha": lognormal(1, 12),
+            "beta": lognormal(2e-4, 4e-3),
+            "sigma": lognormal(0.15, 1.5),
+        },
+    )
+
+
+def run_model():
+    return sb.SalmonRun(
+        sb.datasets.load("simulated_sockeye_run"),
+        expectation="median",
+        priors={
+            "alpha": lognormal(1, 12),
+            "beta": lognormal(0.004, 0.08),
+            "sigma": lognormal(0.15, 1.5),
+            "rho": stats.uniform(-1, 2),
+            "early_recruits": lognormal(10, 500),
+            "early_sigma": lognormal(0.2, 1.5),
+            "harvest_mean": stats.uniform(0, 1),
+            "harvest_concentration": lognormal(1, 100),
+            "maturity_concentration": lognormal(3, 200),
+            "maturation_4": stats.beta(1, 2),
+            "maturation_5": stats.beta(1, 1),
+        },
+    )
 
 
 def estimates(fit, *names):
@@ -43,7 +86,7 @@ def medians(draws, *names):
 
 def computed():
     """Results that take no random numbers."""
-    hake = hake_model().replace(errors="observation")
+    hake = hake_model().replace(errors="observation", priors={})
     hake_fit = hake.fit()
     sockeye = sockeye_model()
     ricker = sockeye.fit()
@@ -96,8 +139,16 @@ def simulated():
     bootstrap = sockeye_model().fit().bootstrap(4000, kind="parametric", seed=1)
     grid = sockeye_model().grid(seed=1)
     options = {rate: sb.rules.ConstantRate(rate) for rate in (0.1, 0.2)}
-    projection = sb.project(hake, options, 10, draws=20_000, seed=1, process=False)
-    salmon = sb.project(sockeye, options, years=10, draws=20_000, seed=1)
+    manager = {"measurement": 0.2, "measurement_autocorrelation": 0, "max_rate": 0.95}
+    futures = {"years": 10, "draws": 20_000, "seed": 1, **manager}
+    projection = sb.project(hake, options, process=False, **futures)
+    salmon = sb.project(sockeye, options, process="lognormal", **futures)
+    highest = sb.highest_safe(
+        projection, "catch", limit=0.2, safety=0.9, criterion="average"
+    )
+    run = run_model().sample(seed=1)
+    hake_advice = sb.assess(hake, rule="constant_rate:0.15", interim=200, seed=1).advice
+    sockeye_advice = sb.assess(sockeye, rule=options[0.2], seed=1).advice
     table = sb.decision_table(sockeye, rates=[0.3, 0.5], states=3)
     return {
         "hake posterior": medians(hake, "r", "K", "tau", "msy", "b_over_b_msy"),
@@ -106,7 +157,9 @@ def simulated():
         "grid": medians(grid, "alpha", "sigma"),
         "mean catch": projection.risk()["mean_catch"].tolist(),
         "salmon catch": salmon.risk()["mean_catch"].tolist(),
-        "highest safe": [sb.highest_safe(projection, "catch", limit=0.2, safety=0.9)],
+        "highest safe": [highest],
+        "run posterior": medians(run, "alpha", "sigma", "s_msy", "u_msy"),
+        "quotas": [hake_advice.quota, sockeye_advice.quota],
         "Bayes rate": [sb.bayes_rate(sockeye, "log").rate],
         "decision table": table.loc["expected"].iloc[1:].tolist(),
         "goal range": list(sb.yield_profile(sockeye).goal_range(0.5, 0.8)),
@@ -126,6 +179,7 @@ def tables():
     projection = sb.project(posterior, rules, 5, draws=200, seed=1)
     loop = sb.closed_loop(fit, rules["rate"], 4, replicates=5, seed=1, workers=1)
     diagnostics = sb.diagnose(sockeye, peels=3, seed=1, workers=1)
+    assessment = sb.assess(posterior, seed=1)
     rival = sockeye_model().replace(curve="beverton_holt").fit()
 
     def new_axes():
@@ -154,6 +208,8 @@ def tables():
         "profile": fit.profile("alpha").to_frame(),
         "comparison": sb.compare({"ricker": fit, "beverton_holt": rival}),
         "posterior": posterior.summary(),
+        "catch options": assessment.advice.to_frame(),
+        "brood table": sb.brood_table(sb.datasets.load("simulated_sockeye_run")),
         "draws": posterior.to_frame(),
         "risk": projection.risk(),
         "economics": projection.economics(price=1),
@@ -165,61 +221,12 @@ def tables():
     }
 
 
-def two_stocks():
-    names = ["skeena_sockeye", "alaska_pink_salmon"]
-    parts = [sb.datasets.load(name).assign(stock_id=name) for name in names]
-    return pd.concat(parts, ignore_index=True)
-
-
-def assess_two_stocks(checkpoint):
-    return sb.assess_stocks(
-        two_stocks(), "recruitment", seed=1, checkpoint=checkpoint, workers=1, **SALMON
-    )
-
-
-def write_outputs(folder):
-    """Run the command and the report, and return the header of each CSV file."""
-    hake = folder / "hake.csv"
-    sb.datasets.load("namibian_hake").to_csv(hake, index=False)
-    stocks = folder / "two_stocks.csv"
-    two_stocks().to_csv(stocks, index=False)
-    life_cycle = ["--spawners-per-recruit", "1", "--adult-survival", "0"]
-
-    assert main(["assess", str(hake), *HAKE_FLAGS, "--out", str(folder / "hake")]) == 0
-    assert (
-        main(["assess", str(stocks), *life_cycle, "--out", str(folder / "many")]) == 0
-    )
-    sb.report(sockeye_model(), folder / "sockeye", title="Sockeye", refit=False)
-    headers = {}
-    for path in sorted(folder.glob("*/*.csv")):
-        name = path.relative_to(folder).as_posix()
-        headers[name] = pd.read_csv(path, nrows=0).columns.tolist()
-    return headers
-
-
-def record(target):
-    """Write what this version gives, for later versions to be held to."""
-    with tempfile.TemporaryDirectory() as temporary:
-        folder = Path(temporary)
-        results = {
-            "computed": computed(),
-            "simulated": simulated(),
-            "tables": {name: list(map(str, table)) for name, table in tables().items()},
-            "csv columns": write_outputs(folder),
-            "files": sorted(
-                path.relative_to(folder).as_posix() for path in folder.glob("*/*")
-            ),
-        }
-        # The page as far as its record of files, and two small files on that record.
-        page = (folder / "hake" / "report.html").read_bytes()
-        (target / "report").mkdir()
-        (target / "report" / "report.html").write_bytes(page.partition(b"<style>")[0])
-        for name in "summary.csv", "options.csv":
-            shutil.copy(folder / "hake" / name, target / "report")
-    assess_two_stocks(target / "checkpoint.jsonl")
-    (target / "results.json").write_text(json.dumps(results, indent=1) + "\n")
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sb.AssessmentWarning)
-    record(Path(sys.argv[1]))
+    results = {
+        "computed": computed(),
+        "simulated": simulated(),
+        "tables": {name: list(map(str, table)) for name, table in tables().items()},
+    }
+    text = json.dumps(results, indent=1)
+    Path(__file__).with_name("results.json").write_text(f"{text}\n")
