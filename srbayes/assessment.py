@@ -59,8 +59,7 @@ class Assessment(Analysis):
         out : str or path, default "assessment"
             The folder to write to, as for `sb.report`.
         title : str, optional
-            The heading of the page. By default, the name of the data's file or data
-            set.
+            The heading of the page. By default, the names of the stock and its file.
 
         Returns
         -------

@@ -43,7 +43,8 @@ def recommended_model(
     family: str, data: pd.DataFrame, options: Mapping[str, Any]
 ) -> StockModel:
     """The model that `sb.assess` makes from these options."""
-    return make_model(family, data, FAMILIES[family].recommended_options(options))
+    model = make_model(family, data, FAMILIES[family].recommended_options(options))
+    return model.for_assessment()
 
 # %% ../nbs/api/families.ipynb #c1393da1
 def check_options(family: str, options: Mapping[str, Any]) -> None:

@@ -134,6 +134,7 @@ def test_every_recruitment_option_reaches_the_model(broods):
 
 
 def test_salmon_get_catches_and_rates_once_their_age_is_given(broods, capsys, undrawn):
+    broods.assign(recruits=broods["recruits"][:-4]).to_csv("broods.csv", index=False)
     line = shlex.split("assess broods.csv --spawners-per-recruit 1 --adult-survival 0")
     assert main([*line, "--recruitment-age", "4", "--risk", "0.3"]) == 0
     options = pd.read_csv("assessment/options.csv")

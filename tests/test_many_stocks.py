@@ -425,3 +425,61 @@ def test_a_sample_of_each_collection_converges(outside):
         table = sb.assess_stocks(sample, model, seed=1, workers=1)
         assert table["converged"].sum() >= 4
         assert set(table["outcome"]) <= {"converged", "refused"}
+
+
+@pytest.fixture
+def region(data, tmp_path, monkeypatch):
+    """The command line of a finished run on many stocks."""
+    monkeypatch.chdir(tmp_path)
+    data.to_csv("region.csv", index=False)
+    line = ["assess", "region.csv", "--out", "out", "--workers", "1"]
+    assert main(line) == 0
+    return line
+
+
+def test_a_refused_or_interrupted_rerun_keeps_the_table(region, monkeypatch, capsys):
+    complete = Path("out/stocks.csv").read_bytes()
+    assert main([*region, "--lag", "45"]) == 2
+    assert Path("out/stocks.csv").read_bytes() == complete
+
+    assess = stocks.assess_stock
+
+    def interrupted(data, settings):
+        if NAMES[-1] in set(data["stock_id"]):
+            raise KeyboardInterrupt
+        return assess(data, settings)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(stocks, "assess_stock", interrupted)
+        assert main([*region, "--seed", "2"]) == 130
+    assert Path("out/stocks.csv").read_bytes() == complete
+    assert capsys.readouterr().out.count("still holds the earlier results") == 2
+
+    assert main([*region, "--seed", "2"]) == 0
+    assert set(pd.read_csv("out/stocks.csv")["seed"]) == {2}
+    assert not list(Path("out").glob("*.bak"))
+
+
+def test_a_table_is_kept_as_a_copy_if_a_stock_loses_its_estimates(region):
+    complete = Path("out/stocks.csv").read_bytes()
+    Path("lags.csv").write_text("stock_id,lag\nskeena_sockeye,45\n")
+    assert main([*region, "--by-stock", "lags.csv"]) == 0
+    assert Path("out/stocks.csv.bak").read_bytes() == complete
+    assert pd.read_csv("out/stocks.csv")["outcome"].eq("refused").sum() == 2
+
+
+@pytest.mark.parametrize(("name", "cell"), [("cod", "cod"), ("=1+1", "'=1+1")])
+def test_a_chosen_stock_is_named(hake, tmp_path, capsys, undrawn, name, cell):
+    path = tmp_path / "region.csv"
+    both = [hake.assign(stock_id=name), hake[:3].assign(stock_id="ling")]
+    pd.concat(both).to_csv(path, index=False)
+    line = ["assess", str(path), "--out", str(tmp_path / "out"), "--quick"]
+    assert main([*line, "--stock", name, "--initial-depletion", "1"]) == 0
+    assert f"Stock: {name}\n" in capsys.readouterr().out
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert f"<h1>{name} (region.csv)</h1>" in page
+    for table in "summary", "advice", "options", "draws":
+        assert set(pd.read_csv(tmp_path / f"out/{table}.csv")["stock_id"]) == {cell}
+
+    assert main([*line, "--stock", "ling"]) == 2
+    assert "Stock ling:" in capsys.readouterr().err

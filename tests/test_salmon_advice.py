@@ -107,7 +107,7 @@ def test_a_goal_from_weak_data_says_how_it_was_found_and_where_it_lies():
 
 
 def test_no_goal_is_given_wholly_above_the_data():
-    table = brood_table(range(1980, 2000), most_spawners=200)
+    table = awaiting(brood_table(range(1980, 2004), most_spawners=200), 4)
     options = {**SALMON, "recruitment_age": 4, "draws": 1000, "seed": 1}
     advice = sb.assess(table, **options).advice
     assert advice.quota is None

@@ -5,6 +5,7 @@
 # %% ../../nbs/api/cli/assess.ipynb #c95aff56
 from __future__ import annotations
 
+import io
 import sys
 import warnings
 from argparse import Namespace
@@ -44,12 +45,18 @@ from srbayes.reporting.files import (
     folder_for_checkpoint,
     write_results,
 )
-from ..reporting.page import check_report_size, report_files, write_report
+from srbayes.reporting.page import (
+    check_report_size,
+    default_title,
+    report_files,
+    write_report,
+)
 from ..reporting.tables import csv_bytes, escape_formula
+from ..reporting.writing import backup_name
 from ..studies.stocks import assess_stocks
 
 # %% auto #0
-__all__ = ['run_assess']
+__all__ = ['ESTIMATED', 'run_assess']
 
 # %% ../../nbs/api/cli/assess.ipynb #47b20872
 def _input_paths(arguments: Namespace) -> list[Path]:
@@ -74,10 +81,11 @@ def _assess_one(arguments: Namespace, data: pd.DataFrame, folder: Path) -> ExitS
         model, seed=arguments.seed, refit=refit, choices=choices, **sampling
     )
     file_names = ", ".join(path.name for path in arguments.files)
-    title = arguments.title or file_names or "Namibian hake"
+    source = file_names or "Namibian hake"
+    title = arguments.title or default_title(model, source)
     written, remarks = write_report(analysis, folder, title, inputs, may_fork=True)
 
-    lines = assessment_lines(analysis, title)
+    lines = assessment_lines(analysis, arguments.title or source)
     # The priors are listed by parameter, and a parameter may share an option's name.
     sentences = lines[: lines.index("Priors:")]
     hints = flag_hints(" ".join(line for line in sentences if isinstance(line, str)))
@@ -103,6 +111,42 @@ def _escape_column(column: pd.Series[Any]) -> pd.Series[Any]:
     """A column whose texts a spreadsheet will not run, and whose numbers are exact."""
     cells = [escape_formula(cell) for cell in column]
     return pd.Series(cells, dtype=object)
+
+
+ESTIMATED = ("converged", "not converged")
+
+
+def _is_complete(table: pd.DataFrame) -> bool:
+    """Whether a run reached every stock, and has estimates for some."""
+    outcomes = set(table["outcome"])
+    return "interrupted" not in outcomes and not outcomes.isdisjoint(ESTIMATED)
+
+
+def _outcomes(content: bytes) -> pd.DataFrame:
+    """The outcome of each stock in the content of a stocks.csv."""
+    columns = ["stock_id", "outcome"]
+    return pd.read_csv(io.BytesIO(content), usecols=columns, dtype=str, na_filter=False)
+
+
+def _write_stocks(content: bytes, folder: Path, inputs: list[Path]) -> list[str]:
+    """Write stocks.csv unless that would cost a complete one, and say what was done."""
+    path = folder / STOCKS
+    new = _outcomes(content)
+    earlier = _outcomes(path.read_bytes()) if path.exists() else new
+    if _is_complete(earlier) and not _is_complete(new):
+        return [f"This run is incomplete, so {path} still holds the earlier results."]
+    files = {STOCKS: content}
+    lines = [f"Wrote {path}, with each stock's reasons and cautions."]
+    had_estimates = earlier.loc[earlier["outcome"].isin(ESTIMATED), "stock_id"]
+    has_none = new.loc[~new["outcome"].isin(ESTIMATED), "stock_id"]
+    if had_estimates.isin(has_none).any():
+        copy = backup_name(path)
+        files[copy] = path.read_bytes()
+        lines.append(
+            f"Some stocks have lost their estimates, so the earlier table is kept as "
+            f"{copy}."
+        )
+    return lines + write_results(files, folder, inputs)
 
 
 def _assess_many(
@@ -133,12 +177,11 @@ def _assess_many(
             **options,
         )
     escaped = table.reset_index().apply(_escape_column)
-    remarks = write_results({STOCKS: csv_bytes(escaped, index=False)}, folder, inputs)
+    written = _write_stocks(csv_bytes(escaped, index=False), folder, inputs)
 
     lines = outcome_lines(table)
     hints = flag_hints(" ".join(lines))
-    wrote = f"Wrote {folder / STOCKS}, with each stock's reasons and cautions."
-    print_lines([*lines, *hints, wrote, *remarks], sys.stdout)
+    print_lines([*lines, *hints, *written], sys.stdout)
     return _exit_status(set(table["outcome"]))
 
 # %% ../../nbs/api/cli/assess.ipynb #cbe5560e
@@ -156,7 +199,10 @@ def _assess(arguments: Namespace) -> ExitStatus:
         return _assess_many(arguments, table, by_stock, folder)
     else:
         return _assess_one(arguments, table, folder)
-    return _assess_one(by_stock.get(stock_id, arguments), stocks[stock_id], folder)
+    try:
+        return _assess_one(by_stock.get(stock_id, arguments), stocks[stock_id], folder)
+    except InputError as error:
+        raise InputError(f"Stock {stock_id}: {error}") from None
 
 
 def run_assess(arguments: Namespace) -> ExitStatus:

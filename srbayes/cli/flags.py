@@ -342,8 +342,8 @@ a row of results for each
   srbayes assess region.csv --by-stock options.csv --rule ices
 
 options by stock: a column stock_id, and one for each flag, as in
-  stock_id,lag,adult_survival,prior
-  cod,3,0.8,alpha=2..20
+  stock_id,lag,curve,prior
+  cod,3,ricker,alpha=2..20
   sprat,1,,             an empty cell leaves what the command line says
 
 priors (SPEC):

@@ -29,7 +29,8 @@ from ..rules import ConstantCatch, Estimate, Rule
 from ..stock.draws import stock_model
 
 # %% auto #0
-__all__ = ['SHARES_OF_FORECAST', 'ADDED_SHARE_OF_RISK', 'GoalRule', 'goal_rule', 'Quota', 'next_quota', 'quota_or_nan']
+__all__ = ['SHARES_OF_FORECAST', 'ADDED_SHARE_OF_RISK', 'GoalRule', 'goal_rule', 'Quota', 'next_quota', 'quota_or_nan',
+           'goal_or_none']
 
 # %% ../../nbs/api/decision/quota.ipynb #cd82f6c4
 @dataclass(frozen=True, kw_only=True)
@@ -132,11 +133,13 @@ def next_quota(posterior: Posterior, choices: AdviceChoices, seed: int) -> Quota
             u_msy = float(np.nanmedian(posterior["u_msy"]))
             settings = replace(settings, max_rate=u_msy)
     operating_model = build_operating_model(posterior, settings)
+    estimate = initial_estimate(operating_model)
+    if plan.past_runs and estimate.year <= plan.past_runs.last_year:
+        raise InputError(plan.past_runs.obstacle)
     limit = plan.limit if choices.limit is None else choices.limit
     rule = choices.rule or rule_from_text(defaults.RULE)
     if goal is not None:
         rule = goal_rule(goal, operating_model, limit, choices.risk)
-    estimate = initial_estimate(operating_model)
     return Quota(
         amount=apply_rule("advice", rule, estimate).item(),
         rule=rule,
@@ -156,3 +159,13 @@ def quota_or_nan(posterior: Posterior, choices: AdviceChoices, seed: int) -> flo
         return next_quota(posterior, choices, seed).amount
     except InputError:
         return np.nan
+
+
+def goal_or_none(posterior: Posterior) -> EscapementGoal | None:
+    """The escapement goal, if the stock is managed to one and the data give one."""
+    if not stock_model(posterior).advice_plan.by_escapement:
+        return None
+    try:
+        return escapement_goal(posterior)
+    except InputError:
+        return None

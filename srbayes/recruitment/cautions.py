@@ -18,6 +18,7 @@ from .curves import CUSHING, HOCKEY_STICK
 from .defaults import SMALLEST_SD
 from .equation import SIGMA_WALK
 from .formulation import RecruitmentFormulation
+from .options import MAY_NEED_GROWTH, NO_GROWTH, spawner_measure
 from srbayes.recruitment.quantities import (
     ON_BOUND_TOLERANCE,
     all_quantities,
@@ -194,6 +195,17 @@ def extrapolation_cautions(
 NEAR_LOWER_BOUND = 1.01  # within 1% of it
 
 
+def _life_cycle_cautions(formulation: RecruitmentFormulation) -> list[Caution]:
+    """A caution if the life cycle does not suit the spawners, or may not."""
+    if not formulation.has_life_cycle or formulation.is_salmon:
+        return []
+    if formulation.needs_growth:
+        return [Caution(Gravity.NO_ANSWER, NO_GROWTH)]
+    if spawner_measure(formulation.data, formulation.settings) == "unknown":
+        return [Caution(Gravity.DOUBT, MAY_NEED_GROWTH)]
+    return []
+
+
 def _notes(formulation: RecruitmentFormulation, values: FloatArray) -> list[Caution]:
     """What else a reader of these results should know."""
     notes = []
@@ -240,6 +252,6 @@ def all_cautions(formulation: RecruitmentFormulation, values: FloatArray) -> lis
     if not is_unlimited_fit:
         spawners = formulation.pairs()["spawners"].to_numpy()
         cautions += extrapolation_cautions(quantities, spawners)
-    cautions += _notes(formulation, values)
+    cautions += _life_cycle_cautions(formulation) + _notes(formulation, values)
     cautions.sort(key=lambda caution: caution.gravity)
     return left_out_first([caution.text for caution in cautions])

@@ -20,14 +20,19 @@ from .curves import CUSHING
 from .cycles import cycle_cautions
 from .equation import recruitment_log_sd
 from .formulation import RecruitmentFormulation
-from .options import RecruitmentSpecification
+from .options import NO_GROWTH, RecruitmentSpecification
 from .quantities import recruits_on_curve
-from ..stock.descriptions import AdvicePlan, Presentation, StockRecruitCurve
+from srbayes.stock.descriptions import (
+    AdvicePlan,
+    PastRuns,
+    Presentation,
+    StockRecruitCurve,
+)
 
 # %% auto #0
 __all__ = ['LABELS', 'REFERENCE_POINTS', 'CURVE_QUANTITIES', 'GREEN_SHARE_OF_S_MSY', 'SMALLEST_SHARE_REPORTED', 'CYCLIC_RATIO',
            'describe_model', 'recruitment_units', 'plan_presentation', 'curve_to_plot', 'chance_below',
-           'describe_zones', 'status_qualifications', 'describe_spawner_status', 'plan_advice']
+           'describe_zones', 'status_qualifications', 'describe_spawner_status', 'past_runs', 'plan_advice']
 
 # %% ../../nbs/api/recruitment/descriptions.ipynb #892f6a53
 def _size_of_spawner_error(settings: Mapping[str, float]) -> str:
@@ -262,6 +267,8 @@ def describe_spawner_status(
     formulation: RecruitmentFormulation, quantities: Mapping[str, FloatArray]
 ) -> str:
     """The sentence that opens a report, from the draws of each quantity."""
+    if formulation.needs_growth:
+        return "There is no status, because there is no MSY to compare the stock with."
     if not formulation.has_life_cycle:
         return (
             "MSY figures need the stock's life cycle. Give spawners_per_recruit "
@@ -293,8 +300,33 @@ def describe_spawner_status(
     return " ".join([f"{opening}, the chance {chances}.", *qualifications])
 
 # %% ../../nbs/api/recruitment/descriptions.ipynb #94dd973e
+def past_runs(formulation: RecruitmentFormulation) -> PastRuns | None:
+    """The runs that a salmon brood table shows to be over, if any lack spawners."""
+    age = formulation.recruitment_age
+    if age is None or formulation.lag > 0:
+        return None
+    data = formulation.data
+    step = formulation.year_step
+    last_count = int(data.dropna(subset="spawners")["year"].max())
+    last_brood = int(data.dropna(subset="recruits")["year"].max())
+    last_run = last_brood + age
+    if last_run <= last_count:
+        return None
+    rows = f"a row for each run from {last_count + step} to {last_run}"
+    if last_run == last_count + step:
+        rows = f"a row for {last_run}"
+    obstacle = (
+        f"The table has the recruits of brood {last_brood}, so the run of {last_run} "
+        f"is over, but its spawners end in {last_count}. For a quota for "
+        f"{last_run + step}, add {rows}, with the spawners and with the recruits blank."
+    )
+    return PastRuns(last_run, obstacle)
+
+
 def plan_advice(formulation: RecruitmentFormulation) -> AdvicePlan:
     """The kinds of advice that suit the model, and what it still lacks for them."""
+    if formulation.needs_growth:
+        return AdvicePlan(kinds=("catch", "rate"), obstacle=NO_GROWTH)
     missing = []
     if not formulation.has_life_cycle:
         missing += ["spawners_per_recruit", "adult_survival"]
@@ -310,5 +342,9 @@ def plan_advice(formulation: RecruitmentFormulation) -> AdvicePlan:
     counts = formulation.data.set_index("year")["spawners"].dropna()
     cautions = cycle_cautions(counts, formulation.recruitment_age or 1)
     return replace(
-        plan, limit=defaults.SALMON_LIMIT, by_escapement=True, goal_cautions=cautions
+        plan,
+        limit=defaults.SALMON_LIMIT,
+        by_escapement=True,
+        goal_cautions=cautions,
+        past_runs=past_runs(formulation),
     )

@@ -31,6 +31,7 @@ from srbayes.recruitment.options import (
     life_cycle_settings,
     process_error_settings,
     spawner_error_settings,
+    spawner_measure,
 )
 from ..stock.specification import Formulation, check_priors
 from ..tables.columns import table_error
@@ -78,6 +79,14 @@ class RecruitmentFormulation(Formulation):
     def is_salmon(self) -> bool:
         """Whether the adults spawn once and die, as Pacific salmon do."""
         return self.settings["adult_survival"] == 0
+
+    @property
+    def needs_growth(self) -> bool:
+        """Whether adults survive and are a biomass, which no life cycle here suits."""
+        if not self.has_life_cycle:
+            return "needs_growth" in self.data.attrs
+        measure = spawner_measure(self.data, self.settings)
+        return measure == "biomass" and not self.is_salmon
 
     @property
     def has_spawner_error(self) -> bool:

@@ -85,7 +85,8 @@ class Recruitment(StockModel):
         of the data. For salmon it is 1. MSY needs both this and `adult_survival`.
     adult_survival : float, optional
         The share of adults that survive a year without fishing, at least 0 and below
-        1. For salmon it is 0.
+        1. For salmon it is 0. Adults do not grow in this life cycle, so above 0 it
+        suits only spawners in numbers. For a biomass, `sb.assess` gives no MSY.
     recruitment_age : int, optional
         The years from spawning until the recruits meet the fishery, from 1 to 50 and
         no less than `lag`. Projections need it. By default it is `lag`, unless that
@@ -384,6 +385,14 @@ class Recruitment(StockModel):
     def suits(cls, columns: Collection[str]) -> bool:
         """Whether a table has both spawners and recruits."""
         return "spawners" in columns and "recruits" in columns
+
+    def for_assessment(self) -> Self:
+        """The model without its life cycle, if that would give a wrong MSY."""
+        if not (self.formulation.has_life_cycle and self.formulation.needs_growth):
+            return self
+        data = self.data
+        data.attrs["needs_growth"] = True
+        return self.replace(data=data, spawners_per_recruit=None, adult_survival=None)
 
     def with_simulated_data(self, data: pd.DataFrame) -> Self:
         """The model on simulated data, where a collapsed stock's zeros are gaps."""

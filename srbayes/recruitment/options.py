@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,11 +17,14 @@ import pandas as pd
 from ..errors import InputError, check_choice, check_count, check_number
 from ..priors import Distribution
 from ..stock.specification import Specification
+from ..tables.hints import file_header
+from ..tables.topics import plain_words
 
 # %% auto #0
 __all__ = ['LARGEST_OBSERVATION_SHARE', 'DEFAULT_OBSERVATION_SHARE', 'LEAST_OBSERVATION_SHARE', 'LARGEST_TAU', 'NO_LIFE_CYCLE',
+           'BIOMASS_WORD', 'NUMBERS_WORD', 'MOST_SPAWNERS_ON_ARRIVAL', 'NO_GROWTH', 'MAY_NEED_GROWTH',
            'OLDEST_RECRUITMENT_AGE', 'RecruitmentSpecification', 'covariate_names', 'spawner_error_settings',
-           'process_error_settings', 'life_cycle_settings', 'known_recruitment_age']
+           'process_error_settings', 'life_cycle_settings', 'spawner_measure', 'known_recruitment_age']
 
 # %% ../../nbs/api/recruitment/options.ipynb #10780ec5
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -165,6 +169,36 @@ def life_cycle_settings(specification: RecruitmentSpecification) -> dict[str, fl
     per_recruit = check_number("spawners_per_recruit", per_recruit, 0, np.inf)
     survival = check_number("adult_survival", survival, 0, 1, ends="[)")
     return {"spawners_per_recruit": per_recruit, "adult_survival": survival}
+
+# %% ../../nbs/api/recruitment/options.ipynb #33c4a16b
+BIOMASS_WORD = re.compile(
+    r"\w*biomas\w*|s?sb|size|weight|[km]?t|k?g|tons?|tonnes?|toneladas?|lbs?|pounds?"
+)
+NUMBERS_WORD = re.compile(r"fish|numbers?|individuals|abundance|peces|individuos")
+MOST_SPAWNERS_ON_ARRIVAL = 1.5  # 1, with room for rounded arguments
+
+NO_GROWTH = (
+    "The spawners are taken to be a biomass, and adult_survival is above 0. That life "
+    "cycle has no growth or selectivity, so it can put MSY and the quota far too "
+    "high, and sb.assess gives neither. Use a per-recruit or age-structured analysis. "
+    'If the spawners are numbers of fish, head their column "spawners (fish)".'
+)
+MAY_NEED_GROWTH = (
+    "The spawners have no unit, and are taken to be numbers of fish. If they are a "
+    "biomass, do not use the MSY or the quota, since this life cycle has no growth."
+)
+
+
+def spawner_measure(data: pd.DataFrame, settings: Mapping[str, float]) -> str:
+    """Whether the spawners are a "biomass", are "numbers", or are "unknown"."""
+    unit = data.attrs.get("units", {}).get("spawners", "")
+    words = plain_words(file_header(data, "spawners")) + plain_words(unit)
+    if any(map(BIOMASS_WORD.fullmatch, words)):
+        return "biomass"
+    if any(map(NUMBERS_WORD.fullmatch, words)):
+        return "numbers"
+    on_arrival = settings["spawners_per_recruit"] * (1 - settings["adult_survival"])
+    return "biomass" if on_arrival > MOST_SPAWNERS_ON_ARRIVAL else "unknown"
 
 # %% ../../nbs/api/recruitment/options.ipynb #9ee33d8f
 OLDEST_RECRUITMENT_AGE = 50  # the same as the longest lag that a table may have

@@ -18,7 +18,7 @@ from srbayes.recruitment.equation import (
 )
 from .equilibrium import LifeCycle, reference_points
 from .formulation import RecruitmentFormulation
-from .options import NO_LIFE_CYCLE
+from .options import NO_GROWTH, NO_LIFE_CYCLE
 
 # %% auto #0
 __all__ = ['ON_BOUND_TOLERANCE', 'NEED_A_LIFE_CYCLE', 'recruit_curve', 'recruits_on_curve', 'life_cycle', 'all_quantities',
@@ -126,5 +126,5 @@ def why_absent(formulation: RecruitmentFormulation, name: str) -> str:
         title = formulation.curve.title
         return f"The {title} curve never stops rising, so it has no {name}."
     if name in NEED_A_LIFE_CYCLE:
-        return NO_LIFE_CYCLE
+        return NO_GROWTH if formulation.needs_growth else NO_LIFE_CYCLE
     return ""

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,7 @@ import pandas as pd
 from ..decision.choices import AdviceChoices
 from ..decision.futures import counted_years
 from ..decision.projection import Projection, first_futures
-from ..decision.quota import Quota, next_quota, quota_or_nan
+from ..decision.quota import Quota, goal_or_none, next_quota, quota_or_nan
 from ..decision.running import run_projection
 from ..errors import InputError
 from ..inference.posterior import Posterior
@@ -26,8 +26,8 @@ from ..rules import ConstantCatch
 from ..stock.draws import stock_model
 
 # %% auto #0
-__all__ = ['ADVISED', 'NOT_CONVERGED', 'Advice', 'AdviceWords', 'advice_words', 'catch_options', 'quota_of', 'advice_row',
-           'advise']
+__all__ = ['ADVISED', 'NOT_CONVERGED', 'RISKS', 'Advice', 'AdviceWords', 'advice_words', 'catch_options', 'quota_of',
+           'advice_row', 'advise']
 
 # %% ../../nbs/api/reporting/advice.ipynb #5a63e1a5
 ADVISED = "advice"
@@ -58,7 +58,7 @@ class Advice:
     """The quota for the first advice year, as `assessment.advice` gives it.
 
     Printing it gives the advice in words. If there can be none, `obstacle` says why,
-    and `quota` and `year` are None.
+    and `quota` and `year` are None. A salmon stock may still have a `goal`.
 
     Attributes
     ----------
@@ -144,6 +144,7 @@ class AdviceWords:
     headlines: tuple[str, ...]
     remarks: tuple[str, ...] = ()
     details: tuple[str, ...] = ()
+    goal_basis: str = ""  # how any escapement goal was chosen, for the report
 
     def sentences(self) -> list[str]:
         """All of them, in that order."""
@@ -165,6 +166,17 @@ def quota_of(advice: Advice) -> Quota | None:
     return advice._quota
 
 
+RISKS = (
+    "first_year",
+    "worst_year",
+    "average",
+    "ever",
+    "collapse",
+    "worst_year_unfished",
+    "collapse_unfished",
+)
+
+
 def advice_row(advice: Advice) -> dict[str, Any]:
     """The advice as one row of a table."""
     lower, upper = advice.goal or (None, None)
@@ -172,11 +184,11 @@ def advice_row(advice: Advice) -> dict[str, Any]:
         "year": advice.year,
         "quota": advice.quota,
         "change": advice.change,
-        **{f"p_{name}": risk for name, risk in advice.risks.items()},
+        **{f"p_{name}": advice.risks.get(name) for name in RISKS},
         "goal_lower": lower,
         "goal_upper": upper,
         "rule": advice.rule,
-        "cautions": " ".join(advice.cautions),
+        "cautions": " ".join([advice.obstacle, *advice.cautions]).strip(),
         "converged": advice.converged,
     }
 
@@ -208,9 +220,36 @@ def _words(
         headlines=tuple(headlines),
         remarks=tuple(remarks),
         details=tuple(details),
+        goal_basis=quota.goal.basis if quota.goal else "",
     )
 
 # %% ../../nbs/api/reporting/advice.ipynb #42b41c3b
+def _without_quota(posterior: Posterior, obstacle: str) -> Advice:
+    """The reason that there is no quota, after any escapement goal."""
+    words = AdviceWords(headlines=("No quota.",), details=(obstacle,))
+    advice = Advice(
+        converged=posterior.converged,
+        obstacle=obstacle,
+        _posterior=posterior,
+        _words=words,
+    )
+    goal = goal_or_none(posterior)
+    if goal is None:
+        return advice
+    sentence = headline.describe_goal(goal, stock_model(posterior))
+    if not posterior.converged:
+        sentence += f" {NOT_CONVERGED}"
+    words = replace(words, headlines=(sentence, "No quota."), goal_basis=goal.basis)
+    return replace(
+        advice,
+        goal=(goal.lower, goal.upper),
+        cautions=tuple(
+            each for each in goal.cautions if each not in posterior.cautions
+        ),
+        _words=words,
+    )
+
+
 def advise(posterior: Posterior, choices: AdviceChoices, seed: int) -> Advice:
     """The advice from a posterior."""
     try:
@@ -221,12 +260,7 @@ def advise(posterior: Posterior, choices: AdviceChoices, seed: int) -> Advice:
     except InputError as error:
         if np.isfinite(quota_or_nan(posterior, AdviceChoices(), seed)):
             raise
-        return Advice(
-            converged=posterior.converged,
-            obstacle=str(error),
-            _posterior=posterior,
-            _words=AdviceWords(headlines=("No quota.",), details=(str(error),)),
-        )
+        return _without_quota(posterior, str(error))
     words = _words(posterior, quota, projection, risks)
     cautions = [*words.remarks, *projection.cautions]
     goal = None

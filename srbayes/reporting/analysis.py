@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -154,6 +155,9 @@ def analysis_fields(
 ) -> dict[str, Any]:
     """The fields of the analysis of a posterior. Its own seed comes before `seed`."""
     call = sampling_call(posterior) or _guessed_call(posterior, seed)
+    model = stock_model(posterior).for_assessment()
+    if model is not posterior.model:
+        posterior = getattr(model, call.method)(**deepcopy(call.arguments))
     arguments = dict(call.arguments)
     if call.method == "sample":
         for name, default in DEFAULT_SAMPLING.items():
@@ -169,7 +173,7 @@ def analysis_fields(
         progress=progress,
         choices=choices or AdviceChoices(),
     )
-    return {"model": stock_model(posterior), "posterior": posterior, "_run": run}
+    return {"model": model, "posterior": posterior, "_run": run}
 
 # %% ../../nbs/api/reporting/analysis.ipynb #d9732f89
 def model_to_report(subject: object) -> StockModel:
@@ -196,5 +200,6 @@ def analyse(
     model = model_to_report(subject)
     seed = whole_seed(seed)
     if not isinstance(subject, Posterior):
+        model = model.for_assessment()
         subject = model.sample(seed=seed, progress=None, **sample_arguments)
     return Analysis(**analysis_fields(subject, seed, refit=refit, choices=choices))

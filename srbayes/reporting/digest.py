@@ -32,6 +32,9 @@ def opening_blocks(analysis: Analysis) -> list[Block]:
         "",
         text.describe_status(posterior),
     ]
+    stock_id = analysis.model.data.attrs.get("stock_id")
+    if stock_id:
+        blocks.insert(0, f"Stock: {stock_id}")
     if posterior.converged:
         return blocks
     return [text.describe_convergence(posterior), *blocks]

@@ -21,7 +21,7 @@ from ..errors import InputError, Seed, warn
 from ..inference.posterior import Posterior
 from ..memory import check_memory
 from . import digest, tables, text
-from .advice import advice_words, catch_options, quota_of
+from .advice import advice_words, catch_options
 from srbayes.reporting.analysis import (
     SLOW_PROPERTIES,
     Analysis,
@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 
 # %% auto #0
 __all__ = ['SUBSCRIPTED', 'PACKAGES', 'NUMBERS_PER_VALUE_AS_TEXT', 'NUMBERS_PER_YEAR_CHECKED', 'render_page', 'report_files',
-           'check_report_size', 'Written', 'write_report', 'report']
+           'check_report_size', 'Written', 'write_report', 'default_title', 'report']
 
 # %% ../../nbs/api/reporting/page.ipynb #e47d8f30
 def _to_base64(content: bytes) -> str:
@@ -100,6 +100,7 @@ def render_page(
         tables=tables,
         analysis=analysis,
         title=text.printable(title),
+        stock_id=text.printable(attrs.get("stock_id", "")),
         record=record,
         figures=figures,
         data_notes=[*attrs.get("reading", ()), *attrs.get("notes", ())],
@@ -107,7 +108,6 @@ def render_page(
         script=script_of(model, run),
         run=run,
         words=advice_words(analysis.advice),
-        quota=quota_of(analysis.advice),
         all_options=catch_options(analysis.advice),
         question=digest.question_blocks(analysis),
         versions=[f"{package} {version(package)}" for package in PACKAGES],
@@ -121,8 +121,10 @@ def report_files(model: StockModel, *, refit: bool) -> list[str]:
     if refit:
         figures += ["retrospective", "hindcast"]
     plan = model.advice_plan
+    if plan.by_escapement or not plan.obstacle:
+        names.append("advice.csv")
     if not plan.obstacle:
-        names += ["advice.csv", "options.csv"]
+        names.append("options.csv")
         figures += ["advice", *(f"risk_{kind}" for kind in plan.kinds)]
     return names + [f"{name}.png" for name in figures]
 
@@ -184,6 +186,16 @@ def _possible_inputs(folder: Path, source: str) -> list[Path]:
     return [folder / name for name in names if name in source]
 
 # %% ../../nbs/api/reporting/page.ipynb #9c503801
+def default_title(model: StockModel, source: str) -> str:
+    """The stock's id and the `source` of its data, or whichever of them is known."""
+    attrs = model.data.attrs
+    stock_id: str = attrs.get("stock_id", "")
+    if stock_id and source:
+        return f"{stock_id} ({source})"
+    name: str = attrs.get("name", "Unnamed stock")
+    return stock_id or source or name.replace("_", " ").capitalize()
+
+
 def report(
     result_or_model: Analysis | Posterior | StockModel,
     out: str | os.PathLike[str] = "assessment",
@@ -212,7 +224,7 @@ def report(
     out : str or path, default "assessment"
         The folder to write to. It is made if it does not exist.
     title : str, optional
-        The heading of the page. By default, the name of the data's file or data set.
+        The heading of the page. By default, the names of the stock and of its file.
     seed : int or numpy.random.Generator, default 1
         The seed of the sampling, the diagnostics and the projections. A posterior that
         was sampled with a whole number as its seed uses that number instead.
@@ -241,14 +253,11 @@ def report(
         )
     folder = Path(os.path.expanduser(out))
     model = model_to_report(result_or_model)
-    attrs = model.data.attrs
-    source = str(attrs.get("source", ""))
+    source = str(model.data.attrs.get("source", ""))
     inputs = _possible_inputs(folder, source)
     check_folder(folder, report_files(model, refit=refit), inputs)
 
-    title = title or source
-    if not title:
-        title = attrs.get("name", "Unnamed stock").replace("_", " ").capitalize()
+    title = title or default_title(model, source)
     if isinstance(result_or_model, Analysis):
         analysis = result_or_model if refit else without_refits(result_or_model)
     else:

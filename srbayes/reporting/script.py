@@ -74,7 +74,7 @@ def _distribution_to_python(prior: Distribution) -> str:
 # With their indent of 8, the lines of numbers are at most 88 characters long.
 NUMBERS_WIDTH = 80
 # The entries of a table's `attrs` that a model reads.
-ATTRS_TO_KEEP = ("units", "lag", "notes")
+ATTRS_TO_KEEP = ("units", "lag", "notes", "needs_growth")
 
 
 def _data_lines(data: pd.DataFrame) -> list[str]:

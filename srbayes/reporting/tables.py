@@ -168,8 +168,13 @@ def csv_files(analysis: Analysis) -> dict[str, bytes]:
     }
     if not analysis.advice.obstacle:
         tables["options.csv"] = analysis.advice.to_frame()
+    if analysis.advice.goal or not analysis.advice.obstacle:
         advice = pd.DataFrame([advice_row(analysis.advice)])
         tables["advice.csv"] = advice.set_index("year")
+    stock_id = analysis.model.data.attrs.get("stock_id")
+    if stock_id:
+        cell = str(escape_formula(stock_id))
+        tables = {name: table.assign(stock_id=cell) for name, table in tables.items()}
     return {name: csv_bytes(table) for name, table in tables.items()}
 
 # %% ../../nbs/api/reporting/tables.ipynb #41f3e30f

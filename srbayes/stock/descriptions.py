@@ -16,7 +16,7 @@ from ..inference.compiling import FloatArray
 
 # %% auto #0
 __all__ = ['STATUS_RATIOS', 'COMMON_LABELS', 'ObservedSeries', 'Residuals', 'DiagnosticPlan', 'Presentation', 'StockRecruitCurve',
-           'AdvicePlan', 'MarginalLikelihood', 'OpenQuestion']
+           'PastRuns', 'AdvicePlan', 'MarginalLikelihood', 'OpenQuestion']
 
 # %% ../../nbs/api/stock/descriptions.ipynb #0c6a1f10
 @dataclass(frozen=True, kw_only=True)
@@ -172,6 +172,13 @@ class StockRecruitCurve:
     ) = None
 
 # %% ../../nbs/api/stock/descriptions.ipynb #9000b367
+class PastRuns(NamedTuple):
+    """There is no quota up to `last_year`. The `obstacle` says what would allow one."""
+
+    last_year: int
+    obstacle: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class AdvicePlan:
     """The harvest options that a report should weigh.
@@ -188,6 +195,8 @@ class AdvicePlan:
         What the user must add before there can be any advice; empty if nothing.
     goal_cautions : tuple of str
         What the data say against one escapement goal. They are given beside the goal.
+    past_runs : PastRuns or None
+        The runs after the last count of spawners that the data show to be over.
     """
 
     kinds: tuple[str, ...] = ("catch",)
@@ -195,6 +204,7 @@ class AdvicePlan:
     by_escapement: bool = False
     obstacle: str = ""
     goal_cautions: tuple[str, ...] = ()
+    past_runs: PastRuns | None = None
 
 # %% ../../nbs/api/stock/descriptions.ipynb #1b654a52
 class MarginalLikelihood(NamedTuple):

@@ -214,6 +214,10 @@ class StockModel(Dynamics, Observations, Descriptions):
         """The user's options, with those that `sb.assess` adds to them."""
         return dict(stated)
 
+    def for_assessment(self) -> Self:
+        """The model less any part that an assessment must not report."""
+        return self
+
     def open_question(self) -> OpenQuestion | None:
         """What the model has had to guess at, if the user may know it."""
         return None

@@ -8,7 +8,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..decision.quota import next_quota
+from ..decision.escapement import EscapementGoal
+from ..decision.quota import goal_or_none, next_quota
 from ..decision.running import run_projection
 from ..errors import InputError
 from ..families import recommended_model
@@ -61,6 +62,11 @@ def _model_columns(model: StockModel, settings: RunSettings) -> Row:
     return row | {"lag": lag, "lag_source": source}
 
 # %% ../../nbs/api/studies/stock_row.ipynb #556b7aa8
+def _goal_columns(goal: EscapementGoal | None) -> Row:
+    """The ends of any escapement goal."""
+    return {} if goal is None else {"goal_lower": goal.lower, "goal_upper": goal.upper}
+
+
 def _advice_columns(posterior: Posterior, settings: RunSettings) -> Row:
     """The quota, its year and its risks, or else why there is none."""
     try:
@@ -69,7 +75,9 @@ def _advice_columns(posterior: Posterior, settings: RunSettings) -> Row:
         projection = run_projection(posterior, rules, quota.settings)
         (risks,) = projection.risk(quota.limit).to_dict("records")
     except InputError as error:
-        return {"advice_cautions": f"No quota. {error}"}
+        goal = goal_or_none(posterior)
+        reasons = [f"No quota. {error}", *(goal.cautions if goal else ())]
+        return _goal_columns(goal) | {"advice_cautions": " ".join(reasons)}
     cautions = [*projection.cautions, *(quota.goal.cautions if quota.goal else ())]
     added = [each for each in dict.fromkeys(cautions) if each not in posterior.cautions]
     if risks["p_worst_year"] > quota.risk:
@@ -82,6 +90,7 @@ def _advice_columns(posterior: Posterior, settings: RunSettings) -> Row:
         "quota": quota.amount,
         "p_worst_year": risks["p_worst_year"],
         "p_collapse": risks["p_collapse"],
+        **_goal_columns(quota.goal),
         "advice_cautions": " ".join(added),
     }
 

@@ -234,9 +234,10 @@ def assess_stocks(
         `cautions`. Each quantity, such as `msy`, has its median under its own name,
         and its 95% interval under `msy_lower` and `msy_upper`. Where a stock can be
         projected, `quota` is the advice for its `advice_year`, with the risks
-        `p_worst_year` and `p_collapse`, and any `advice_cautions`. What was assumed is
-        in `description`, `lag`, `lag_source` and a column for each option, such as
-        `option_shape`. Use only the rows in which `converged` is true.
+        `p_worst_year` and `p_collapse`, and any `advice_cautions`. An escapement goal
+        is in `goal_lower` and `goal_upper`. What was assumed is in `description`,
+        `lag`, `lag_source` and a column for each option, such as `option_shape`. Use
+        only the rows in which `converged` is true.
 
     Examples
     --------

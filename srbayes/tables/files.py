@@ -100,6 +100,16 @@ def _paired_with_indices(file: ParsedFile, files: Sequence[ParsedFile]) -> Parse
     )
 
 # %% ../../nbs/api/tables/files.ipynb #e5607189
+def _in_catch_files(files: Sequence[ParsedFile]) -> tuple[Hashable, ...]:
+    """The columns of those among several files that hold catches, and no index."""
+    columns: list[Hashable] = []
+    for file in files:
+        has_index = _roles_of_kind(file, "index", "effort")
+        if len(files) > 1 and "catch" in file.table and not has_index:
+            columns += list(file.table)
+    return tuple(columns)
+
+
 def _combined_attrs(files: Sequence[ParsedFile]) -> dict[Hashable, Any]:
     """The `attrs` of the table that is made of `files`."""
     header_by_role: dict[str, Hashable] = {}
@@ -116,6 +126,7 @@ def _combined_attrs(files: Sequence[ParsedFile]) -> dict[Hashable, Any]:
         "source": _source(files),
         "columns": header_by_role,
         "units": unit_by_role,
+        "in_catch_file": _in_catch_files(files),
         "reading": tuple(remarks),
         "notes": tuple(notes),
     }

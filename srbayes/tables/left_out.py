@@ -10,9 +10,11 @@ from collections.abc import Collection, Hashable, Sequence
 import numpy as np
 import pandas as pd
 
+from .choices import unused_name
 from .columns import index_role
 from .headers import header_key, role_of
 from srbayes.tables.hints import (
+    UNNAMED_PREFIX,
     UNUSED_PREFIX,
     columns_hint,
     file_header,
@@ -23,10 +25,10 @@ from .indices import index_suffixes
 from .precision import precision_of
 from .series import LEFT_OUT, FloatArray
 from .spare import columns_without_role, numbers_in, spare_columns
-from .topics import topic_of
+from .topics import is_bound, plain_words, topic_of
 
 # %% auto #0
-__all__ = ['left_out_caution', 'left_out_of_production', 'left_out_of_recruitment']
+__all__ = ['left_out_caution', 'other_removals', 'left_out_of_production', 'left_out_of_recruitment']
 
 # %% ../../nbs/api/tables/left_out.ipynb #f1edf202
 def left_out_caution(names: Sequence[Hashable], advice: str) -> list[str]:
@@ -68,19 +70,48 @@ def _is_derived(values: FloatArray, first: FloatArray, second: FloatArray) -> bo
 _SUM_TOLERANCE = 0.01  # relative; parts are often rounded
 
 
+def other_removals(frame: pd.DataFrame) -> dict[Hashable, FloatArray]:
+    """By header, the columns other than the catch that hold removals."""
+    headers = [file_header(frame, name) for name in frame.columns]
+    keys = set(map(header_key, headers))
+    removals = {}
+    for name, header in zip(frame.columns, headers, strict=True):
+        is_set_aside = name == unused_name(header)
+        if name != header and not is_set_aside:
+            continue
+        if role_of(name) or str(header).startswith((UNUSED_PREFIX, UNNAMED_PREFIX)):
+            continue
+        if is_bound(header, headers) or precision_of(header, keys):
+            continue
+        is_in_catch_file = name in frame.attrs.get("in_catch_file", ())
+        is_fleet = is_in_catch_file and (is_set_aside or topic_of(header) is None)
+        if is_fleet or topic_of(header) == "catch":
+            removals[header] = numbers_in(frame, name)
+    return {header: each for header, each in removals.items() if (each > 0).any()}
+
+
 def _catch_cautions(
     frame: pd.DataFrame, removals: dict[Hashable, FloatArray]
 ) -> list[str]:
     """A caution on columns of `removals` that the catch may not include."""
+    header = file_header(frame, "catch")
     catch = numbers_in(frame, "catch")
     has_catch = np.isfinite(catch)
     total = np.nansum([np.zeros(len(frame)), *removals.values()], axis=0)
     are_parts = np.allclose(total[has_catch], catch[has_catch], rtol=_SUM_TOLERANCE)
-    if are_parts or f"{UNUSED_PREFIX}landings" in map(str.lower, map(str, frame)):
+    is_total = role_of(header) == "catch" or "total" in plain_words(header)
+    if is_total and are_parts:
         return []
-    header = file_header(frame, "catch")
+    lacking = list(removals)
+    if is_total and "landings" in map(header_key, removals):
+        lacking = [
+            name
+            for name in removals
+            if header_key(name) not in ("landings", "discards")
+            or (removals[name] > catch * (1 + _SUM_TOLERANCE)).any()
+        ]
     advice = f"The catch must be all removals: add to {header!r} any that it lacks."
-    return left_out_caution(list(removals), advice)
+    return left_out_caution(lacking, advice)
 
 
 def _index_cautions(
@@ -94,6 +125,9 @@ def _index_cautions(
     advice = (
         f"If {each} an index of abundance, add it with {columns_hint(frame, choices)}."
     )
+    header = file_header(frame, "catch")
+    if role_of(header) != "catch":
+        advice += f" If {each} the catch of another fleet, add it to {header!r}."
     if any((values <= 0).any() for values in indices.values()):
         advice += ' Zeros need nonpositive="missing" (--nonpositive missing).'
     return left_out_caution(list(indices), advice)
@@ -148,15 +182,23 @@ def left_out_of_production(
 ) -> list[str]:
     """The cautions on a table in standard form, whose model uses these `indices`."""
     catch = numbers_in(frame, "catch")
-    spare = {
-        name: values
-        for name, values in spare_columns(frame).items()
-        if not any(_is_derived(values, catch, index) for index in indices)
-    }
+
+    def not_derived(columns: dict[Hashable, FloatArray]) -> dict[Hashable, FloatArray]:
+        return {
+            name: values
+            for name, values in columns.items()
+            if not any(_is_derived(values, catch, index) for index in indices)
+        }
+
+    spare = not_derived(spare_columns(frame))
+    removals = not_derived(other_removals(frame))
     if "spawners" in frame and "recruits" not in frame:  # perhaps from an egg survey
         spare[file_header(frame, "spawners")] = numbers_in(frame, "spawners")
-    removals = {name: spare[name] for name in spare if topic_of(name) == "catch"}
-    others = {name: spare[name] for name in spare if _could_be_index(name, spare[name])}
+    others = {
+        name: values
+        for name, values in spare.items()
+        if name not in removals and _could_be_index(name, values)
+    }
     cautions = _index_cautions(frame, others) + _catch_cautions(frame, removals)
     return cautions + _precision_cautions(frame) + _effort_cautions(frame, indices)
 

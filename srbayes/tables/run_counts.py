@@ -15,7 +15,7 @@ from .age_samples import age_counts, not_negative, sample_size_column
 from .columns import check_undisputed, table_error
 from .headers import header_key, role_of
 from .hints import columns_hint, file_header, own_headers
-from .left_out import left_out_caution
+from .left_out import left_out_caution, other_removals
 from .precision import precision_of
 from .runs import is_by_brood, recognise_run_table, run_columns
 from srbayes.tables.series import (
@@ -180,6 +180,7 @@ def _left_out(frame: pd.DataFrame) -> list[str]:
         for name in spare_columns(frame)
         if name not in used and topic_of(name) != "environment"
     ]
+    series += [name for name in other_removals(frame) if name not in (*series, *used)]
     precisions = [
         name
         for name in columns_without_role(frame)

@@ -116,6 +116,8 @@ def standardise(frame: pd.DataFrame) -> pd.DataFrame:
     notes += timing_notes(table, table.attrs.pop("timed", ()))
     if "stock_id" in table:
         table = _without_empty_indices(table)
+        for stock_id in table["stock_id"].dropna().unique():
+            table.attrs["stock_id"] = str(stock_id)
     add_notes(table, notes + _notes_on_possible_codes(table))
     _add_ices_descriptions(table)
     return table
