@@ -73,7 +73,9 @@ website:
               - api/errors.ipynb
               - api/defaults.ipynb
               - api/memory.ipynb
-              - api/formatting.ipynb
+              - api/messages.ipynb
+              - api/options/declaring.ipynb
+              - api/options/models.ipynb
               - api/papers.ipynb
               - api/fingerprint.ipynb
           - section: Tables

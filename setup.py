@@ -23,7 +23,12 @@ setup(
     packages=[*find_packages(include=["srbayes", "srbayes.*"]), "srbayes.data"],
     package_dir={"srbayes": "srbayes", "srbayes.data": "data"},
     package_data={
-        "srbayes": ["py.typed", "reporting/*.html", "reporting/*.css"],
+        "srbayes": [
+            "py.typed",
+            "reporting/*.html",
+            "reporting/*.css",
+            "words/*/*.toml",
+        ],
         "srbayes.data": ["*.csv", "*.toml"],
     },
 )

@@ -24,7 +24,9 @@ NOTEBOOKS = sorted(
 
 # Bottom first. A subpackage imports only from itself and from earlier layers.
 LAYERS = [
-    {"errors", "defaults", "fingerprint", "formatting", "data", "papers", "threads"},
+    {"messages"},
+    {"errors", "defaults", "fingerprint", "data", "papers", "threads"},
+    {"options"},
     {"tables", "datasets", "priors", "parallel", "rules", "memory", "background"},
     {"inference"},
     {"sampler", "age_structured"},

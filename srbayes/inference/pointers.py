@@ -72,7 +72,6 @@ def function_pointer(function: Callable[..., Any], signature: str) -> FunctionPo
 # Its arguments are each function's module, name and signature in turn.
 COMPILE_POINTERS = """
 import importlib, sys
-from srbayes.inference.pointers import function_pointer
 for module, name, signature in zip(sys.argv[1::3], sys.argv[2::3], sys.argv[3::3]):
     function = getattr(importlib.import_module(module), name)
     function_pointer(function, signature).compile()

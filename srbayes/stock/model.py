@@ -27,7 +27,7 @@ from .specification import Formulation, Specification, fix_parameters
 # %% auto #0
 __all__ = ['DEFAULT_DRAWS', 'DEFAULT_MAX_ITERATIONS', 'Model', 'prior_table', 'describe_fixed']
 
-# %% ../../nbs/api/stock/model.ipynb #0080a9a8
+# %% ../../nbs/api/stock/model.ipynb #5b9ec98a
 DEFAULT_DRAWS = defaults.DRAWS
 DEFAULT_MAX_ITERATIONS = defaults.MAX_ITERATIONS
 
@@ -35,9 +35,14 @@ DEFAULT_MAX_ITERATIONS = defaults.MAX_ITERATIONS
 class Model(Problem, Displayable):
     """A model bound to its data, ready to be fitted or sampled."""
 
+    Options: Any = Specification
+
     def __init__(self, specification: Specification, formulation: Formulation) -> None:
         formulation = fix_parameters(formulation)
         self.specification = specification
+        self.options = specification
+        if self.Options is not Specification:
+            self.options = self.Options(**specification.arguments())
         self.fixed = formulation.fixed
         self.stated_priors = formulation.stated_priors
         self.parameters = formulation.parameters

@@ -1,0 +1,1 @@
+"""Every option of the package, declared once. It imports no heavy library."""
