@@ -26,8 +26,8 @@ import numpy as np
 import pandas as pd
 
 import srbayes as sb
-from srbayes.decision.operating_model import choose_draws
-from srbayes.decision.projection import projection_settings
+from srbayes.advice.operating_model import choose_draws
+from srbayes.advice.projection import projection_settings
 from srbayes.inference.posterior import Posterior
 from srbayes.production import population
 from srbayes.production.layout import catchabilities

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import datasets, papers, plot, priors, rules
     from .assessment import assess
-    from .decision.bayes import bayes_rate
-    from .decision.running import project
-    from .decision.safety import highest_safe, uncertainty_table
-    from .decision.stochastic_msy import stochastic_msy
-    from .decision.table import decision_table
-    from .decision.yields import yield_profile
+    from .advice.rates import bayes_rate
+    from .advice.projection import project
+    from .advice.rates import highest_safe, uncertainty_table
+    from .advice.rates import stochastic_msy
+    from .advice.decision_table import decision_table
+    from .advice.escapement import yield_profile
     from .diagnostics.checks import diagnose
     from .dynamic_pool.model import DynamicPool
     from .errors import AssessmentWarning, InputError
@@ -45,22 +45,22 @@ _HOMES = {
     "assess": "assessment",
     "assess_stocks": "studies.stocks",
     "average": "inference.average",
-    "bayes_rate": "decision.bayes",
+    "bayes_rate": "advice.rates",
     "brood_table": "salmon.brood_table",
     "closed_loop": "studies.closed_loop",
     "compare": "inference.comparison",
-    "decision_table": "decision.table",
+    "decision_table": "advice.decision_table",
     "diagnose": "diagnostics.checks",
     "empirical_prior": "studies.borrowing",
-    "highest_safe": "decision.safety",
-    "project": "decision.running",
+    "highest_safe": "advice.rates",
+    "project": "advice.projection",
     "read": "tables.files",
     "report": "reporting.page",
     "ricker_points": "recruitment.ricker",
     "self_test": "studies.calibration",
-    "stochastic_msy": "decision.stochastic_msy",
-    "uncertainty_table": "decision.safety",
-    "yield_profile": "decision.yields",
+    "stochastic_msy": "advice.rates",
+    "uncertainty_table": "advice.rates",
+    "yield_profile": "advice.escapement",
 }
 __all__ = [
     "AgeStructured",

@@ -16,8 +16,8 @@ from typing import Any
 
 import pandas as pd
 
-from .decision.choices import DEFAULT_HORIZON, DEFAULT_RISK, advice_choices
-from .decision.settings import Interim
+from .advice.operating_model import Interim
+from .advice.quota import DEFAULT_HORIZON, DEFAULT_RISK, advice_choices
 from .errors import InputError, Seed, check_choice, whole_seed
 from .families import FAMILIES, check_options, model_family, recommended_model
 from .inference.posterior import Posterior

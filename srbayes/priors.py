@@ -5,13 +5,15 @@
 # %% ../nbs/api/priors.ipynb #fa6cdb12
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, special, stats
+from scipy.optimize import elementwise
 
 from .errors import InputError, check_choice, check_number
+from .messages import Message
 
 # %% auto #0
 __all__ = ['lognormal', 'resilience', 'precision_gamma', 'truncated', 'matching_beta']
@@ -70,23 +72,15 @@ def check_prior(name: str, dist: object) -> Distribution:
         )
     return dist
 
-# %% ../nbs/api/priors.ipynb #a7fb9e9d
-class _LogInterval(NamedTuple):
+# %% ../nbs/api/priors.ipynb #dc6c60c7
+def _log_interval(lower: float, upper: float, level: float) -> tuple[float, ...]:
     """The logarithm of each end of an interval, and the probability beyond each."""
-
-    log_lower: float
-    log_upper: float
-    tail: float
-
-
-def _check_interval(lower: float, upper: float, level: float) -> _LogInterval:
-    """A central interval on the log scale, if its ends are positive and in order."""
     lower = check_number("lower", lower, 0, np.inf)
     upper = check_number("upper", upper, lower, np.inf)
     level = check_number("level", level, 0, 1)
-    return _LogInterval(np.log(lower), np.log(upper), tail=(1 - level) / 2)
+    return np.log(lower), np.log(upper), (1 - level) / 2
 
-# %% ../nbs/api/priors.ipynb #f61ccf2a
+# %% ../nbs/api/priors.ipynb #8879241f
 def lognormal(lower: float, upper: float, level: float = 0.95) -> Distribution:
     """Make the lognormal distribution that has a given central interval.
 
@@ -111,7 +105,7 @@ def lognormal(lower: float, upper: float, level: float = 0.95) -> Distribution:
     >>> print(f"{prior.median():.2f}")
     0.30
     """
-    log_lower, log_upper, tail = _check_interval(lower, upper, level)
+    log_lower, log_upper, tail = _log_interval(lower, upper, level)
     normal_score = -special.ndtri(tail)  # 1.96 for a 95% interval
     log_sd = (log_upper - log_lower) / (2 * normal_score)
     median = np.exp((log_lower + log_upper) / 2)
@@ -152,15 +146,7 @@ def resilience(category: str) -> Distribution:
     lower, upper = _RESILIENCE_RANGES[category]
     return lognormal(lower, upper)
 
-# %% ../nbs/api/priors.ipynb #763e3d49
-# A precision is the standard deviation to this power.
-_PRECISION_POWER = -2
-# The search for the shape goes up to this, where the gamma is all but one point,
-_LARGEST_GAMMA_SHAPE = 1e12
-# and down to where the lower quantile is about exp(-500). Much less would underflow.
-_SMALLEST_LOG_QUANTILE = -500
-
-
+# %% ../nbs/api/priors.ipynb #83c08e0b
 def precision_gamma(lower: float, upper: float, level: float = 0.95) -> Distribution:
     """Make a prior for a standard deviation whose precision, 1/sd^2, is gamma.
 
@@ -185,7 +171,7 @@ def precision_gamma(lower: float, upper: float, level: float = 0.95) -> Distribu
     >>> print(f"{prior.cdf(0.05):.2f} and {prior.cdf(0.15):.2f}")
     0.10 and 0.90
     """
-    log_lower, log_upper, tail = _check_interval(lower, upper, level)
+    log_lower, log_upper, tail = _log_interval(lower, upper, level)
     wanted_width = 2 * (log_upper - log_lower)  # of the log precision's interval
 
     def excess_width(log_shape: float) -> float:
@@ -196,8 +182,9 @@ def precision_gamma(lower: float, upper: float, level: float = 0.95) -> Distribu
         return float(np.log(upper_quantile) - np.log(lower_quantile) - wanted_width)
 
     # A small shape gives a wide interval, with a lower quantile near tail**(1/shape).
-    widest = np.log(np.log(tail) / _SMALLEST_LOG_QUANTILE)
-    narrowest = np.log(_LARGEST_GAMMA_SHAPE)
+    # That would underflow if it were much below exp(-500).
+    widest = np.log(np.log(tail) / -500)
+    narrowest = np.log(1e12)  # where the gamma is all but one point
     if not excess_width(widest) > 0 > excess_width(narrowest):
         raise InputError(
             f"The range {lower} to {upper} is too wide or too narrow for a gamma. "
@@ -205,7 +192,7 @@ def precision_gamma(lower: float, upper: float, level: float = 0.95) -> Distribu
         )
     shape = np.exp(optimize.brentq(excess_width, widest, narrowest))
     scale = upper * np.sqrt(special.gammaincinv(shape, tail))
-    return stats.gengamma(shape, _PRECISION_POWER, scale=scale)
+    return stats.gengamma(shape, -2, scale=scale)
 
 # %% ../nbs/api/priors.ipynb #3d160fd6
 def _log_difference(first: ArrayLike, second: ArrayLike) -> _FloatArray:
@@ -226,37 +213,22 @@ def _log_mass(dist: Distribution, lower: ArrayLike, upper: ArrayLike) -> _FloatA
         from_right = _log_difference(log_right_tail, dist.logsf(upper))
     return np.where(log_left_tail < log_right_tail, from_left, from_right)
 
-# %% ../nbs/api/priors.ipynb #1d6a4572
-_BITS_IN_A_FLOAT = 64
-
-
-def _float_to_rank(values: _FloatArray) -> NDArray[np.int64]:
-    """Integers that are in the same order as `values`, one apart for neighbours."""
-    magnitudes = np.abs(values).view(np.int64)
-    return np.where(values < 0, -magnitudes, magnitudes)
-
-
-def _rank_to_float(ranks: NDArray[np.int64]) -> _FloatArray:
-    """The floats that have these ranks."""
-    return np.copysign(np.abs(ranks).view(np.float64), ranks)
-
-
-def _quantiles_by_bisection(
-    dist: Distribution, probability: _FloatArray
-) -> _FloatArray:
+# %% ../nbs/api/priors.ipynb #9f584a98
+def _quantiles_from_cdf(dist: Distribution, probability: _FloatArray) -> _FloatArray:
     """The quantiles of `dist`, from its distribution function alone."""
-    lowest, highest = _float_to_rank(np.array(dist.support(), dtype=float))
-    low = np.full(probability.shape, lowest)
-    high = np.full(probability.shape, highest)
-    for _ in range(_BITS_IN_A_FLOAT):
-        # This is (low + high) // 2, in a form that cannot overflow.
-        middle = low // 2 + high // 2 + (low % 2 + high % 2) // 2
-        too_low = dist.cdf(_rank_to_float(middle)) < probability
-        low = np.where(too_low, middle, low)
-        high = np.where(too_low, high, middle)
-    return _rank_to_float(high)
+    powers = 2.0 ** np.arange(-1074, 1024)
+    points = np.unique(np.clip([*-powers, 0, *powers], *dist.support()))
+    with np.errstate(all="ignore"):
+        cumulative = np.maximum.accumulate(np.nan_to_num(dist.cdf(points)))
+        above = np.searchsorted(cumulative, probability).clip(1, len(points) - 1)
+        root = elementwise.find_root(
+            lambda x, probability: dist.cdf(x) - probability,
+            (points[above - 1], points[above]),
+            args=(probability,),
+        )
+    return np.asarray(np.where(root.success, root.x, points[above]))
 
-# %% ../nbs/api/priors.ipynb #bbed6b72
+# %% ../nbs/api/priors.ipynb #7785647d
 class _Truncated(stats.rv_continuous):  # type: ignore[misc]
     """The distribution `parent`, restricted to the range from `a` to `b`."""
 
@@ -275,49 +247,33 @@ class _Truncated(stats.rv_continuous):  # type: ignore[misc]
         return np.exp(np.minimum(log_share, 0))
 
     def _logpdf(self, x: _FloatArray) -> _FloatArray:
-        """The log density."""
         return np.asarray(self.parent.logpdf(x) - self.log_mass)
 
     def _pdf(self, x: _FloatArray) -> _FloatArray:
-        """The density."""
         return np.exp(self._logpdf(x))
 
     def _cdf(self, x: _FloatArray) -> _FloatArray:
-        """The probability below `x`."""
         return self._probability_between(self.a, x)
 
     def _sf(self, x: _FloatArray) -> _FloatArray:
-        """The probability above `x`."""
         return self._probability_between(x, self.b)
 
     def _ppf(self, probability: _FloatArray) -> _FloatArray:
-        """The quantiles."""
-        quantiles = _truncated_quantiles(self, np.atleast_1d(probability))
-        return quantiles.reshape(np.shape(probability))
-
-# %% ../nbs/api/priors.ipynb #ecaa3214
-# A quantile is accepted if its probability is right to within this. Simply chosen.
-_QUANTILE_TOLERANCE = 1e-10
-
-
-def _truncated_quantiles(dist: _Truncated, probability: _FloatArray) -> _FloatArray:
-    """The quantiles of a truncated distribution."""
-    parent = dist.parent
-    mass = np.exp(dist.log_mass)
-    quantiles = np.empty(probability.shape)
-    with np.errstate(all="ignore"):
-        # The parent's probability on each side of the quantile.
-        below = parent.cdf(dist.a) + probability * mass
-        above = parent.sf(dist.b) + (1 - probability) * mass
-        on_left = below < above
-        quantiles[on_left] = parent.ppf(below[on_left])
-        quantiles[~on_left] = parent.isf(above[~on_left])
-        quantiles = np.clip(quantiles, dist.a, dist.b)
-
-        accurate = np.abs(dist.cdf(quantiles) - probability) < _QUANTILE_TOLERANCE
+        wanted = np.atleast_1d(probability)
+        mass = np.exp(self.log_mass)
+        quantiles = np.empty(wanted.shape)
+        with np.errstate(all="ignore"):
+            # The parent's probability on each side of the quantile.
+            below = self.parent.cdf(self.a) + wanted * mass
+            above = self.parent.sf(self.b) + (1 - wanted) * mass
+            on_left = below < above
+            quantiles[on_left] = self.parent.ppf(below[on_left])
+            quantiles[~on_left] = self.parent.isf(above[~on_left])
+            quantiles = np.clip(quantiles, self.a, self.b)
+            accurate = np.abs(self.cdf(quantiles) - wanted) < 1e-10
         if not accurate.all():
-            quantiles[~accurate] = _quantiles_by_bisection(dist, probability[~accurate])
-    return quantiles
+            quantiles[~accurate] = _quantiles_from_cdf(self, wanted[~accurate])
+        return np.asarray(quantiles.reshape(np.shape(probability)))
 
 # %% ../nbs/api/priors.ipynb #1e8c031d
 # The mass is a difference of two tail probabilities. At this share of the tail, it
@@ -367,18 +323,14 @@ def truncated(dist: Distribution, lower: float, upper: float) -> Distribution:
         )
     return _Truncated(dist, a=start, b=stop, name="truncated").freeze()
 
-# %% ../nbs/api/priors.ipynb #697bf5be
-# Beyond 8 standard deviations is about 1e-15 of a normal. The spacing, of 1/40, was
-# simply chosen.
-_NORMAL_SCORES = np.linspace(-8, 8, 641)
-
-
+# %% ../nbs/api/priors.ipynb #c0949dd5
 def _mean_and_variance(dist: Distribution) -> tuple[float, float]:
     """The first two moments of a distribution."""
     if not (isinstance(dist.dist, _Truncated) and np.isfinite(dist.support()).all()):
         return float(dist.mean()), float(dist.var())
-    quantiles = dist.ppf(special.ndtr(_NORMAL_SCORES))
-    weights = special.softmax(-(_NORMAL_SCORES**2) / 2)
+    scores = np.linspace(-8, 8, 641)  # all but about 1e-15 of a normal
+    quantiles = dist.ppf(special.ndtr(scores))
+    weights = special.softmax(-(scores**2) / 2)
     mean = weights @ quantiles
     variance = weights @ (quantiles - mean) ** 2
     return float(mean), float(variance)
@@ -432,66 +384,46 @@ def matching_beta(
         )
     return stats.beta(mean * concentration, (1 - mean) * concentration)
 
-# %% ../nbs/api/priors.ipynb #47cd340d
-# Two significant figures are enough for a prior, unless its quantiles are close.
-_FEWEST_FIGURES = 2
-_MOST_FIGURES = 12
-# A number with up to this many digits is written out, and not as a power of ten.
-_PLAIN_DIGITS = 7
-
-
-def _round_to_figures(value: float, figures: int) -> str:
-    """`value` to so many significant figures, with commas between the thousands."""
-    rounded = float(f"{value:.{figures}g}")
-    digits = max(figures, _PLAIN_DIGITS)
-    return f"{rounded:,.{digits}g}"
-
-
-def _round_apart(values: ArrayLike) -> list[str]:
-    """`values` to the fewest significant figures that tell them apart."""
-    for figures in range(_FEWEST_FIGURES, _MOST_FIGURES + 1):
-        texts = [_round_to_figures(value, figures) for value in np.asarray(values)]
-        if len(set(texts)) == len(texts):
+# %% ../nbs/api/priors.ipynb #059332ea
+def _round_apart(values: ArrayLike) -> tuple[list[float], int]:
+    """`values` to the fewest significant figures, from 2, that tell them apart."""
+    for figures in range(2, 13):
+        rounded = [float(f"{value:.{figures}g}") for value in np.asarray(values)]
+        if len(set(rounded)) == len(rounded):
             break
-    return texts
-
-# %% ../nbs/api/priors.ipynb #8dbbb0d0
-_FAMILY_NAMES = {
-    "lognorm": "lognormal",
-    "norm": "normal",
-    "halfnorm": "half-normal",
-    "truncnorm": "truncated normal",
-    "invgamma": "inverse gamma",
-    "expon": "exponential",
-    "loguniform": "log-uniform",
-    "reciprocal": "log-uniform",
-    "gengamma": "generalised gamma",
-}
+    return rounded, figures
 
 
-def _family_name(dist: Distribution) -> str:
-    """The name of a distribution's family, in words."""
+def _describe_family(dist: Distribution) -> Message:
+    """The name of a distribution's family."""
     family = dist.dist
     if isinstance(family, _Truncated):
-        return f"{_family_name(family.parent)} cut to {family.a:g} to {family.b:g}"
-    if family.name == "gengamma" and len(dist.args) >= 2:
-        power = dist.args[1]
-        if power == _PRECISION_POWER:
-            return "gamma on the precision"
-    if family.name == "Distribution":  # scipy's name for one that was given none
-        return "histogram" if isinstance(family, stats.rv_histogram) else "custom"
-    return str(_FAMILY_NAMES.get(family.name, family.name))
+        parent = _describe_family(family.parent)
+        return Message(
+            "priors.truncated", parent=parent, lower=family.a, upper=family.b
+        )
+    name = family.name
+    if name == "gengamma" and dist.args[1:2] == (-2,):
+        name = "precision_gamma"
+    if name == "Distribution":  # scipy's name for one that was given none
+        name = "histogram" if isinstance(family, stats.rv_histogram) else "custom"
+    return Message("priors.family", name=name)
 
-# %% ../nbs/api/priors.ipynb #c1bc0c22
-def describe_prior(dist: Distribution) -> str:
+# %% ../nbs/api/priors.ipynb #3dc5f8e5
+def describe_prior(dist: Distribution) -> Message:
     """A short label, such as "lognormal, median 0.3, 95% in 0.042 to 2.1"."""
-    family = _family_name(dist)
-    if family == "uniform":
-        lowest, highest = dist.support()
-        return f"{family} from {lowest:,.6g} to {highest:,.6g}"
-    if family == "log-uniform":
-        lower, upper = _round_apart(dist.support())
-        return f"{family} from {lower} to {upper}"
+    family = _describe_family(dist)
+    if dist.dist.name == "uniform":
+        return Message("priors.flat", family=family, ends=dist.support(), digits=6)
+    if dist.dist.name in ("loguniform", "reciprocal"):
+        ends, figures = _round_apart(dist.support())
+        return Message("priors.flat", family=family, ends=ends, digits=max(figures, 7))
     with np.errstate(all="ignore"):
-        median, lower, upper = _round_apart(dist.ppf([0.5, 0.025, 0.975]))
-    return f"{family}, median {median}, 95% in {lower} to {upper}"
+        (median, *ends), figures = _round_apart(dist.ppf([0.5, 0.025, 0.975]))
+    return Message(
+        "priors.quantiles",
+        family=family,
+        median=median,
+        ends=ends,
+        digits=max(figures, 7),
+    )

@@ -18,15 +18,10 @@ from .errors import InputError, check_number
 __all__ = ['Rule', 'Estimate', 'ConstantCatch', 'ConstantRate', 'ConstantEscapement', 'HockeyStick', 'Ices', 'Precautionary',
            'Capped']
 
-# %% ../nbs/api/rules.ipynb #6818000d
+# %% ../nbs/api/rules.ipynb #f2b689af
 FloatArray = NDArray[np.float64]
 
-
-def _no_uncertainty() -> FloatArray:
-    """The draws of an exactly known quantity, relative to its estimate."""
-    return np.ones(1)
-
-# %% ../nbs/api/rules.ipynb #ecb41cec
+# %% ../nbs/api/rules.ipynb #40581ea9
 @dataclass(frozen=True)
 class Estimate:
     """What the assessment tells a harvest control rule at the start of a year.
@@ -75,14 +70,19 @@ class Estimate:
     # For the rules that take percentiles: draws of u_MSY * B, of B / B_MSY and of MSY,
     # each over the value that the estimates above give it. Where each future has its
     # own assessment, they are by (future, draw).
-    _catch_ratios: FloatArray = field(default_factory=_no_uncertainty, repr=False)
-    _status_ratios: FloatArray = field(default_factory=_no_uncertainty, repr=False)
-    _msy_ratios: FloatArray = field(default_factory=_no_uncertainty, repr=False)
+    _catch_ratios: FloatArray = field(default_factory=lambda: np.ones(1), repr=False)
+    _status_ratios: FloatArray = field(default_factory=lambda: np.ones(1), repr=False)
+    _msy_ratios: FloatArray = field(default_factory=lambda: np.ones(1), repr=False)
 
 
 Rule = Callable[[Estimate], FloatArray | float]
 
-# %% ../nbs/api/rules.ipynb #9ed53e43
+# %% ../nbs/api/rules.ipynb #5c446f36
+def is_rule(candidate: object) -> bool:
+    """Whether it can be called and is not a class, such as `Ices` for `Ices()`."""
+    return callable(candidate) and not isinstance(candidate, type)
+
+# %% ../nbs/api/rules.ipynb #955ac0f5
 @dataclass(frozen=True)
 class ConstantCatch:
     """The same quota every year.
@@ -102,14 +102,13 @@ class ConstantCatch:
     catch: float
 
     def __post_init__(self) -> None:
-        """Check the argument."""
         check_number("catch", self.catch, 0, np.inf, "[)")
 
     def __call__(self, estimate: Estimate) -> float:
         """The quota, which is the same in every future."""
         return self.catch
 
-# %% ../nbs/api/rules.ipynb #ab363dd5
+# %% ../nbs/api/rules.ipynb #4f8cc3ff
 @dataclass(frozen=True)
 class ConstantRate:
     """The same share of the estimated stock every year.
@@ -123,14 +122,13 @@ class ConstantRate:
     rate: float
 
     def __post_init__(self) -> None:
-        """Check the argument."""
         check_number("rate", self.rate, 0, 1, "[]")
 
     def __call__(self, estimate: Estimate) -> FloatArray:
         """The quota in each future."""
         return self.rate * estimate.stock
 
-# %% ../nbs/api/rules.ipynb #af7c561f
+# %% ../nbs/api/rules.ipynb #c0ad2074
 @dataclass(frozen=True)
 class ConstantEscapement:
     """All of the estimated stock above a fixed escapement.
@@ -144,14 +142,13 @@ class ConstantEscapement:
     escapement: float
 
     def __post_init__(self) -> None:
-        """Check the argument."""
         check_number("escapement", self.escapement, 0, np.inf, "[)")
 
     def __call__(self, estimate: Estimate) -> FloatArray:
         """The quota in each future."""
         return np.maximum(estimate.stock - self.escapement, 0)
 
-# %% ../nbs/api/rules.ipynb #20b62df0
+# %% ../nbs/api/rules.ipynb #5e6f0e12
 @dataclass(frozen=True)
 class HockeyStick:
     """A harvest rate that falls linearly to 0 between a trigger and a limit.
@@ -173,7 +170,6 @@ class HockeyStick:
     limit: float = 0.1
 
     def __post_init__(self) -> None:
-        """Check the arguments."""
         if self.rate is not None:
             check_number("rate", self.rate, 0, 1, "[]")
         trigger = check_number("trigger", self.trigger, 0, 1, "(]")
@@ -197,7 +193,7 @@ def _median_status(estimate: Estimate) -> FloatArray:
     median_ratio = np.median(estimate._status_ratios, axis=-1)
     return np.asarray(estimate.stock / estimate.b_msy * median_ratio)
 
-# %% ../nbs/api/rules.ipynb #54070b7d
+# %% ../nbs/api/rules.ipynb #4b2fb1d1
 @dataclass(frozen=True)
 class Ices:
     """The ICES MSY rule for production models.
@@ -215,7 +211,6 @@ class Ices:
     percentile: float = 35
 
     def __post_init__(self) -> None:
-        """Check the argument."""
         check_number("percentile", self.percentile, 1, 99, "[]")
 
     def __call__(self, estimate: Estimate) -> FloatArray:
@@ -266,7 +261,7 @@ def _ramped_share(
         return np.asarray(np.interp(status, [0, *STATUS_GRID], [0, *on_grid]))
     return _percentiles(status, draws, status_ratios, percentile)
 
-# %% ../nbs/api/rules.ipynb #74a86552
+# %% ../nbs/api/rules.ipynb #6b922439
 @dataclass(frozen=True)
 class Precautionary:
     """The default rule: a low percentile of the catch at u_MSY, and never above MSY.
@@ -305,7 +300,6 @@ class Precautionary:
     cut: float = 0.5
 
     def __post_init__(self) -> None:
-        """Check the arguments."""
         check_number("percentile", self.percentile, 1, 99, "[]")
         check_number("trigger", self.trigger, 0, 3, "(]")
         check_number("msy_percentile", self.msy_percentile, 1, 99, "[]")
@@ -331,7 +325,7 @@ class Precautionary:
         capped = np.minimum(estimate.stock * share, estimate.b_msy * msy_share)
         return np.asarray(estimate.u_msy * capped)
 
-# %% ../nbs/api/rules.ipynb #30c0d76b
+# %% ../nbs/api/rules.ipynb #4cfdaba8
 @dataclass(frozen=True)
 class Capped:
     """Another rule, with a cap on how far the quota can change in a year.
@@ -358,9 +352,8 @@ class Capped:
     change: float = 0.2
 
     def __post_init__(self) -> None:
-        """Check the arguments."""
         check_number("change", self.change, 0, 1, "(]")
-        if not callable(self.rule) or isinstance(self.rule, type):
+        if not is_rule(self.rule):
             raise InputError(
                 "Capped needs a rule to cap, as in "
                 "Capped(ConstantRate(0.1), change=0.2)."

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import srbayes as sb
+from srbayes.advice.quota import advice_choices
 from srbayes.cli import main
-from srbayes.decision.choices import advice_choices
 from srbayes.reporting.advice import advise
 from srbayes.reporting.analysis import run_record
 from srbayes.reporting.script import repeat_script

@@ -15,9 +15,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import srbayes as sb
+from srbayes.advice.quota import AdviceChoices, next_quota
 from srbayes.cli import command, flags, inputs
-from srbayes.decision.choices import AdviceChoices
-from srbayes.decision.quota import next_quota
 from srbayes.families import FAMILIES, recommended_model
 
 

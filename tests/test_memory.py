@@ -9,7 +9,8 @@ import pytest
 
 import srbayes as sb
 from srbayes import memory
-from srbayes.decision import running, table
+from srbayes.advice import decision_table as table
+from srbayes.advice import projection as running
 from srbayes.inference import bootstrap, grid
 from srbayes.sampler import chains
 from srbayes.studies import closed_loop

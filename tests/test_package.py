@@ -20,7 +20,7 @@ MODEL_METHODS = {"data", "priors", "fit", "sample", "grid", "replace", "pairs"}
 RESULTS = """
 inference.fit.Fit inference.profile.Profile inference.bootstrap.Bootstrap
 inference.posterior.Posterior inference.grid.Grid inference.average.Average
-decision.yields.YieldProfile decision.bayes.BayesRate decision.projection.Projection
+advice.escapement.YieldProfile advice.rates.BayesRate advice.projection.Projection
 studies.closed_loop.ClosedLoop studies.calibration.SelfTest
 diagnostics.checks.Diagnostics assessment.Assessment reporting.advice.Advice
 """

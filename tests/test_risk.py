@@ -8,9 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import srbayes as sb
-from srbayes.decision.futures import check_level, describe_level
-from srbayes.decision.risk import CRITERIA
-from srbayes.decision.safety import search_highest_safe
+from srbayes.advice.rates import search_highest_safe
+from srbayes.advice.risk import CRITERIA, describe_level, parse_level
 from srbayes.rules import ConstantCatch, ConstantRate
 
 CERTAIN = {"measurement": 0, "process": False, "estimation": False, "draws": 1}
@@ -89,7 +88,7 @@ def test_plots_name_their_limit(biomass, level, words):
 )
 def test_a_bad_level_is_refused(level, message):
     with pytest.raises(sb.InputError, match=f"--limit.*{message}"):
-        check_level(level, "--limit")
+        parse_level(level, "--limit")
 
 
 def test_a_level_that_the_model_lacks_is_refused(biomass):

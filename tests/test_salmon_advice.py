@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import srbayes as sb
-from srbayes.decision.escapement import escapement_goal
+from srbayes.advice.escapement import escapement_goal
 from srbayes.recruitment.descriptions import chance_below
 from srbayes.reporting.text import describe_status
 

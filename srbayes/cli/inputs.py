@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ..advice.quota import AdviceChoices, advice_choices
 from srbayes.cli.flags import (
     ADVICE_FLAGS,
     COMMON_MODEL_FLAGS,
@@ -22,7 +23,6 @@ from srbayes.cli.flags import (
 )
 from .parsing import parse_columns, parse_priors
 from ..datasets import load
-from ..decision.choices import AdviceChoices, advice_choices
 from ..errors import InputError
 from ..families import FAMILIES, check_options, model_family
 from ..stock.model import DEFAULT_DRAWS

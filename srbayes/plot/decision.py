@@ -11,9 +11,9 @@ from itertools import cycle
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..decision import yields
-from ..decision.bayes import BayesRate
-from ..decision.escapement import EscapementGoal
+from ..advice import escapement as yields
+from ..advice.escapement import EscapementGoal
+from ..advice.rates import BayesRate
 from ..inference.average import Average
 from ..inference.results import Result
 from srbayes.plot.style import (

@@ -14,7 +14,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from srbayes.decision.futures import (
+from ..advice.operating_model import build_operating_model, choose_draws
+from ..advice.projection import Projection, first_futures, projection_settings
+from srbayes.advice.risk import (
+    CRITERIA,
     UNFISHED,
     Level,
     describe_level,
@@ -22,9 +25,6 @@ from srbayes.decision.futures import (
     projected_trajectory,
     reference_point,
 )
-from ..decision.operating_model import build_operating_model, choose_draws
-from ..decision.projection import Projection, first_futures, projection_settings
-from ..decision.risk import CRITERIA
 from ..errors import check_choice
 from srbayes.plot.style import (
     BLUE,

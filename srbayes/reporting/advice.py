@@ -13,11 +13,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..decision.choices import AdviceChoices
-from ..decision.futures import counted_years
-from ..decision.projection import Projection, first_futures
-from ..decision.quota import Quota, goal_or_none, next_quota, quota_or_nan
-from ..decision.running import run_projection
+from ..advice.projection import Projection, first_futures, run_projection
+from srbayes.advice.quota import (
+    AdviceChoices,
+    Quota,
+    goal_or_none,
+    next_quota,
+    quota_or_nan,
+)
+from ..advice.risk import counted_years
 from ..errors import InputError
 from ..inference.posterior import Posterior
 from . import headline

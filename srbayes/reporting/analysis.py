@@ -14,8 +14,8 @@ from typing import Any
 import pandas as pd
 
 from .. import defaults
-from ..decision.bayes import BayesRate, bayes_rate
-from ..decision.choices import AdviceChoices
+from ..advice.quota import AdviceChoices
+from ..advice.rates import BayesRate, bayes_rate
 from ..diagnostics.checks import Diagnostics, diagnose
 from ..errors import InputError, Seed, whole_seed
 from ..inference.posterior import Posterior, SamplingCall, sampling_call

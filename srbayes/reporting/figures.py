@@ -21,7 +21,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from .. import plot
-from ..decision.escapement import escapement_goal
+from ..advice.escapement import escapement_goal
 from ..errors import InputError, check_choice
 from ..inference.posterior import Posterior
 from ..plot.style import GREY, labelled_axes, thinned

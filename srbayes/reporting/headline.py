@@ -11,11 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from .. import rules
-from ..decision.escapement import EscapementGoal
-from ..decision.futures import describe_level
-from ..decision.quota import GoalRule, Quota
-from ..decision.risk import is_safe
-from ..decision.safety import REAL_CHANCE_OF_COLLAPSE
+from ..advice.escapement import EscapementGoal
+from ..advice.quota import GoalRule, Quota
+from ..advice.rates import REAL_CHANCE_OF_COLLAPSE
+from ..advice.risk import describe_level, is_safe
 from ..messages import format_estimate, format_probability
 from ..stock.protocol import StockModel
 

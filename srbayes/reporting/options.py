@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..decision.choices import FLEET_RATE
-from ..decision.futures import Level
-from ..decision.projection import Projection
-from ..decision.quota import Quota
-from ..decision.running import run_projection
-from ..decision.safety import HighestSafe, search_highest_safe
+from ..advice.operating_model import FLEET_RATE
+from ..advice.projection import Projection, run_projection
+from ..advice.quota import Quota
+from ..advice.rates import HighestSafe, search_highest_safe
+from ..advice.risk import Level
 from ..errors import InputError
 from ..inference.posterior import Posterior
 from ..rules import ConstantCatch, ConstantRate

@@ -18,7 +18,7 @@ import pandas as pd
 from scipy import stats
 
 from .. import rules
-from ..decision.choices import AdviceChoices
+from ..advice.quota import AdviceChoices
 from ..priors import Distribution
 from .analysis import RunRecord
 from ..stock.protocol import StockModel

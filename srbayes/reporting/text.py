@@ -10,8 +10,8 @@ from decimal import ROUND_DOWN, Context
 import numpy as np
 import pandas as pd
 
-from ..decision.futures import describe_level
-from ..decision.projection import projected_years
+from ..advice.projection import projected_years
+from ..advice.risk import describe_level
 from ..inference.posterior import Posterior
 from ..inference.results import quantity_values
 from ..messages import format_estimate, format_probability

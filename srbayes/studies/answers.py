@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..decision.choices import AdviceChoices
-from ..decision.quota import quota_or_nan
+from ..advice.quota import AdviceChoices, quota_or_nan
 from ..inference.posterior import Posterior
 from ..inference.results import central_interval, flag_table, quantity_values
 from ..parallel import progress_bar, run_jobs

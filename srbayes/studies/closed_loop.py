@@ -13,17 +13,23 @@ from typing import Any, NamedTuple, Protocol, cast, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from ..decision.engine import initial_estimate, simulate
-from ..decision.operating_model import OperatingModel, build_operating_model
-from ..decision.projection import Projection, describe_horizon, table_by_rule
-from srbayes.decision.running import (
+from srbayes.advice.operating_model import (
+    OperatingModel,
+    ProjectionSettings,
+    build_operating_model,
+    initial_estimate,
+    repeatable_seed,
+    simulate,
+)
+from srbayes.advice.projection import (
+    Projection,
     Rules,
+    describe_horizon,
     named_rules,
     numbers_in_years,
     projection_cautions,
-    repeatable_seed,
+    table_by_rule,
 )
-from ..decision.settings import ProjectionSettings
 from ..errors import InputError, Seed, check_choice, check_count, warn
 from ..inference.average import Average
 from ..inference.posterior import Posterior

@@ -12,8 +12,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from ..decision.engine import apply_rule
-from ..decision.operating_model import OperatingModel
+from ..advice.operating_model import OperatingModel, apply_rule
 from ..inference.compiling import FloatArray
 from ..rules import Estimate, Rule
 from ..stock.estimate import TINY, with_draws_of

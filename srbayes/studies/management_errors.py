@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..decision.futures import Futures
-from ..decision.risk import BoolArray, MonteCarloMean
+from ..advice.operating_model import BoolArray, Futures
+from ..advice.risk import MonteCarloMean
 from ..inference.compiling import FloatArray
 from .reassessment import AssessmentOutput, stack_outputs, succeeded
 

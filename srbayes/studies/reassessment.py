@@ -12,9 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..decision.choices import advice_settings
-from ..decision.engine import initial_estimate
-from ..decision.operating_model import build_operating_model
+from ..advice.operating_model import build_operating_model, initial_estimate
+from ..advice.quota import advice_settings
 from ..errors import InputError
 from ..inference.average import Average
 from ..inference.compiling import FloatArray

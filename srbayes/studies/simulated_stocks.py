@@ -11,6 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from srbayes.advice.operating_model import (
+    OperatingModel,
+    ProjectionSettings,
+    assemble_operating_model,
+)
 from ..age_structured.dynamics import f_for_catch, lognormal_factors, next_numbers
 from ..age_structured.life_history import HIGHEST_F, baranov_catch
 from srbayes.age_structured.scenarios import (
@@ -19,8 +24,6 @@ from srbayes.age_structured.scenarios import (
     SimulatedStock,
     simulate_stock,
 )
-from ..decision.operating_model import OperatingModel, assemble_operating_model
-from ..decision.settings import ProjectionSettings
 from ..errors import InputError, check_choice
 from ..inference.compiling import FloatArray
 from ..stock.population import Population

@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from .. import defaults
-from ..decision.choices import AdviceChoices, advice_choices
+from ..advice.quota import AdviceChoices, advice_choices
 from ..errors import InputError, check_choice, check_count
 from ..families import FAMILIES, check_options, model_family
 from ..priors import check_prior, describe_prior

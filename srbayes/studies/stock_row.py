@@ -8,9 +8,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..decision.escapement import EscapementGoal
-from ..decision.quota import goal_or_none, next_quota
-from ..decision.running import run_projection
+from ..advice.escapement import EscapementGoal
+from ..advice.projection import run_projection
+from ..advice.quota import goal_or_none, next_quota
 from ..errors import InputError
 from ..families import recommended_model
 from ..inference.posterior import Posterior

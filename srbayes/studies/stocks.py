@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .. import defaults
-from ..decision.settings import Interim
+from ..advice.operating_model import Interim
 from ..errors import InputError, Seed, warn, whole_seed
 from ..parallel import progress_bar, run_jobs
 from ..rules import Rule
