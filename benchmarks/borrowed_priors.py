@@ -25,8 +25,13 @@ from scipy import special
 import srbayes as sb
 from srbayes.priors import Distribution
 from srbayes.stock.descriptions import MarginalLikelihood
-from srbayes.studies.borrowing import FEWEST_STOCKS, new_stock_prior, stock_likelihood
-from srbayes.studies.meta_analysis import likelihood_grid, pool
+from srbayes.studies.borrowing import (
+    FEWEST_STOCKS,
+    likelihood_grid,
+    new_stock_prior,
+    pool,
+    stock_likelihood,
+)
 from srbayes.tables.stocks import split_stocks
 
 FITTED_YEARS = 10

@@ -29,8 +29,7 @@ from real_stocks import COLLECTIONS, SCHAEFER
 
 import srbayes as sb
 from srbayes.parallel import progress_bar, run_jobs
-from srbayes.studies.stock_options import RunSettings
-from srbayes.studies.stock_row import assess_stock
+from srbayes.studies.stocks import RunSettings, assess_stock
 from srbayes.tables.stocks import split_stocks
 
 STOCK_COUNT = 10

@@ -28,9 +28,9 @@ import numpy as np
 import pandas as pd
 
 import srbayes as sb
-from srbayes.age_structured.scenarios import HISTORIES, simulate_stock
 from srbayes.inference.posterior import Posterior
 from srbayes.production.starts import START_CLASSES
+from srbayes.studies.simulated_stocks import HISTORIES, simulate_stock
 
 # The stocks of seed 2 have been used to check a choice, so they are not for reporting.
 SEEDS = {"tuning": 1, "reporting": 3}

@@ -17,7 +17,7 @@ from contextlib import contextmanager, suppress
 from ctypes import c_bool
 from multiprocessing.connection import Connection
 
-from .threads import limiting_cores, usable_cores
+from .parallel import limiting_cores, usable_cores
 
 # %% auto #0
 __all__ = ['can_fork', 'computing_in_background']

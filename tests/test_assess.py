@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import srbayes as sb
-from srbayes.age_structured.scenarios import simulate_stock
 from srbayes.families import recommended_model
+from srbayes.studies.simulated_stocks import simulate_stock
 
 # Without process error a posterior takes a fraction of the time.
 QUICK = {"errors": "observation", "draws": 2000, "seed": 1}

@@ -9,7 +9,7 @@ from scipy import signal, stats
 
 import srbayes as sb
 from srbayes.stock.descriptions import MarginalLikelihood
-from srbayes.studies import borrowing, meta_analysis
+from srbayes.studies import borrowing
 
 
 def table(spawners, recruits):
@@ -59,7 +59,7 @@ def test_five_stocks_give_a_prior_that_covers_a_sixth():
     rng = np.random.default_rng(3)
     scores = np.linspace(-8, 8, 201)
     estimates = rng.normal(0.4, np.hypot(0.3, 0.2), 300)
-    means, log_likelihoods = meta_analysis.likelihood_grid(
+    means, log_likelihoods = borrowing.likelihood_grid(
         [
             MarginalLikelihood(each + 0.2 * scores, stats.norm.cdf(scores))
             for each in estimates
@@ -67,7 +67,7 @@ def test_five_stocks_give_a_prior_that_covers_a_sixth():
     )
     mean, _, sd = np.transpose(
         [
-            meta_analysis.pool(means, five.sum(axis=2))
+            borrowing.pool(means, five.sum(axis=2))
             for five in np.split(log_likelihoods, 60, axis=2)
         ]
     )

@@ -1,25 +1,21 @@
-"""A quick simulation-based calibration: the real density passes, a wrong one fails."""
+"""A quick simulation-based calibration: the sampler passes, and a faulty one fails."""
+
+from types import SimpleNamespace
 
 import numpy as np
+import pytest
 from scipy import stats
 
 import srbayes as sb
-from srbayes.production.density import index_density, state_space_density
+from srbayes.studies import calibration
 
 QUICK = {
     "replicates": 60,
-    "draws": 2000,
-    "max_iterations": 2000,
+    "draws": 500,
+    "max_iterations": 500,
     "seed": 1,
     "workers": 1,
 }
-
-
-def half_the_likelihood(values, table, states):
-    return (
-        state_space_density(values, table, states)
-        - index_density(values, table, states) / 2
-    )
 
 
 def test_the_production_model_is_calibrated(hake):
@@ -47,18 +43,49 @@ def test_all_the_production_options_together_are_calibrated(hake):
         timing=0.75,
         catch_cv=0.4,
     )
-    shorter = QUICK | {"replicates": 50, "draws": 500, "max_iterations": 500}
-    assert sb.self_test(model, **shorter).passed
+    assert sb.self_test(model, **QUICK | {"replicates": 50}).passed
 
 
 def test_autocorrelated_ricker_is_calibrated():
     model = sb.Recruitment(
         sb.datasets.load("gulf_of_california_sardine").drop(5), autocorrelation=True
     )
-    assert sb.self_test(model, 60, seed=1, workers=1).passed
+    assert sb.self_test(model, **QUICK).passed
 
 
-def test_a_wrong_density_fails(hake):
-    model = sb.Production(hake[:14])
-    vars(model)["density"] = model.density._replace(log_joint=half_the_likelihood)
-    assert not sb.self_test(model, **QUICK).passed
+@pytest.fixture(scope="module")
+def ricker():
+    return sb.Recruitment(sb.datasets.load("gulf_of_california_sardine"))
+
+
+def test_a_sampler_that_misses_a_tail_fails(ricker, monkeypatch):
+    sample = calibration.sample_posterior
+
+    def without_low_sigmas(*arguments, **options):
+        posterior = sample(*arguments, **options)
+        sigma = posterior["sigma"].ravel()
+        rows = sigma > np.quantile(sigma, 0.25)
+        return SimpleNamespace(
+            values=posterior.values[rows], states=posterior.states[rows], converged=True
+        )
+
+    monkeypatch.setattr(calibration, "sample_posterior", without_low_sigmas)
+    with pytest.warns(sb.AssessmentWarning, match="self-test failed"):
+        test = sb.self_test(ricker, **QUICK | {"draws": 200, "max_iterations": 200})
+    assert not test.passed
+    assert test.summary()["p_value"].idxmin() == "sigma"
+
+
+def test_only_the_likelihood_shows_a_sampler_that_ignores_the_data(ricker, monkeypatch):
+    rng = np.random.default_rng(2)
+    truths = [calibration.simulate_truth(ricker, rng) for _ in range(99)]
+    from_the_prior = SimpleNamespace(
+        values=np.array([truth.values for truth in truths]),
+        states=np.array([truth.states for truth in truths]),
+        converged=True,
+    )
+    monkeypatch.setattr(
+        calibration, "sample_posterior", lambda *_, **__: from_the_prior
+    )
+    p_values = sb.self_test(ricker, **QUICK).summary()["p_value"]
+    assert p_values[p_values < 1e-4].index.tolist() == ["likelihood"]

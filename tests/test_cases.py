@@ -43,8 +43,12 @@ def read_text(tmp_path):
     return read_text
 
 
+def notes(model):
+    return model.data.attrs["notes"]
+
+
 def left_out(model):
-    return [note for note in model.data.attrs["notes"] if note.startswith(LEFT_OUT)]
+    return [note for note in notes(model) if note.startswith(LEFT_OUT)]
 
 
 def under(headers, frame):
@@ -279,9 +283,9 @@ def test_an_ices_download(name):
     model = sb.Recruitment(data)
     assert set(data["stock_id"]) == {"aaa.1"}
     assert model.observations == 11
-    assert_array_equal(model.formulation.pairs()["recruits"], data["recruits"][3:])
+    assert_array_equal(model.pairs()["recruits"], data["recruits"][3:])
     assert_array_equal(data["spawners"], BROODS["spawners"])
-    assert not model.data.attrs["notes"]
+    assert not notes(model)
 
 
 @pytest.mark.parametrize(
@@ -293,9 +297,9 @@ def test_each_stock_has_its_own_lag(name, lags):
     assert "lag" not in data.attrs
     for stock, lag in zip(split_stocks(data).values(), lags, strict=True):
         model = sb.Recruitment(stock)
-        assert model.formulation.lag == lag
-        assert ("is assumed" in " ".join(model.data.attrs["notes"])) == (lag == 0)
-        assert not sb.Recruitment(stock, lag=lag).data.attrs["notes"]
+        assert model.pairing_lag() == lag
+        assert ("is assumed" in " ".join(notes(model))) == (lag == 0)
+        assert not notes(sb.Recruitment(stock, lag=lag))
 
 
 def test_usual_headers(read_text):
@@ -442,7 +446,7 @@ def test_an_assessment_s_summary_without_descriptions():
     summary = BROODS.set_axis(["Year", "StockSize", "Recruitment"], axis="columns")
     model = sb.Recruitment(summary.assign(FishingPressure=0.2, B3plus=NOISE))
     assert_array_equal(model.data, BROODS)
-    (note,) = model.data.attrs["notes"]
+    (note,) = notes(model)
     assert "a lag of 0 is assumed" in note
 
 

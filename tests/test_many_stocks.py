@@ -15,7 +15,7 @@ from scipy import stats
 import srbayes as sb
 from srbayes.cli import main
 from srbayes.parallel import progress_bar, run_jobs
-from srbayes.studies import checkpoint, stocks
+from srbayes.studies import stocks
 
 NAMES = ["gulf_of_california_sardine", "skeena_sockeye", "alaska_pink_salmon"]
 SALMON = {"spawners_per_recruit": 1, "adult_survival": 0}
@@ -299,7 +299,7 @@ def test_a_checkpoint_that_cannot_grow_is_a_message_and_resumes(data, tmp_path):
             sb.assess_stocks(data, checkpoint=path, **options)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert len(checkpoint.read_checkpoint(path)) == 1
+    assert len(stocks.read_checkpoint(path)) == 1
     assert sb.assess_stocks(data, checkpoint=path, **options).equals(whole)
 
 
@@ -387,7 +387,7 @@ def test_rows_from_other_code_are_kept_but_not_reused(
     assert sb.assess_stocks(one_stock, **options).loc[NAMES[0], "msy"] == -1
     assert "not reused" not in caplog.text
 
-    monkeypatch.setattr(checkpoint, "SOURCE_DIGEST", "the digest of other code")
+    monkeypatch.setattr(stocks, "SOURCE_DIGEST", "the digest of other code")
     assert sb.assess_stocks(one_stock, **options).loc[NAMES[0], "msy"] == right_msy
     assert path.read_text().startswith(marked)
     assert "not reused" in caplog.text

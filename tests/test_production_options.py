@@ -15,9 +15,12 @@ import srbayes as sb
 from srbayes.cli import flags, inputs
 from srbayes.families import make_model
 from srbayes.rules import ConstantCatch, ConstantRate, HockeyStick
-from srbayes.studies.checkpoint import stock_key
-from srbayes.studies.management_errors import estimated_status
-from srbayes.studies.reassessment import assessment_output, stack_outputs
+from srbayes.studies.reassessment import (
+    assessment_output,
+    estimated_status,
+    stack_outputs,
+)
+from srbayes.studies.stocks import stock_key
 
 R = 0.6
 CAPACITY = 1000

@@ -16,7 +16,7 @@ from srbayes.rules import (
     HockeyStick,
     Ices,
 )
-from srbayes.studies import assessors
+from srbayes.studies import reassessment
 from srbayes.studies.reassessment import AssessmentOutput
 
 CERTAIN = {"measurement": 0, "process": False, "seed": 1}
@@ -318,7 +318,7 @@ def test_management_errors_are_counted_and_failures_roll_over(posterior, monkeyp
             last_catch=240,
             on_bound=0,
         )
-        monkeypatch.setattr(assessors, "reassess", lambda *_: output)
+        monkeypatch.setattr(reassessment, "reassess", lambda *_: output)
         return sb.closed_loop(
             posterior, {0: ConstantRate(0.16)}, 7, replicates=40, seed=1, workers=1
         )

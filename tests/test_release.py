@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 from srbayes.cli import main
-from srbayes.studies.checkpoint import read_checkpoint
+from srbayes.studies.stocks import read_checkpoint
 
 RELEASED = Path(__file__).with_name("released")
 EXPECTED = json.loads((RELEASED / "results.json").read_text("utf-8"))

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import srbayes as sb
-from srbayes import threads
+from srbayes import parallel
 from srbayes.inference.convergence import Convergence
 from srbayes.inference.example import NormalSample
 from srbayes.parallel import progress_bar, run_jobs
@@ -294,7 +294,7 @@ def test_the_draws_do_not_depend_on_the_number_of_threads(hake, monkeypatch):
     for model in sb.Production(hake), sb.Production(two_indices), run:
         results = []
         for cores in 1, 3:
-            monkeypatch.setattr(threads, "usable_cores", lambda cores=cores: cores)
+            monkeypatch.setattr(parallel, "usable_cores", lambda cores=cores: cores)
             results.append(model.sample(200, chains=5, seed=1, max_iterations=200))
         assert_array_equal(results[0].values, results[1].values)
         assert_array_equal(results[0].states, results[1].states)
@@ -314,7 +314,7 @@ def test_a_worker_process_starts_no_threads(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
 
     def cores(_):
-        return threads.usable_cores()
+        return parallel.usable_cores()
 
     with joblib.parallel_config("threading"), progress_bar(2, "", shown=False) as bar:
         assert list(run_jobs(cores, range(2), 2, bar)) == [1, 1]

@@ -14,7 +14,7 @@ from typing import Any
 
 from .flags import READING_FLAGS, Flag, flag_groups, flag_name
 from ..errors import InputError, check_choice
-from ..studies.stock_options import Options, merge_options, options_by_stock
+from ..studies.stocks import Options, merge_options, options_by_stock
 
 # %% auto #0
 __all__ = ['SEPARATORS', 'SWITCHES', 'read_flags_by_stock', 'arguments_by_stock']

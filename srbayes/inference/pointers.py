@@ -20,7 +20,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.sigutils import normalize_signature
 
 from .compiling import COMPILER_OPTIONS, cache_of
-from ..threads import run_on_threads, usable_cores
+from ..parallel import run_on_threads, usable_cores
 
 # %% auto #0
 __all__ = ['COMPILE_POINTERS', 'FunctionPointer', 'function_pointer', 'call_on_threads']

@@ -24,8 +24,8 @@ from srbayes.inference.convergence import (
 from .problem import Parameter, Problem, named_columns
 from .results import Draws
 from ..messages import format_number
+from ..parallel import run_on_threads
 from ..priors import Distribution, describe_prior
-from ..threads import run_on_threads
 
 # %% auto #0
 __all__ = ['RATIO_TOLERANCE', 'SCREENING_DRAWS', 'MAX_NAMES_LISTED', 'QUANTILE_LEVELS', 'SMALLEST_MASS', 'STRIP_WIDTH',

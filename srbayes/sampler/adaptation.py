@@ -14,6 +14,7 @@ from tqdm import tqdm
 from ..errors import InputError
 from ..inference.compiling import FloatArray
 from ..inference.problem import GradientDensity, Problem, to_coordinates
+from ..parallel import independent_streams, run_on_threads
 from srbayes.sampler.hamiltonian import (
     GradientTarget,
     Metric,
@@ -22,7 +23,6 @@ from srbayes.sampler.hamiltonian import (
     with_own_memory,
 )
 from .tabulation import draw_prior
-from ..threads import independent_streams, run_on_threads
 
 # %% auto #0
 __all__ = ['PRIOR_DRAWS', 'BULK', 'INITIAL_SCALE', 'SHRINKAGE_DRAWS', 'KEPT_VARIANCE', 'WINDOWS', 'SETTLING_WINDOW',

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..inference.compiling import FloatArray, compiled
 from ..inference.pointers import call_on_threads
+from ..parallel import independent_streams
 from srbayes.sampler.many_series import (
     Trailing,
     residual_move,
@@ -40,7 +41,6 @@ from srbayes.sampler.target import (
     chain_at,
     evaluate,
 )
-from ..threads import independent_streams
 
 # %% auto #0
 __all__ = ['BLOCK_MOVES', 'MOST_GROUPS', 'Kernel', 'iterate', 'Trace', 'run_chains']

@@ -5,6 +5,7 @@
 # %% ../../nbs/api/studies/calibration.ipynb #42a9ea3b
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -17,131 +18,97 @@ from ..errors import InputError, Seed, check_count, generator, warn
 from ..inference.compiling import FloatArray
 from ..inference.problem import Problem, to_values
 from ..inference.results import Displayable, Result
+from ..messages import Caution, Message, Severity
 from ..parallel import progress_bar, run_jobs
 from ..sampler.chains import sample_posterior
 
 # %% auto #0
-__all__ = ['MAX_EXTRA_RANGE', 'MAX_PRIOR_DRAWS', 'RANKED_DRAWS', 'POSSIBLE_RANKS', 'REPLICATE_CHAINS', 'HISTOGRAM_BINS',
-           'SIGNIFICANCE_LEVEL', 'REPLICATES_RANGE', 'REPLICATE_DRAWS_RANGE', 'Truth', 'simulate_truth',
-           'rank_of_first', 'run_replicate', 'uniformity_p_value', 'SelfTest', 'self_test']
+__all__ = ['MAX_EXTRA_RANGE', 'MAX_PRIOR_DRAWS', 'RANKS', 'SIGNIFICANCE_LEVEL', 'Truth', 'simulate_truth', 'rank_of_first',
+           'run_replicate', 'uniformity_p_value', 'SelfTest', 'self_test']
 
-# %% ../../nbs/api/studies/calibration.ipynb #e57732ec
+# %% ../../nbs/api/studies/calibration.ipynb #6a3b6d54
 # The series are logarithms, so the ratio of a simulated series' highest value to its
 # lowest may be up to exp(3), about 20, times that of the real one.
 MAX_EXTRA_RANGE = 3
-# Priors that give no plausible data in this many draws are taken to be a mistake.
-MAX_PRIOR_DRAWS = 300
+MAX_PRIOR_DRAWS = 300  # priors that give no plausible data in as many are a mistake
 
 
 class Truth(NamedTuple):
-    """One row of true values, their states, and the table simulated from them."""
+    """True values and states, and the model of the data that they gave."""
 
     values: FloatArray
     states: FloatArray
-    table: FloatArray
+    model: Problem
+    log_likelihood: Callable[[FloatArray, FloatArray], FloatArray]
 
 
-def _observed_ranges(problem: Problem, table: FloatArray) -> FloatArray:
-    """The highest less the lowest value of each observed series in `table`."""
-    observed = table[list(problem.observed_rows)]
-    return np.asarray(np.nanmax(observed, axis=1) - np.nanmin(observed, axis=1))
-
-# %% ../../nbs/api/studies/calibration.ipynb #09374612
-def simulate_truth(problem: Problem, rng: np.random.Generator) -> Truth:
+def simulate_truth(model: Problem, rng: np.random.Generator) -> Truth:
     """The first draw from the priors whose simulated data are plausible."""
-    widest = _observed_ranges(problem, problem.table) + MAX_EXTRA_RANGE
+
+    def ranges(table: FloatArray) -> FloatArray:
+        observed = table[list(model.observed_rows)]
+        return np.asarray(np.nanmax(observed, axis=1) - np.nanmin(observed, axis=1))
+
+    widest = ranges(model.table) + MAX_EXTRA_RANGE
     columns = []
-    for parameter in problem.parameters:
-        drawn = problem.priors[parameter.name].rvs(MAX_PRIOR_DRAWS, random_state=rng)
+    for parameter in model.parameters:
+        drawn = model.priors[parameter.name].rvs(MAX_PRIOR_DRAWS, random_state=rng)
         columns.append(parameter.coordinate(drawn))
     for coordinates in np.transpose(columns):
-        # A positive parameter's prior may reach below zero.
-        if not np.isfinite(coordinates).all():
+        if not np.isfinite(coordinates).all():  # a prior may reach below zero
             continue
-        (values,) = to_values(problem, coordinates[None])
-        table, states = problem.simulate_joint(values, rng)
-        if (_observed_ranges(problem, table) < widest).all():
-            return Truth(values, states, table)
+        (values,) = to_values(model, coordinates[None])
+        table, states = model.simulate_joint(values, rng)
+        if (ranges(table) < widest).all():
+            simulated = model.with_table(table)
+            return Truth(values, states, simulated, simulated.log_likelihood_statistic)
     raise InputError(
         "These priors almost never simulate data like yours, so there is nothing to "
         "test on. Check them."
     )
 
-# %% ../../nbs/api/studies/calibration.ipynb #114c0824
+# %% ../../nbs/api/studies/calibration.ipynb #5c41a50c
+RANKS = 100
+
+
 def rank_of_first(numbers: FloatArray, rng: np.random.Generator) -> int:
     """How many of `numbers` come before the first in order, with ties at random."""
-    tie_breakers = rng.random(len(numbers))
-    order = np.lexsort([tie_breakers, numbers])
+    order = np.lexsort([rng.random(len(numbers)), numbers])
     return int(np.flatnonzero(order == 0)[0])
-
-# %% ../../nbs/api/studies/calibration.ipynb #263e313c
-# The draws are evenly spaced along the chains, so as to be nearly independent. With 99,
-# there are 100 possible ranks, which divide evenly into bins and intervals.
-RANKED_DRAWS = 99
-POSSIBLE_RANKS = RANKED_DRAWS + 1
-# As in a model's `sample`.
-REPLICATE_CHAINS = 4
 
 
 def run_replicate(
-    problem: Problem, draws: int, max_iterations: int, seed: int
-) -> dict[str, float]:
-    """The rank of each true quantity, and under "converged" whether the run did."""
+    model: Problem, draws: int, max_iterations: int, seed: int
+) -> tuple[dict[str, int], bool]:
+    """The rank of each true quantity, and whether the four chains converged."""
     rng = np.random.default_rng(seed)
-    truth = simulate_truth(problem, rng)
-    simulated = problem.with_table(truth.table)
+    truth = simulate_truth(model, rng)
     posterior = sample_posterior(
-        simulated, draws, REPLICATE_CHAINS, rng, max_iterations, progress=False
+        truth.model, draws, 4, rng, max_iterations, progress=False
     )
-    rows = np.linspace(0, len(posterior.values) - 1, RANKED_DRAWS).astype(int)
+    rows = np.linspace(0, len(posterior.values) - 1, RANKS - 1).astype(int)
     values = np.vstack([truth.values, posterior.values[rows]])
     states = np.vstack([truth.states, posterior.states[rows]])
-    quantities = simulated.quantities(values, states)
-    likelihood = simulated.log_likelihood_statistic(values, states)
-    quantities = quantities | {"likelihood": likelihood}
+    quantities = truth.model.quantities(values, states)
+    quantities = quantities | {"likelihood": truth.log_likelihood(values, states)}
+    ranks = {name: rank_of_first(column, rng) for name, column in quantities.items()}
+    return ranks, posterior.converged
 
-    outcome = {"converged": float(posterior.converged)}
-    for name, column in quantities.items():
-        outcome[name] = float(rank_of_first(column, rng))
-    return outcome
-
-# %% ../../nbs/api/studies/calibration.ipynb #6442630b
-# With the fewest replicates allowed, each bin expects the five that the test needs.
-HISTOGRAM_BINS = 10
-
-
-def _z_test(observed: FloatArray, possible: FloatArray) -> float:
-    """The two-sided p-value of the mean of `observed`, if drawn from `possible`."""
-    shift = abs(observed.mean() - possible.mean())
-    z = shift / possible.std() * len(observed) ** 0.5
-    return float(2 * stats.norm.sf(z))
-
-
+# %% ../../nbs/api/studies/calibration.ipynb #9dd0924f
 def uniformity_p_value(ranks: FloatArray) -> float:
-    """The p-value of the hypothesis that `ranks` are uniform on 0 to RANKED_DRAWS."""
+    """The p-value of the hypothesis that `ranks` are uniform on 0 to 99."""
     observed = np.asarray(ranks, dtype=int)
-    possible = np.arange(POSSIBLE_RANKS, dtype=float)
-    squared_scores = stats.norm.ppf((possible + 0.5) / POSSIBLE_RANKS) ** 2
-    bins = observed // (POSSIBLE_RANKS // HISTOGRAM_BINS)
-    p_values = [
-        stats.chisquare(np.bincount(bins, minlength=HISTOGRAM_BINS)).pvalue,
-        _z_test(possible[observed], possible),
-        _z_test(squared_scores[observed], squared_scores),
-    ]
+    p_values = [stats.chisquare(np.bincount(observed // 10, minlength=10)).pvalue]
+    possible = np.arange(RANKS, dtype=float)
+    for scores in possible, stats.norm.ppf((possible + 0.5) / RANKS) ** 2:
+        shift = abs(scores[observed].mean() - scores.mean())
+        p_values.append(2 * stats.norm.sf(shift / scores.std() * len(observed) ** 0.5))
     return float(min(1, len(p_values) * min(p_values)))
 
-# %% ../../nbs/api/studies/calibration.ipynb #0beb51ef
-# A correct model fails about one self-test in a hundred, at most.
+# %% ../../nbs/api/studies/calibration.ipynb #0c2afa79
 SIGNIFICANCE_LEVEL = 0.01
 
 
-def _coverage(ranks: pd.DataFrame, percent: int) -> pd.Series[float]:
-    """How often each quantity's central interval of this size held the truth."""
-    distance_from_middle = (ranks - RANKED_DRAWS / 2).abs()
-    half_width = POSSIBLE_RANKS * percent / 200
-    return (distance_from_middle < half_width).mean()
-
-# %% ../../nbs/api/studies/calibration.ipynb #fef0eeb3
 @dataclass(frozen=True, eq=False, repr=False)
 class SelfTest(Displayable):
     """The ranks of simulated truths in their posteriors, as `self_test` returns them.
@@ -175,17 +142,13 @@ class SelfTest(Displayable):
             replicates in which the central 50% and 90% intervals held the truth.
             `p_value` is that of uniform ranks, for this quantity alone.
         """
-        p_values = {
-            name: uniformity_p_value(ranks.to_numpy())
-            for name, ranks in self._ranks.items()
+        from_middle = (self._ranks - (RANKS - 1) / 2).abs() / RANKS
+        columns = {
+            "covered_50": (from_middle < 0.25).mean(),
+            "covered_90": (from_middle < 0.45).mean(),
+            "p_value": self._ranks.apply(uniformity_p_value, raw=True),
         }
-        return pd.DataFrame(
-            {
-                "covered_50": _coverage(self._ranks, percent=50),
-                "covered_90": _coverage(self._ranks, percent=90),
-                "p_value": p_values,
-            }
-        )
+        return pd.DataFrame(columns)
 
     @property
     def passed(self) -> bool:
@@ -195,20 +158,15 @@ class SelfTest(Displayable):
 
     def _display(self) -> tuple[list[str], tuple[str, ...], pd.DataFrame]:
         """The verdict above the summary."""
-        verdict = "passed" if self.passed else "FAILED"
-        heading = (
-            f"Self-test {verdict}: {len(self._ranks):,} replicates, "
-            f"{self.not_converged} not converged"
+        heading = Message(
+            "studies.self_test",
+            passed=self.passed,
+            replicates=len(self._ranks),
+            not_converged=self.not_converged,
         )
         return [heading], (), self.summary()
 
-# %% ../../nbs/api/studies/calibration.ipynb #344b87eb
-# Fewer replicates would be too few for the chi-square test, and fewer draws too few to
-# thin. The upper limits only catch slips.
-REPLICATES_RANGE = (50, 10**6)
-REPLICATE_DRAWS_RANGE = (100, 10**6)
-
-
+# %% ../../nbs/api/studies/calibration.ipynb #4e25771b
 def self_test(
     model: Problem | Result,
     replicates: int = 200,
@@ -260,20 +218,15 @@ def self_test(
             "self_test needs a model or one of its results, "
             f"not a {type(model).__name__}."
         )
-    rng = generator(seed)
-    replicates = check_count("replicates", replicates, *REPLICATES_RANGE)
-    draws = check_count("draws", draws, *REPLICATE_DRAWS_RANGE)
-    seeds = rng.integers(2**63, size=replicates).tolist()
+    replicates = check_count("replicates", replicates, 50, 10**6)
+    draws = check_count("draws", draws, RANKS, 10**6)
+    seeds = generator(seed).integers(2**63, size=replicates).tolist()
 
     job = partial(run_replicate, problem, draws, max_iterations)
-    with progress_bar(replicates, "Self-test", progress) as bar:
-        outcomes = pd.DataFrame(run_jobs(job, seeds, workers, bar))
-    not_converged = int((outcomes["converged"] == 0).sum())
-    test = SelfTest(outcomes.drop(columns="converged"), not_converged)
+    label = Message("studies.progress_self_test")
+    with progress_bar(replicates, label, progress) as bar:
+        ranks, converged = zip(*run_jobs(job, seeds, workers, bar), strict=True)
+    test = SelfTest(pd.DataFrame(ranks), not_converged=converged.count(False))
     if not test.passed:
-        caution = (
-            "The self-test failed: do not trust this model's intervals. "
-            "Please report it."
-        )
-        warn([caution])
+        warn([Caution("studies.self_test_failed", Severity.NOT_CONVERGED)])
     return test
