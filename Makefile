@@ -23,6 +23,7 @@ test: .venv/dev.stamp
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/python tests/lint.py
 	$(BIN)/mypy
 
 compile: .venv/dev.stamp

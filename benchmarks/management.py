@@ -21,12 +21,10 @@ import numpy as np
 import pandas as pd
 
 import srbayes as sb
-from srbayes.decision.choices import advice_settings
-from srbayes.decision.engine import simulate
-from srbayes.decision.futures import Futures, projected_trajectory
-from srbayes.decision.projection import futures_under
-from srbayes.decision.risk import COLLAPSE, average_annual_variation
-from srbayes.decision.running import repeatable_seed
+from srbayes.advice.operating_model import Futures, repeatable_seed, simulate
+from srbayes.advice.projection import futures_under
+from srbayes.advice.quota import advice_settings
+from srbayes.advice.risk import COLLAPSE, average_annual_variation, projected_trajectory
 from srbayes.studies.simulated_stocks import (
     HISTORIES,
     AgeStructuredPopulation,

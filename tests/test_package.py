@@ -1,6 +1,5 @@
-"""What is shipped: the public API, the distributions and the cost of importing."""
+"""What is shipped: the API, the exports, the wheel and the cost of importing."""
 
-import dataclasses
 import inspect
 import shutil
 import subprocess
@@ -38,42 +37,51 @@ def signature(function):
 
 
 def members(name, kind):
-    fields = (
-        [field.name for field in dataclasses.fields(kind)]
-        if dataclasses.is_dataclass(kind)
-        else []
-    )
-    for member in sorted({*dir(kind), *fields} - {"values", "states"}):
-        is_internal = (
-            kind in (sb.Production, sb.Recruitment, sb.SalmonRun)
-            and member not in MODEL_METHODS
-        )
-        if not member.startswith("_") and not is_internal:
-            value = getattr(kind, member, None)
-            arguments = signature(value) if inspect.isfunction(value) else ""
-            yield f"{name}.{member}{arguments}"
+    """A class's public fields, methods and properties, with their dotted names."""
+    names = {*dir(kind), *getattr(kind, "__dataclass_fields__", ())}
+    if kind in (sb.Production, sb.Recruitment, sb.SalmonRun):
+        names &= MODEL_METHODS
+    for member in sorted(names - {"values", "states"}):
+        if not member.startswith("_"):
+            yield f"{name}.{member}", getattr(kind, member, None)
 
 
-def surface(module, prefix):
+def is_ordinary_class(value):
+    return inspect.isclass(value) and not issubclass(value, Exception)
+
+
+def exported(module, prefix):
     for name in sorted(module.__all__):
         value = getattr(module, name)
         if inspect.ismodule(value):
-            yield from surface(value, f"{prefix}.{name}")
-        elif inspect.isfunction(value) or (
-            inspect.isclass(value) and not issubclass(value, Exception)
-        ):
-            yield f"{prefix}.{name}{signature(value)}"
-            yield from (
-                members(f"{prefix}.{name}", value) if inspect.isclass(value) else ()
-            )
-        else:
-            yield f"{prefix}.{name}"
+            yield from exported(value, f"{prefix}.{name}")
+            continue
+        yield f"{prefix}.{name}", value
+        if is_ordinary_class(value):
+            yield from members(f"{prefix}.{name}", value)
+
+
+def public_names():
+    """All that a user may rely on in Python, as pairs of a name and its object."""
+    yield from exported(sb, "sb")
+    for module, _, name in (path.rpartition(".") for path in RESULTS.split()):
+        yield from members(name, getattr(import_module(f"srbayes.{module}"), name))
+
+
+def public_objects():
+    """Those that have docstrings, by name. An inherited method is there once."""
+    name_of = {}
+    for name, value in public_names():
+        is_function = inspect.isfunction(value) or inspect.ismethod(value)
+        if is_function or is_ordinary_class(value) or isinstance(value, property):
+            name_of[value] = name
+    return {name: value for value, name in name_of.items()}
 
 
 def public_api():
-    yield from surface(sb, "sb")
-    for module, _, name in (path.rpartition(".") for path in RESULTS.split()):
-        yield from members(name, getattr(import_module(f"srbayes.{module}"), name))
+    for name, value in public_names():
+        has_signature = inspect.isfunction(value) or is_ordinary_class(value)
+        yield f"{name}{signature(value)}" if has_signature else name
     assess = parser()._subparsers._group_actions[0].choices["assess"]
     yield from sorted(
         f"srbayes assess {flag}"
@@ -90,21 +98,37 @@ def test_the_public_api_is_as_pinned():
     )
 
 
+def modules(folder):
+    paths = (folder / "srbayes").rglob("*.py")
+    return {path.relative_to(folder): path.read_text("utf-8") for path in paths}
+
+
+def test_exports_match_notebooks(tmp_path):
+    for name in ("pyproject.toml", "settings.ini"):
+        shutil.copy(ROOT / name, tmp_path)
+    shutil.copytree(
+        ROOT / "nbs",
+        tmp_path / "nbs",
+        ignore=shutil.ignore_patterns(".*", "_quarto.yml"),
+    )
+    committed = modules(ROOT)
+    for path in committed:
+        if path.name == "__init__.py":  # the only modules written by hand
+            (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / path, tmp_path / path)
+    export = Path(sys.executable).with_name("nbdev-export")
+    subprocess.run([export], cwd=tmp_path, check=True)
+    differing = {str(path) for path, _ in committed.items() ^ modules(tmp_path).items()}
+    assert not differing, f"Stale, missing or orphaned: {differing}. Run `make export`."
+
+
 def test_importing_loads_nothing_heavy():
-    code = (
-        "import sys, srbayes.cli; print(*{'scipy', 'pandas', 'numba', 'matplotlib'} "
-        "& set(sys.modules))"
-    )
-    assert (
-        subprocess.run(
-            [sys.executable, "-c", code], capture_output=True, text=True, check=True
-        ).stdout
-        == "\n"
-    )
-
-
-def test_importing_the_package_loads_not_even_numpy():
-    code = "import sys, srbayes; sys.exit('numpy' in sys.modules)"
+    code = """
+import sys, srbayes
+assert "numpy" not in sys.modules
+import srbayes.cli
+assert not {"scipy", "pandas", "numba", "matplotlib"} & set(sys.modules)
+"""
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

@@ -65,9 +65,24 @@ def follow(paths, columns=None, steps=MOST_STEPS):
     return followed
 
 
+# The cases that give no model as they are, and how many of their suggestions give one.
+REFUSED = {
+    "comment_as_header.dat": 2,
+    "error_cells.xlsx": 0,
+    "formulas_without_values.xlsx": 0,
+    "stock_column_unnamed.csv": 1,
+    "stocksmart.csv": 1,
+    "three_tables_catch.csv": 0,
+    "three_tables_cpue.csv": 2,
+    "three_tables_se.csv": 2,
+}
+
+
 @pytest.mark.parametrize("path", sorted(CASES.iterdir()), ids=lambda path: path.name)
 def test_over_the_cases(path):
-    follow([path])
+    gives_a_model, message = message_about([path], None)
+    assert gives_a_model == (path.name not in REFUSED), message
+    assert follow([path]) == REFUSED.get(path.name, 0), message
 
 
 def test_over_the_outside_files(outside):

@@ -43,7 +43,7 @@ jobs:
           python -m pip install --constraint requirements.lock --no-build-isolation -e ".[dev]"
       - name: Lint
         if: runner.os == 'Linux'
-        run: ruff check . && ruff format --check . && mypy
+        run: ruff check . && ruff format --check . && python tests/lint.py && mypy
       - name: Install Quarto, so that the site is tested
         if: runner.os == 'Linux'
         run: make quarto

@@ -22,7 +22,7 @@ from ..inference.posterior import Posterior, SamplingCall, sampling_call
 from .advice import Advice, advise
 from ..stock.draws import stock_model
 from ..stock.protocol import StockModel
-from ..studies.answers import status_by_answer
+from ..studies.stocks import status_by_answer
 
 # %% auto #0
 __all__ = ['SLOW_PROPERTIES', 'DEFAULT_SAMPLING', 'RunRecord', 'Analysis', 'risk_averse_rate', 'run_record', 'without_refits',
