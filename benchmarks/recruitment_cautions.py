@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import srbayes as sb
-from srbayes.diagnostics.one_step import check_one_step
+from srbayes.checks.residuals import check_one_step
 from srbayes.inference.results import Result
 
 SALMON = {"spawners_per_recruit": 1, "adult_survival": 0}

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .advice.rates import stochastic_msy
     from .advice.decision_table import decision_table
     from .advice.escapement import yield_profile
-    from .diagnostics.checks import diagnose
+    from .checks.diagnose import diagnose
     from .dynamic_pool.model import DynamicPool
     from .errors import AssessmentWarning, InputError
     from .inference.average import average
@@ -50,7 +50,7 @@ _HOMES = {
     "closed_loop": "studies.closed_loop",
     "compare": "inference.comparison",
     "decision_table": "advice.decision_table",
-    "diagnose": "diagnostics.checks",
+    "diagnose": "checks.diagnose",
     "empirical_prior": "studies.borrowing",
     "highest_safe": "advice.rates",
     "project": "advice.projection",

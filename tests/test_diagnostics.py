@@ -1,6 +1,6 @@
 """Each check passes data from the model, and fails data that have its fault.
 
-Refits lose no option, and see nothing of the data that they leave out.
+Refits see nothing of the data that they leave out.
 """
 
 import pickle
@@ -13,7 +13,14 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import srbayes as sb
-from srbayes.diagnostics.refits import RefitJob, run_refit
+from srbayes.checks.diagnose import finding_of
+from srbayes.checks.refits import (
+    Refit,
+    check_leave_one_out,
+    check_retrospective,
+    run_refit,
+)
+from srbayes.messages import Message
 
 pytestmark = pytest.mark.filterwarnings("ignore::srbayes.errors.AssessmentWarning")
 YEARS = np.arange(1980, 2020)
@@ -159,7 +166,6 @@ def test_one_step_tests_say_when_a_series_is_short():
     sb.plot.one_step(diagnostics, index="b").figure.canvas.draw()
     with pytest.raises(sb.InputError, match="must be a subplot"):
         sb.plot.one_step(diagnostics, plt.figure().add_axes((0, 0, 1, 1)))
-    plt.close("all")
 
 
 def test_both_checks_on_priors_find_a_wrong_prior():
@@ -214,48 +220,46 @@ def test_rho_and_mase_agree_with_regressions_by_hand():
 
 def test_an_almost_exact_stock_is_predicted():
     data = fishery(sigma=0, tau=0.001)
-    refit = run_refit(RefitJob(production(data, errors="observation"), 2010, seed=None))
+    refit = run_refit(production(data, errors="observation"), 2010, seed=None)
     assert_allclose(refit.predictions["index"], data["index"][30], rtol=0.005)
 
 
-@pytest.mark.parametrize(
-    ("model", "columns", "first"),
-    [
-        (production(two_indices(), shape="fox"), ["index_a", "index_b", "catch"], 2015),
-        (
-            sb.Recruitment(broods(), curve="cushing", lag=2, autocorrelation=True),
-            ["recruits"],
-            2017,
-        ),
-    ],
-)
-def test_a_peel_sees_no_later_value(model, columns, first):
+def test_a_peel_of_lagged_recruits_sees_no_later_value():
+    model = sb.Recruitment(broods(), curve="cushing", lag=2, autocorrelation=True)
     data = model.data
-    data.loc[data["year"] >= first, columns] *= 1000
-    original = run_refit(RefitJob(model, 2015, seed=1))
-    inflated = run_refit(RefitJob(model.replace(data=data), 2015, seed=1))
+    data.loc[data["year"] >= 2017, "recruits"] *= 1000
+    original = run_refit(model, 2015, seed=1)
+    inflated = run_refit(model.replace(data=data), 2015, seed=1)
     assert original.medians.index[-1] == 2014
     assert original.medians.equals(inflated.medians)
     assert original.predictions == inflated.predictions
 
 
-def test_a_peel_keeps_every_option():
-    options = {
-        "shape": "pella_tomlinson",
-        "b_msy_over_k": 0.4,
-        "resilience": "low",
-        "observation_share": 0.3,
-    }
-    model = production(fishery(), priors={"K": stats.lognorm(1, scale=900)}, **options)
-    full = model.specification.arguments()
-    peeled = model.peel(2015).specification.arguments()
-    assert peeled | {"data": None} == full | {"data": None}
+@pytest.mark.parametrize(
+    ("factors", "verdict"), [([1.19, 0.84], "caution"), ([1.29, 0.77], "fail")]
+)
+def test_the_direction_of_bias_is_that_of_the_rho_out_of_bounds(factors, verdict):
+    full = pd.DataFrame(1.0, index=[2000, 2001], columns=["biomass", "b_over_b_msy"])
+    peel = Refit(2001, medians=full.loc[:2000] * factors)
+    finding = check_retrospective(full, [peel], judged=list(full), series=[])
+    assert finding.verdict == verdict
+    assert "revised the estimates up" in finding.text
+    assert "too low" in finding.advice
+
+
+@pytest.mark.parametrize(
+    ("last_year", "expected"), [(2001, [[2, 0.5], [4, 1]]), (2000, [[1, 0.5], [2, 1]])]
+)
+def test_fits_are_compared_on_the_newest_values_that_they_share(last_year, expected):
+    full = pd.DataFrame({"b": [1, 2], "u": [0.5, np.nan]}, index=[2000, 2001])
+    refit = Refit("survey", medians=2 * full.loc[:last_year])
+    assert_allclose(check_leave_one_out(full, [refit], list(full)).table, expected)
 
 
 def test_a_peel_that_loses_an_index_says_so():
     data = two_indices(np.where(YEARS >= 2016, 1, np.nan))
     model = production(data, priors={"tau_b": stats.lognorm(0.5, scale=0.1)})
-    table = summary(model, refit=True, peels=2)
+    table = sb.diagnose(model.replace(errors="observation").fit(), peels=2).summary()
     assert "too little of index_b" in table["finding"]["retrospective"]
 
 
@@ -270,8 +274,8 @@ def test_peels_that_are_too_short_say_so():
 
 
 def test_peels_that_do_not_converge_are_not_used(monkeypatch):
-    monkeypatch.setattr("srbayes.diagnostics.refits.REFIT_DRAWS", 20)
-    monkeypatch.setattr("srbayes.diagnostics.refits.REFIT_MAX_ITERATIONS", 20)
+    monkeypatch.setattr("srbayes.checks.refits.REFIT_DRAWS", 20)
+    monkeypatch.setattr("srbayes.checks.refits.REFIT_MAX_ITERATIONS", 20)
     row = summary(sb.Recruitment(broods()), refit=True, peels=1).loc["retrospective"]
     assert row["verdict"] == "not run"
     assert "did not converge" in row["finding"]
@@ -305,6 +309,8 @@ def test_every_kind_of_result_is_diagnosed_repeatably(make):
     result = make()
     first = sb.diagnose(result, peels=1, seed=1)
     second = sb.diagnose(result, peels=1, seed=1)
+    for name in first.summary().index:
+        assert isinstance(finding_of(first, name).text, Message)
     assert pickle.loads(pickle.dumps(first)).summary().equals(second.summary())
     assert "nan" not in repr(first).split()
     assert first.summary()["verdict"]["residuals"] != "not run"
@@ -325,23 +331,3 @@ def test_bad_requests_are_refused():
     ]:
         with pytest.raises(sb.InputError, match=words):
             call()
-
-
-def test_plots_show_every_index_and_keep_units_as_text():
-    data = two_indices().assign(se_b=0.02)
-    data.attrs["units"] = {"catch": r"$\oops{$", "index_b": r"$\oops{$"}
-    fit = production(data, errors="observation").fit()
-    diagnostics = sb.diagnose(fit, peels=2)
-    for plot, source in (
-        (sb.plot.fit, fit),
-        (sb.plot.residuals, fit),
-        (sb.plot.hindcast, diagnostics),
-    ):
-        legend = plot(source).get_legend()
-        first_words = {text.get_text().split()[0] for text in legend.get_texts()}
-        assert {"a", "b"} <= first_words
-        alone = plot(source, index="b")
-        assert ", b (" in alone.get_ylabel()
-        alone.figure.canvas.draw()
-    sb.plot.retrospective(diagnostics).figure.canvas.draw()
-    plt.close("all")

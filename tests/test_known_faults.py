@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import srbayes as sb
-from srbayes.diagnostics.refits import RefitJob, run_refit
+from srbayes.checks.refits import run_refit
 from srbayes.inference.bootstrap import refit
 from srbayes.inference.posterior import convergence_cautions, convergence_diagnostics
-from srbayes.production.layout import FIRST_INDEX, FIRST_Q, FIRST_TAU, K, R
+from srbayes.production.layout import FIRST_INDEX
 from srbayes.rules import ConstantCatch
 from srbayes.studies.reassessment import reassess
 
@@ -49,16 +49,18 @@ def test_rescaling_misses_no_bound_or_prior(hake, hake_fit, unit):
     assert 2000 <= capacity.min() < 2590 < capacity.max() <= 2600
 
 
-def test_stuck_chains_do_not_pass_by_being_merged(hake_fit):
+def test_stuck_chains_do_not_pass_by_being_merged(pink):
+    posterior = sb.Recruitment(pink).sample(1000, seed=1)
+
+    def cautions(rows):
+        draws = (posterior.values[rows], posterior.states[rows])
+        return convergence_cautions(convergence_diagnostics(posterior.model, *draws, 4))
+
     rng = np.random.default_rng(1)
-    states = np.empty((4000, 0))
-    values = np.repeat(hake_fit.values, 4000, axis=0)
-    values[:, [R, K, FIRST_Q, FIRST_TAU]] *= rng.lognormal(0, 0.002, (4000, 4))
-    values[:1000, 0] *= 1.01  # the first chain has an r of its own
-    apart = convergence_diagnostics(hake_fit.model, values, states, 4)
-    assert "did not converge for r" in convergence_cautions(apart)[0]
-    merged = convergence_diagnostics(hake_fit.model, rng.permutation(values), states, 4)
-    assert not convergence_cautions(merged)
+    lowest, rest = np.split(np.argsort(posterior["alpha"].ravel()), [1000])
+    apart = np.append(rng.permutation(lowest), rng.permutation(rest))
+    assert "did not converge for alpha" in cautions(apart)[0]
+    assert not cautions(rng.permutation(apart))
 
 
 def test_catch_and_index_tables_of_different_years_are_joined_by_year(hake, tmp_path):
@@ -95,14 +97,12 @@ def test_a_lag_above_one_is_the_same_in_the_fit_and_the_projection(pink):
 
 def test_a_peel_sees_no_later_index_value_even_through_a_prior(hake, hake_fit):
     wild = hake.assign(index=hake["index"] * np.where(hake["year"] >= 1984, 1000, 1))
-    peeled = run_refit(RefitJob(hake_fit.model.replace(data=wild), 1984, seed=1))
-    assert peeled.medians.equals(
-        run_refit(RefitJob(hake_fit.model, 1984, seed=1)).medians
-    )
+    peeled = run_refit(hake_fit.model.replace(data=wild), 1984, seed=1)
+    assert peeled.medians.equals(run_refit(hake_fit.model, 1984, seed=1).medians)
     early = sb.Production(
         hake[hake["year"] < 1984], errors="observation", initial_depletion=1.0
     ).fit()
-    peeled = run_refit(RefitJob(hake_fit.model.replace(data=wild), 1984, seed=None))
+    peeled = run_refit(hake_fit.model.replace(data=wild), 1984, seed=None)
     assert_allclose(peeled.medians["biomass"], early.trajectory("biomass"))
 
 
@@ -121,7 +121,7 @@ def test_a_refit_keeps_the_whole_specification(hake):
     alone = sb.Production(data[:-3], **options)
     assert repr(model.replace(data=data[:-3])) == repr(alone)
     assert_allclose(
-        run_refit(RefitJob(model, 1985, seed=None)).medians["biomass"],
+        run_refit(model, 1985, seed=None).medians["biomass"],
         alone.fit().trajectory("biomass"),
     )
     draws = model.fit().bootstrap(5, seed=1)

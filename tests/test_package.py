@@ -21,7 +21,7 @@ inference.fit.Fit inference.profile.Profile inference.bootstrap.Bootstrap
 inference.posterior.Posterior inference.grid.Grid inference.average.Average
 advice.escapement.YieldProfile advice.rates.BayesRate advice.projection.Projection
 studies.closed_loop.ClosedLoop studies.calibration.SelfTest
-diagnostics.checks.Diagnostics assessment.Assessment reporting.advice.Advice
+checks.diagnose.Diagnostics assessment.Assessment reporting.advice.Advice
 """
 
 

@@ -1,12 +1,10 @@
 """Figures from results. Each takes an optional `ax` and returns the axes."""
 
-from .decision import bayes_rate, yield_profile
-from .diagnostics import hindcast, retrospective
-from .estimates import joint, prior_posterior, profile, trace, trajectory
+from .diagnostics import hindcast, one_step, retrospective
+from .estimates import joint, prior_posterior, profile, trace
 from .fits import fit, residuals
-from .prediction_errors import one_step
-from .projections import fan, risk, tradeoff
-from .status import kobe, surplus
+from .projections import bayes_rate, fan, risk, tradeoff, yield_profile
+from .status import kobe, surplus, trajectory
 
 __all__ = [
     "bayes_rate",

@@ -16,7 +16,7 @@ import pandas as pd
 from .. import defaults
 from ..advice.quota import AdviceChoices
 from ..advice.rates import BayesRate, bayes_rate
-from ..diagnostics.checks import Diagnostics, diagnose
+from ..checks.diagnose import Diagnostics, diagnose
 from ..errors import InputError, Seed, whole_seed
 from ..inference.posterior import Posterior, SamplingCall, sampling_call
 from .advice import Advice, advise
