@@ -146,9 +146,13 @@ def cell_faults(source, outputs, is_paper):
 
 
 def imported_names(source, package="srbayes"):
-    """The dotted name of all that is imported from srbayes, inside functions too."""
+    """The dotted name of all that is imported from srbayes when the code runs."""
+    tree = parsed(source)
+    for node in tree.body:
+        if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+            node.body = []
     names = set()
-    for node in ast.walk(parsed(source)):
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             names |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):

@@ -19,7 +19,6 @@ from srbayes.advice.operating_model import (
     ProjectionSettings,
     apply_rule,
     build_operating_model,
-    initial_estimate,
     repeatable_seed,
     simulate,
 )
@@ -105,7 +104,7 @@ def assessment_model(truth: StockModel, assessment: AssessmentChoice) -> StockMo
         )
     return assessment.replace(data=truth.data[list(assessment.data.columns)])
 
-# %% ../../nbs/api/studies/closed_loop.ipynb #9e66dee0
+# %% ../../nbs/api/studies/closed_loop.ipynb #c941d353
 class Trial(NamedTuple):
     """All that the rules of one test have in common."""
 
@@ -113,7 +112,7 @@ class Trial(NamedTuple):
     assess: Callable[[pd.DataFrame], Reassessment]
     first_assessments: Sequence[Reassessment]  # of each replicate
     today: Estimate  # has the last catch, and draws for an assessment that has none
-    cautions: Sequence[str] = ()
+    cautions: Sequence[Caution] = ()
 
 
 def _trial_on_fitted(
@@ -124,7 +123,7 @@ def _trial_on_fitted(
 ) -> Trial:
     """The trial whose true stocks are draws from `result`."""
     settings = operating_model.settings
-    cautions = list(projection_cautions(result, operating_model))
+    cautions = projection_cautions(result, operating_model)
     model = assessment_model(heaviest_model(result), assessment)
     if method == "posterior":
         if not (isinstance(result, Posterior) and result.model is model):
@@ -142,8 +141,8 @@ def _trial_on_fitted(
             )
         if model.stated_priors or model.open_question():
             cautions.append(Caution("studies.no_priors_in_refits"))
-    today = initial_estimate(operating_model)
-    return Trial(operating_model, assess, [first] * settings.draws, today, cautions)
+    firsts = [first] * settings.draws
+    return Trial(operating_model, assess, firsts, operating_model.estimate, cautions)
 
 
 def _trial_on_simulated(
@@ -166,7 +165,7 @@ def _trial_on_simulated(
     with progress_bar(len(tables), label, progress) as bar:
         first_assessments = list(run_jobs(assess, tables, workers, bar))
     last_catches = np.array([table["catch"].iloc[-1] for table in tables])
-    today = replace(initial_estimate(operating_model), last_catch=last_catches)
+    today = replace(operating_model.estimate, last_catch=last_catches)
     return Trial(operating_model, assess, first_assessments, today)
 
 # %% ../../nbs/api/studies/closed_loop.ipynb #c2261bdd
@@ -341,7 +340,7 @@ def _check_size(
         "Use fewer of one of them",
     )
 
-# %% ../../nbs/api/studies/closed_loop.ipynb #dc0f0dd8
+# %% ../../nbs/api/studies/closed_loop.ipynb #76cdd001
 def closed_loop(
     result: Assessed | AgeStructured | Result | Average,
     rules: Rules,
@@ -433,8 +432,6 @@ def closed_loop(
         seed=repeatable_seed(seed),
         measurement=0,  # the observation error is in the simulated data
         process=process,
-        model=True,
-        estimation=True,
         implementation=implementation,
         max_rate=max_rate,
     )

@@ -14,10 +14,9 @@ from numpy.typing import NDArray
 
 from srbayes.advice.operating_model import (
     Futures,
+    ProjectionSettings,
     build_operating_model,
-    initial_estimate,
 )
-from ..advice.quota import advice_settings
 from ..errors import InputError
 from ..inference.compiling import FloatArray
 from ..inference.fit import parameters_on_bounds
@@ -140,16 +139,16 @@ def refit(model: StockModel, start: FloatArray, data: pd.DataFrame) -> Reassessm
     """The same, as an assessment that has no draws."""
     return Reassessment(reassess(model, start, data))
 
-# %% ../../nbs/api/studies/reassessment.ipynb #8b9d06d4
+# %% ../../nbs/api/studies/reassessment.ipynb #84307d4a
 REFIT_DRAWS = 250  # from each of four chains, after the usual warm-up
 REFIT_ITERATIONS = 750
 
 
 def posterior_output(posterior: Posterior, seed: int) -> Reassessment:
     """What an assessment reports, from 1,000 of its draws."""
-    settings = advice_settings(years=1, draws=1000, seed=seed)
+    settings = ProjectionSettings(years=1, draws=1000, seed=seed)
     operating_model = build_operating_model(posterior, settings)
-    estimate = initial_estimate(operating_model)
+    estimate = operating_model.estimate
     (population,) = operating_model.populations
     last_stock = float(np.median(population.last_stock))
     with np.errstate(all="ignore"):
