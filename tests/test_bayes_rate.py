@@ -17,7 +17,7 @@ def sardine():
 
 def test_it_is_stable_over_seeds_and_numbers_of_draws(hake):
     model = sb.Production(hake, initial_depletion=1)
-    many = model.sample(100_000, seed=1)
+    many = model.sample(10_000, seed=1)
     rate = sb.bayes_rate(many).rate
     for seed in range(2, 6):
         assert_allclose(

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.special import lambertw
 
 import srbayes as sb
+from srbayes.advice.escapement import escapement_goal
 from srbayes.inference.results import Draws
 
 SALMON = {"spawners_per_recruit": 1, "adult_survival": 0}
@@ -28,9 +29,9 @@ def ricker(fit, log_alpha, beta):
     """Draws with the stated parameters."""
     values = fit.values.repeat(len(beta), axis=0)
     states = fit.states.repeat(len(beta), axis=0)
-    names = list(fit.model.settings)
-    values[:, names.index("alpha")] = np.exp(log_alpha)
-    values[:, names.index("beta")] = beta
+    for name, stated in {"alpha": np.exp(log_alpha), "beta": beta}.items():
+        (column,) = np.flatnonzero(fit.values[0] == fit[name])
+        values[:, column] = stated
     return Draws(fit.model, values, states, converged=True, cautions=(), chains=1)
 
 
@@ -132,9 +133,33 @@ def test_a_goal_range_with_a_hole_says_so(fit):
         sb.yield_profile(ricker(fit, [2, 2], [0.01, 0.001])).goal_range(0.5)
 
 
+def test_draws_that_disagree_about_s_msy_give_no_goal(fit):
+    draws = ricker(fit, [2] * 20, np.geomspace(1e-12, 1, 20))
+    with pytest.raises(sb.InputError, match="no safe escapement has a 10% chance"):
+        escapement_goal(draws)
+
+
+def test_a_collapse_that_cannot_be_checked_is_cautioned(fit):
+    on_the_mean = fit.model.replace(expectation="mean").fit()
+    with pytest.warns(sb.AssessmentWarning, match="not be checked.*recruitment_age"):
+        sb.decision_table(on_the_mean, rates=[0.5])
+
+
+@pytest.mark.parametrize(
+    "advise",
+    [sb.bayes_rate, lambda draws: sb.project(draws, sb.rules.Ices(), 1, seed=1)],
+)
+def test_unbounded_draws_are_left_out_unless_they_are_most(fit, advise):
+    with_age = fit.model.replace(recruitment_age=4).fit()
+    with pytest.warns(sb.AssessmentWarning, match="The 25% of draws with no finite"):
+        advise(ricker(with_age, [2] * 4, [0.01, 0.01, 0.01, -0.01]))
+    with pytest.raises(sb.InputError, match="no density dependence"):
+        advise(ricker(with_age, [2] * 3, [0.01, -0.01, -0.01]))
+
+
 def test_an_average_asks_each_draw_of_its_own_curve(fit):
     results = {
-        curve: fit.model.replace(curve=curve).sample(seed=1)
+        curve: fit.model.replace(curve=curve).sample(500, seed=1)
         for curve in ("ricker", "beverton_holt")
     }
     average = sb.average(results, seed=1)
@@ -165,6 +190,6 @@ def test_plots_own_up_to_draws_that_they_cannot_show(fit, ax):
 
 def test_a_gap_stays_a_gap(fit, ax):
     data = fit.model.data.drop(index=[5, 7])
-    draws = sb.Recruitment(data).sample(seed=1)
+    draws = sb.Recruitment(data).sample(500, seed=1)
     assert np.isnan(sb.plot.residuals(draws, ax).lines[0].get_ydata()).sum() == 2
     assert np.isfinite(sb.plot.trajectory(draws, ax=ax).get_ylim()).all()

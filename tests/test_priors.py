@@ -44,7 +44,6 @@ def test_refused_priors(dist, message):
         check_prior("r", dist)
 
 
-@pytest.mark.skipif(not hasattr(stats, "Normal"), reason="needs scipy 1.15")
 def test_newer_scipy_objects_get_the_way_out():
     with pytest.raises(InputError, match=r"stats\.norm\(0, 1\)"):
         check_prior("r", stats.Normal())
@@ -132,6 +131,11 @@ def test_refused_arguments(make, arguments, message):
         (
             truncated(stats.norm(), 0, np.inf),
             "normal cut to 0 to inf, median 0.67, 95% in 0.031 to 2.2",
+        ),
+        (stats.loguniform(0.012345, 6789), "log-uniform from 0.012 to 6,800"),
+        (
+            precision_gamma(0.1, 0.2),
+            "gamma on the precision, median 0.14, 95% in 0.1 to 0.2",
         ),
         (HISTOGRAM.freeze(), "histogram, median 0.67, 95% in 0.05 to 0.98"),
     ],

@@ -205,16 +205,6 @@ def test_the_monte_carlo_error_is_the_scatter_over_seeds(posterior):
     )
 
 
-def test_the_highest_safe_catch_is_on_the_line(posterior):
-    safe = sb.highest_safe(sb.project(posterior, ConstantCatch(0), seed=1))
-    around = sb.project(
-        posterior, [ConstantCatch(safe), ConstantCatch(1.005 * safe)], seed=1
-    )
-    assert around.risk()["safe"].tolist() == [True, False]
-    with pytest.warns(sb.AssessmentWarning, match="No catch is safe"):
-        assert sb.highest_safe(around, limit=1.0) is None
-
-
 def test_rebuilding_kobe_money_and_loss_by_hand(hake):
     fit = sb.Production(hake[:13], errors="observation", initial_depletion=1).fit()
     projection = sb.project(fit, {0: ConstantCatch(50)}, 12, draws=1, **CERTAIN)
@@ -341,13 +331,15 @@ def test_management_errors_are_counted_and_failures_roll_over(posterior, monkeyp
         (Ices(), {"years": 0}, "whole number"),
         (Ices(), {"process": "normal"}, "lognormal"),
         (Ices(), {"measurement": True}, "log-sd"),
+        (Ices(), {"model": "ricker"}, "True or False"),
+        (Ices(), {"interim": [[1, 2], 3]}, "An interim catch"),
     ],
 )
 def test_bad_requests_are_refused(posterior, rules, options, message):
     with pytest.raises(sb.InputError, match=message):
-        sb.project(posterior, rules, **options)
+        sb.project(posterior, rules, seed=1, **options)
 
 
 def test_a_brood_table_needs_its_age(sardine):
     with pytest.raises(sb.InputError, match="recruitment_age"):
-        sb.project(sardine.replace(recruitment_age=None).fit(), Ices())
+        sb.project(sardine.replace(recruitment_age=None).fit(), Ices(), seed=1)

@@ -52,6 +52,12 @@ def test_the_status_quo_is_the_last_harvest_rate(fit):
     assert_allclose(projection.trajectory(0)[1989], expected)
 
 
+def test_the_status_quo_needs_a_last_catch(pink):
+    fit = sb.Recruitment(pink[["year", "spawners", "recruits"]][-12:], **PINK).fit()
+    with pytest.raises(sb.InputError, match="no status quo"):
+        sb.project(fit, ConstantCatch(0), interim="status_quo", seed=1)
+
+
 def test_an_interim_catch_is_a_first_year_that_no_rule_can_change(fit, pink):
     for result in fit, sb.Recruitment(pink, **PINK).fit():
         catch = result["msy"] / 2
@@ -89,7 +95,7 @@ def test_a_forecast_is_the_curve_with_what_lasts_of_the_last_residual(pink):
 
 def test_a_production_model_makes_no_forecast(fit):
     with pytest.raises(sb.InputError, match="no forecast"):
-        sb.project(fit, ConstantRate(0.1), measurement="forecast")
+        sb.project(fit, ConstantRate(0.1), measurement="forecast", seed=1)
 
 
 @pytest.mark.parametrize(
@@ -138,6 +144,7 @@ def test_a_run_in_alternate_years_is_counted_in_years(pink):
     years = spawners.index.to_numpy()
     assert_array_equal(np.diff(years), [2] * 4)
     assert_array_equal(projection.by_year().columns, years)
+    assert f"{years[0]} to {years[-1]} (every 2 years)" in repr(projection)
 
     catch = projection.trajectory(0, "catch").iloc[0]
     revenue = projection.economics(price=1, discount=0.1).loc[0, "revenue"]
@@ -173,6 +180,14 @@ def test_the_stochastic_msy_is_that_of_an_independent_simulation(fit):
     assert_allclose(
         table["p_below_limit"], np.interp(table["u"], rates, risks), atol=0.01
     )
+
+
+def test_long_run_rates_that_are_unsafe_or_untested_are_cautioned(fit):
+    projection = sb.project(fit, ConstantRate(0), max_rate=0.1, **KNOWN)
+    table = sb.stochastic_msy(projection, limit=1.0)
+    codes = [caution.code for caution in table.attrs["cautions"]]
+    assert codes[:2] == ["advice.none_safe_in_long_run", "advice.rates_capped"]
+    assert np.isnan(table.loc["highest_safe", "u"])
 
 
 def test_a_drifting_stock_has_no_long_run(pink):

@@ -137,6 +137,17 @@ def test_a_catch_that_mines_the_stock_is_cautioned(biomass):
         sb.highest_safe(biomass, limit=0.25, criterion="ever")
 
 
+def test_there_may_be_no_safe_catch(biomass):
+    with pytest.warns(sb.AssessmentWarning, match="No catch is safe"):
+        assert sb.highest_safe(biomass, limit=1.0) is None
+
+
+def test_a_certain_collapse_is_stated_as_a_plain_percentage(posterior):
+    projection = sb.project(posterior, ConstantCatch(0), seed=1, **CERTAIN)
+    with pytest.warns(sb.AssessmentWarning, match="collapses in 100% of futures"):
+        sb.highest_safe(projection, safety=0.5)
+
+
 def test_a_harvest_can_be_safe_when_a_closure_is_not():
     """Unfished, this Ricker stock is chaotic, and falls to 6% of its equilibrium."""
     parents = np.linspace(3000, 1000, 20)
@@ -157,5 +168,5 @@ def test_the_chilko_has_a_safe_rate(outside):
     model = sb.Recruitment(
         chilko, spawners_per_recruit=0.5, adult_survival=0, recruitment_age=4
     )
-    projection = sb.project(model.sample(seed=1), ConstantRate(0), seed=1)
+    projection = sb.project(model.sample(1000, seed=1), ConstantRate(0), seed=1)
     assert 0.6 < sb.highest_safe(projection, "rate", limit="s_gen") < 0.7

@@ -318,7 +318,9 @@ def test_nothing_is_projected_in_the_off_years(blank_rows):
     if blank_rows:
         table = table.set_index("year").reindex(range(1901, 2001)).reset_index()
     fit = sb.Recruitment(table, lag=2, **SALMON).fit()
-    future = sb.project(fit, {"none": CLOSURE}, 6, process=False, estimation=False)
+    future = sb.project(
+        fit, {"none": CLOSURE}, 6, process=False, estimation=False, seed=1
+    )
     runs = future.trajectory("none", "stock").iloc[0]
     assert runs.index.tolist() == [2001, 2003, 2005]
     parents = np.array([table["spawners"].dropna().iloc[-1], *runs.iloc[:-1]])
