@@ -64,7 +64,9 @@ def test_an_average_lies_between_its_models(sardine):
 def test_what_cannot_be_answered_is_refused(sardine):
     fit = sardine.fit()
     with pytest.warns(sb.AssessmentWarning, match="no uncertainty"):
-        assert_allclose(sb.bayes_rate(fit).rate, fit["u_msy"], rtol=1e-4)
+        advice = sb.bayes_rate(fit)
+    assert_allclose(advice.rate, fit["u_msy"], rtol=1e-4)
+    assert "u_msy: 0%" in repr(advice)
     no_life_cycle = sardine.replace(spawners_per_recruit=None, adult_survival=None)
     for result, options, message in [
         (no_life_cycle.fit(), {}, "life cycle"),

@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import optimize
-from scipy.optimize import elementwise
 
 from srbayes.advice.operating_model import (
     BoolArray,
@@ -79,7 +78,7 @@ def minimise(
         )
     return float(refined.x if refined.fun < values[best] else grid[best]), values
 
-# %% ../../nbs/api/advice/rates.ipynb #eac6e072
+# %% ../../nbs/api/advice/rates.ipynb #066dd0b4
 TOLERANCE = 1e-3  # gives a simulated harvest to about three significant figures
 
 
@@ -88,30 +87,29 @@ def highest_within_risk(
 ) -> float | None:
     """The highest safe amount in the range of a descending `ladder`; None if none."""
     risk_of = cache(risk_of)
+    safe_amounts = []
 
-    def sign(amount: float) -> float:
-        return -1.0 if is_safe(risk_of(amount), safety) else 1.0
+    def sign(amount: float) -> int:
+        if not is_safe(risk_of(amount), safety):
+            return 1
+        safe_amounts.append(float(amount))
+        return -1
 
-    def descend(rungs: FloatArray) -> float | None:
+    def descend(rungs: FloatArray) -> None:
         if sign(rungs[0]) < 0:
-            return float(rungs[0])
+            return
         for above, rung in pairwise(rungs):
             if sign(rung) < 0:
-                found = elementwise.find_root(
-                    np.vectorize(sign),
-                    (rung, above),
-                    tolerances={"xrtol": TOLERANCE},
-                    maxiter=60,  # ends the search if only a harvest of 0 is safe
-                )
-                return float(found.bracket[0])
-        return None
+                # The absolute tolerance ends the search if only a closure is safe.
+                optimize.bisect(sign, rung, above, xtol=1e-18 * above, rtol=TOLERANCE)
+                return
 
-    highest = descend(ladder)
-    if highest is not None:
-        return highest
-    least = int(np.argmin([risk_of(rung) for rung in ladder]))
-    neighbours = ladder[max(least - 1, 0) : least + 2]
-    return descend(np.linspace(neighbours[0], neighbours[-1], 17))
+    descend(ladder)
+    if not safe_amounts:
+        least = int(np.argmin([risk_of(rung) for rung in ladder]))
+        neighbours = ladder[max(least - 1, 0) : least + 2]
+        descend(np.linspace(neighbours[0], neighbours[-1], 17))
+    return max(safe_amounts, default=None)
 
 # %% ../../nbs/api/advice/rates.ipynb #094553a5
 REAL_CHANCE_OF_COLLAPSE = 0.05  # what ICES accepts even of falling below a limit
@@ -599,7 +597,7 @@ def has_msy(draws: StockDraws) -> BoolArray:
     msy = draws.model.quantities(draws.values, draws.states)["msy"]
     return np.asarray(np.isfinite(msy) & (msy > 0))
 
-# %% ../../nbs/api/advice/rates.ipynb #415ebb98
+# %% ../../nbs/api/advice/rates.ipynb #c217e606
 def bayes_rate(
     result: Result | Average,
     loss: str | Loss = "log",
@@ -649,11 +647,13 @@ def bayes_rate(
     msy = np.concatenate([each["msy"] for each in points])
     u_msy = np.concatenate([each["u_msy"] for each in points])
     obstacle = stock_model(result).advice_plan.obstacle
+    # The search reads each parameter many times, which is faster in this order.
+    by_column = [(model, np.asfortranarray(values)) for model, values, _ in by_model]
 
     def relative_yields(rate: float) -> FloatArray:
         yields = [
             model.sustainable_yield(values, np.array([rate]))[:, 0]
-            for model, values, _ in by_model
+            for model, values in by_column
         ]
         return np.asarray(np.concatenate(yields) / msy)
 

@@ -262,18 +262,19 @@ def risk_statistics(
         **{f"se_{event}": chance.standard_error for event, chance in chances.items()},
     }
 
-# %% ../../nbs/api/advice/risk.ipynb #86487feb
+# %% ../../nbs/api/advice/risk.ipynb #33cf872a
 def yearly_probabilities(
     futures: Futures, event: str, limit: Level, target: Level
 ) -> dict[int, MonteCarloMean]:
     """The probability of `event` in each year in which the stock is counted."""
-    no_overfishing = projected_trajectory(futures, "u_over_u_msy") <= 1
     events = {
-        "green": no_overfishing & ~below_level(futures, "b_msy"),
+        "green": ~below_level(futures, "b_msy"),
         "below_limit": below_level(futures, limit),
         "above_target": ~below_level(futures, target, "target"),
     }
     happens = events[check_choice("event", event, events)]
+    if event == "green":
+        happens &= projected_trajectory(futures, "u_over_u_msy") <= 1
     return {
         year: monte_carlo_mean(by_draw, futures.draw_counts)
         for year, by_draw in zip(counted_years(futures), happens, strict=True)
