@@ -115,8 +115,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                           'srbayes/advice/operating_model.py'),
                                                 'srbayes.advice.operating_model.choose_draws': ( 'api/advice/operating_model.html#choose_draws',
                                                                                                  'srbayes/advice/operating_model.py'),
-                                                'srbayes.advice.operating_model.initial_estimate': ( 'api/advice/operating_model.html#initial_estimate',
-                                                                                                     'srbayes/advice/operating_model.py'),
                                                 'srbayes.advice.operating_model.interim_years': ( 'api/advice/operating_model.html#interim_years',
                                                                                                   'srbayes/advice/operating_model.py'),
                                                 'srbayes.advice.operating_model.repeatable_seed': ( 'api/advice/operating_model.html#repeatable_seed',

@@ -37,8 +37,8 @@ BoolArray = NDArray[np.bool_]
 # %% auto #0
 __all__ = ['BoolArray', 'MOST_YEARS', 'FLEET_RATE', 'FORECAST', 'MOST_INTERIM_YEARS', 'Interim', 'TOLERATED_SHORTFALL',
            'ProjectionSettings', 'repeatable_seed', 'interim_years', 'usable_draws', 'choose_draws', 'OperatingModel',
-           'initial_estimate', 'assemble_operating_model', 'build_operating_model', 'ManagementProcedure', 'Futures',
-           'simulate', 'apply_rule', 'ShortcutProcedure', 'simulate_rule']
+           'assemble_operating_model', 'build_operating_model', 'ManagementProcedure', 'Futures', 'simulate',
+           'apply_rule', 'ShortcutProcedure', 'simulate_rule']
 
 # %% ../../nbs/api/advice/operating_model.ipynb #81c856a3
 MOST_YEARS = 1000  # far beyond ordinary use; like the other bounds, it catches a slip
@@ -187,7 +187,7 @@ def choose_draws(
             chosen.append(_rows(draws, middles.astype(int)))
     return chosen, cautions
 
-# %% ../../nbs/api/advice/operating_model.ipynb #e46c0157
+# %% ../../nbs/api/advice/operating_model.ipynb #2caed317
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OperatingModel:
     """The true stocks of a projection, and the errors made in managing them."""
@@ -281,11 +281,6 @@ class OperatingModel:
         ]
         greatest = self.settings.max_rate * np.concatenate(by_population)
         return np.asarray(np.minimum(attempted, greatest))
-
-
-def initial_estimate(operating_model: OperatingModel) -> Estimate:
-    """What the real assessment says of the first managed year."""
-    return operating_model.estimate
 
 # %% ../../nbs/api/advice/operating_model.ipynb #04476162
 def assemble_operating_model(
