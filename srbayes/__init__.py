@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import datasets, papers, plot, priors, rules
-    from .assessment import assess
+    from .assessment import assess, report
     from .advice.rates import bayes_rate
     from .advice.projection import project
     from .advice.rates import highest_safe, uncertainty_table
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from .production.model import Production
     from .recruitment.model import Recruitment
     from .recruitment.ricker import ricker_points
-    from .reporting.page import report
     from .salmon.brood_table import brood_table
     from .salmon.model import SalmonRun
     from .studies.borrowing import empirical_prior
@@ -55,7 +54,7 @@ _HOMES = {
     "highest_safe": "advice.rates",
     "project": "advice.projection",
     "read": "tables.files",
-    "report": "reporting.page",
+    "report": "assessment",
     "ricker_points": "recruitment.ricker",
     "self_test": "studies.calibration",
     "stochastic_msy": "advice.rates",

@@ -9,8 +9,8 @@ import srbayes as sb
 from srbayes.advice.quota import advice_choices
 from srbayes.cli import main
 from srbayes.reporting.advice import advise
-from srbayes.reporting.analysis import run_record
 from srbayes.reporting.script import repeat_script
+from srbayes.reporting.summary import run_record
 
 QUICK = {"draws": 1000, "max_iterations": 4000, "seed": 1}
 SALMON = {"spawners_per_recruit": 1, "adult_survival": 0, "recruitment_age": 4}

@@ -15,7 +15,7 @@ import pytest
 import srbayes as sb
 from srbayes.cli import main
 from srbayes.reporting import files, writing
-from srbayes.reporting.files import PAGE, RECORD, STOCKS, check_folder, write_results
+from srbayes.reporting.write import PAGE, RECORD, STOCKS, check_folder, write_results
 
 OLD = {PAGE: b"old", "summary.csv": b"old", "kobe.png": b"old", "fit.png": b"same"}
 NEW = {PAGE: b"new", "summary.csv": b"new", "yield.png": b"new", "fit.png": b"same"}
@@ -90,7 +90,7 @@ def test_an_interrupt_at_any_line_leaves_one_whole_set(
 KILLED_WRITER = """
 import itertools, os, shutil, signal, sys
 from pathlib import Path
-from srbayes.reporting.files import write_results
+from srbayes.reporting.write import write_results
 
 def die_at(count):
     counter = itertools.count(1)

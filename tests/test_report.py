@@ -15,9 +15,8 @@ from scipy import stats
 
 import srbayes as sb
 from srbayes.cli import main
-from srbayes.reporting.analysis import run_record
 from srbayes.reporting.script import PLACEHOLDER, repeat_script, script_of, to_python
-from srbayes.reporting.text import describe_guess
+from srbayes.reporting.summary import describe_guess, run_record
 from srbayes.stock.descriptions import AdvicePlan
 
 TITLE = "Hake <script>alert(1)</script> & {{ 1 + 1 }} " + "long" * 30

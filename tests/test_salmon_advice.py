@@ -9,7 +9,7 @@ from scipy import stats
 import srbayes as sb
 from srbayes.advice.escapement import escapement_goal
 from srbayes.recruitment.descriptions import chance_below
-from srbayes.reporting.text import describe_status
+from srbayes.reporting.summary import describe_status
 
 SALMON = {"spawners_per_recruit": 1, "adult_survival": 0}
 PINK = {**SALMON, "recruitment_age": 2}

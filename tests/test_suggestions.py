@@ -12,7 +12,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import srbayes as sb
-from srbayes.cli.parsing import parse_columns
+from srbayes.cli.flags import parse_columns
 from srbayes.families import make_model, model_family
 from srbayes.tables.stocks import split_stocks
 
