@@ -19,7 +19,7 @@ import pandas as pd
 from . import defaults
 from .advice.operating_model import Interim
 from .advice.quota import advice_choices
-from .diagnostics.checks import Diagnostics
+from .checks.diagnose import Diagnostics
 from .errors import InputError, Seed, check_choice, warn, whole_seed
 from .families import FAMILIES, check_options, model_family, recommended_model
 from .inference.posterior import Posterior

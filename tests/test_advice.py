@@ -1,16 +1,14 @@
 """The headline quota: its rule, its year, its risks, and the user's choices."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import srbayes as sb
-from srbayes.advice.quota import advice_choices
 from srbayes.cli import main
-from srbayes.reporting.advice import advise
-from srbayes.reporting.script import repeat_script
-from srbayes.reporting.summary import run_record
 
 QUICK = {"draws": 1000, "max_iterations": 4000, "seed": 1}
 SALMON = {"spawners_per_recruit": 1, "adult_survival": 0, "recruitment_age": 4}
@@ -24,7 +22,7 @@ def posterior(hake):
 
 
 def advice_under(posterior, **choices):
-    return advise(posterior, advice_choices(**choices), seed=1)
+    return sb.assess(posterior, **choices).advice
 
 
 def next_biomass(posterior, biomass, catch):
@@ -82,6 +80,25 @@ def test_a_steep_change_is_explained(posterior, hake):
     assert "The cut comes from uncertainty" in repr(short)
 
 
+@pytest.mark.parametrize(
+    ("rule", "words"),
+    [
+        (
+            sb.rules.Precautionary(10, msy_percentile=11),
+            "90% chance .* 11th percentile",
+        ),
+        (sb.rules.Ices(21), "the 21st percentile of the catch at u_MSY"),
+        (sb.rules.HockeyStick(), "at u_MSY, lowered from 40% .* nothing at 10%"),
+        (sb.rules.HockeyStick(0.2), "at a rate of 0.2, lowered"),
+        (sb.rules.ConstantEscapement(1500), "stock above 1,500"),
+        (sb.rules.Capped(sb.rules.ConstantRate(0.125)), r"12\.5% of .*, within 20%"),
+        (lambda estimate: 0.1 * estimate.stock, r"your own rule gives \(<lambda>\)"),
+    ],
+)
+def test_each_rule_is_stated_with_its_numbers(posterior, rule, words):
+    assert re.search(words, advice_under(posterior, rule=rule, horizon=1).rule)
+
+
 def test_the_quota_rescales_with_the_catch(hake):
     options = {"initial_depletion": "near_unfished", **QUICK}
     in_tonnes = hake.assign(catch=1000 * hake["catch"])
@@ -115,7 +132,7 @@ def test_a_bad_choice_is_an_error_and_not_a_missing_quota(posterior, choices, me
         advice_under(posterior, **choices)
 
 
-def test_the_flags_give_what_the_arguments_give(hake, tmp_path, capsys):
+def test_the_flags_give_what_the_arguments_give(hake, tmp_path, capsys, undrawn):
     flags = "--rule ices:20 --interim 250/status_quo --risk 0.05 --horizon 6 --quick"
     model = "--errors observation --shape fox --initial-depletion 1 --draws 1000"
     command = ["assess", *flags.split(), *model.split(), "--limit", "0.8 b_msy"]
@@ -223,14 +240,3 @@ def test_simulated_stocks_take_their_quotas_and_can_be_plotted():
         sb.AgeStructured("depleted")
     with pytest.raises(sb.InputError, match="Leave method out"):
         sb.closed_loop(stocks, rules, method="fit")
-
-
-def test_the_script_of_a_report_repeats_the_advice(hake):
-    rule = sb.rules.Capped(sb.rules.Ices(percentile=20), 0.3)
-    choices = {"rule": rule, "limit": "0.5 b_msy", "horizon": 5, "interim": 250}
-    assessment = sb.assess(hake, initial_depletion=1.0, shape="fox", seed=3, **choices)
-    run = run_record(assessment)
-    repeated = {}
-    exec(repeat_script(assessment.model, run.sample_arguments, run.choices), repeated)
-    assert repeated["advice"].quota == assessment.advice.quota
-    assert repeated["advice"].risks == assessment.advice.risks

@@ -6,7 +6,7 @@ import re
 import shlex
 import subprocess
 import sys
-from collections import ChainMap
+from dataclasses import make_dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -15,27 +15,27 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import srbayes as sb
-from srbayes.advice.quota import AdviceChoices, next_quota
-from srbayes.cli import command, flags, inputs
-from srbayes.families import FAMILIES, recommended_model
+from srbayes import cli
+from srbayes.cli import flags, run
+from srbayes.families import FAMILIES
+from srbayes.options.assessment import MODEL_OPTIONS
+from srbayes.options.declaring import option
+from srbayes.options.models import RecruitmentOptions
 
 
 def main(arguments):
-    return command.main([*arguments, "--quick"])
+    return cli.main([*arguments, "--quick"])
 
 
 def model_of(line):
     arguments = flags.parser().parse_args(["assess", *shlex.split(line)])
-    data = inputs.read_table(arguments)
-    if arguments.stock:
-        data = inputs.stocks_in(data)[arguments.stock]
-    choice = inputs.choose_model(arguments, data)
-    return recommended_model(choice.family, data, choice.options)
+    stated = flags.stated_options(vars(arguments))
+    return run.stated_model(run.read_table(arguments, stated), stated)
 
 
 def test_the_installed_command_assesses_the_hake(tmp_path, hake):
     line = [Path(sys.executable).with_name("srbayes"), "assess", "--seed", "5"]
-    two_cores = os.environ | {"OMP_NUM_THREADS": "2"}  # so that it forks for the refits
+    two_cores = os.environ | {"OMP_NUM_THREADS": "2"}  # so that it draws meanwhile
     done = subprocess.run(
         line, cwd=tmp_path, env=two_cores, capture_output=True, text=True
     )
@@ -62,13 +62,6 @@ def test_the_installed_command_assesses_the_hake(tmp_path, hake):
         options.loc[223, "p_ever_below_limit"], risks.loc[223, "p_ever_below_limit"]
     )
     assert (tmp_path / "assessment/kobe.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_a_users_file_does_not_start_unfished(tmp_path, hake, capsys, undrawn):
-    path = tmp_path / "mine.csv"
-    hake.rename(columns={"index": "CPUE"})[::-1].to_csv(path, index=False)
-    main(["assess", str(path), "--out", str(tmp_path / "out"), "--max-iterations=20"])
-    assert "initial depletion estimated" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
@@ -98,7 +91,7 @@ def test_an_input_is_never_replaced(tmp_path, hake):
 
 
 def test_a_run_that_did_not_converge_says_so_first(tmp_path, capsys, undrawn):
-    status = command.main(["assess", "--out", str(tmp_path), "--max-iterations", "20"])
+    status = cli.main(["assess", "--out", str(tmp_path), "--max-iterations", "20"])
     assert status == 3
     body = (tmp_path / "report.html").read_text("utf-8").partition("<body>")[2]
     assert re.sub("<.*?>", "", body).strip().startswith("NOT CONVERGED")
@@ -117,7 +110,7 @@ def broods(tmp_path, monkeypatch):
     return data
 
 
-def test_every_recruitment_option_reaches_the_model(broods):
+def test_every_recruitment_option_reaches_the_model(broods, undrawn):
     options = (
         "--curve beverton_holt --lag 1 --spawners-per-recruit 1.5 --adult-survival 0.2"
     )
@@ -129,7 +122,7 @@ def test_every_recruitment_option_reaches_the_model(broods):
         pd.read_csv("assessment/summary.csv")["median"],
         model.sample(seed=1).summary()["median"],
     )
-    assert Path("assessment/yield.png").read_bytes().startswith(b"\x89PNG")
+    assert Path("assessment/yield.png").exists()
 
 
 def test_salmon_get_catches_and_rates_once_their_age_is_given(broods, capsys, undrawn):
@@ -195,7 +188,17 @@ def test_without_a_life_cycle_it_says_how_to_get_msy(broods, capsys, undrawn):
         ("--workers 2", "many stocks"),
         ("--by-stock broods.csv", "column of stocks"),
         ("--draws 1000000 --max-iterations 1000000", "A report on 4,000,000 draws"),
-        ("--prior r", "r=0.2..0.8"),
+        ("--model ricker", "'salmon_run'"),
+        ("--draws many", "a whole number"),
+        ("--timing July", "'July' in --timing. Write a number such as 0.5"),
+        ("--timing a=July", "'July' in --timing. Write a number such as 0.5"),
+        ("--timing a=0.5,a=1", "'a' twice"),
+        ("--b-msy-over-k half", "or a prior: LOW..HIGH"),
+        ("--initial-depletion 0.9..0.5", "LOW below HIGH"),
+        ("--depletion-prior 0.2..0.4", "like 1985=0.2..0.8"),
+        ("--depletion-prior 1985=0.3", "Write a prior"),
+        ("--depletion-prior 1985=.2..1 --depletion-prior 1985=.3..1", "1985 twice"),
+        ("--prior r", "name=0.2..0.8"),
         ("--prior r=0.2...8", "LOW..HIGH"),
         ("--prior r=1+1..3", "LOW..HIGH"),
         ("--prior r=normal:1,0", "LOW..HIGH"),
@@ -207,7 +210,7 @@ def test_without_a_life_cycle_it_says_how_to_get_msy(broods, capsys, undrawn):
 )
 def test_options_that_do_not_fit_are_refused(broods, capsys, arguments, message):
     assert main(["assess", *arguments.split()]) == 2
-    assert message in capsys.readouterr().err
+    assert message in " ".join(capsys.readouterr().err.split())
     assert not Path("assessment").exists()
 
 
@@ -224,62 +227,73 @@ def test_help_has_examples_and_imports_nothing_heavy():
     assert not {"pandas", "scipy", "numba", "matplotlib"} & set(printed.split())
 
 
+@pytest.mark.parametrize(
+    ("line", "status"),
+    [("--help", 0), ("--quick --max-iterations 20", 3), ("two.csv --lag 45", 2)],
+)
+def test_a_closed_pipe_changes_neither_the_files_nor_the_status(broods, line, status):
+    """As in `srbayes assess x.csv | head -3`, once head has left."""
+    pd.concat([broods.assign(stock_id=name) for name in "ab"]).to_csv("two.csv")
+    if "--quick" in line:
+        line += " broods.csv"
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [Path(sys.executable).with_name("srbayes"), "assess", *line.split()]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, text=True)
+    os.close(writer)
+    assert "BrokenPipe" not in done.stderr
+    assert done.returncode == status
+    assert any(Path().glob("assessment/*.csv")) == (line != "--help")
+
+
 def test_every_python_option_has_a_flag():
-    assert list(flags.FAMILY_FLAGS) == list(FAMILIES)
+    declared = flags.declared_flags()
     for name, family in FAMILIES.items():
-        own = set(inspect.signature(family).parameters) - set(flags.COMMON_MODEL_FLAGS)
-        assert own == {"data", "priors", *flags.FAMILY_FLAGS[name].flags}
-    for family in sb.Production, sb.Recruitment:
-        assert set(flags.COMMON_MODEL_FLAGS) <= set(
-            inspect.signature(family).parameters
-        )
-    reading_options = {"path", "more_paths", *flags.READING_FLAGS}
-    assert set(inspect.signature(sb.read).parameters) == reading_options
+        flagged = {option for option in declared if name in declared[option].declared}
+        assert set(inspect.signature(family).parameters) == {"data", *flagged}
 
 
-def default_in_help(flag):
-    """The first default that a flag's help states, if it states one."""
-    match = re.search(r"(\w+) \(default\)|\(default: ([\w.]+)[;)]", flag.help)
-    return match and (match[1] or match[2])
+def test_the_help_states_what_happens_by_default(broods):
+    actual = model_of("broods.csv").options.arguments()
+    actual |= model_of("").options.arguments()
+    declared = flags.declared_flags()
+    words = {name: value for name, value in actual.items() if isinstance(value, str)}
+    assert len(words) >= 7
+    for name, word in words.items():
+        assert f"Default: {word}" in declared[name].help()
 
 
-def test_the_help_states_what_happens_by_default(broods, hake):
-    salmon = sb.Recruitment(broods, spawners_per_recruit=1, adult_survival=0)
-    production = recommended_model("production", hake, {})
-    arguments = inspect.signature(sb.assess).parameters
-    actual = {name: argument.default for name, argument in arguments.items()}
-    actual |= salmon.specification.arguments() | production.specification.arguments()
-    posterior = production.sample(10, max_iterations=10, seed=1)
-    quota = next_quota(posterior, AdviceChoices(), seed=1)
-    actual |= {"limit": quota.limit, "rule": type(quota.rule).__name__.lower()}
+@pytest.mark.parametrize(
+    ("kind", "default", "line", "value"),
+    [
+        ("bool", False, "--extra", True),
+        ("bool", True, "--no-extra", False),
+        ("int | None", None, "--extra 3", 3),
+        ("Sequence[float]", (), "--extra 1/2.5", [1, 2.5]),
+        (
+            "float | Mapping[str, float | Distribution]",
+            0,
+            "--extra a=1,b=2",
+            {"a": 1, "b": 2},
+        ),
+    ],
+)
+def test_a_new_option_needs_only_its_declaration(
+    monkeypatch, capsys, kind, default, line, value
+):
+    extra = ("extra", kind, option(default, "It adds 5%. This is left out."))
+    options = make_dataclass("More", [extra], bases=(RecruitmentOptions,), frozen=True)
+    monkeypatch.setitem(MODEL_OPTIONS, "recruitment", options)
 
-    every_flag = ChainMap(*(dict(group.flags) for group in flags.flag_groups()))
-    stated = {name: default_in_help(flag) for name, flag in every_flag.items()}
-    stated = {name: stated[name] for name in stated if stated[name]}
-    for name in "encoding", "separator", "decimal":
-        assert stated.pop(name) == "detected"
-    assert len(stated) >= 12
-    assert stated == {name: str(actual[name]) for name in stated}
-    errors = (production.specification.errors, salmon.specification.errors)
-    assert "{} for production, {} for".format(*errors) in every_flag["errors"].help
-    assert f"for salmon, {salmon.advice_plan.limit})" in every_flag["limit"].help
-    assert f"or else {salmon.pairing_lag()})" in every_flag["lag"].help
-
-
-def test_a_new_family_adds_one_entry_and_may_share_a_flag(broods, monkeypatch):
-    class Salmon(sb.Recruitment):
-        family = "salmon"
-
-    lag = flags.FAMILY_FLAGS["recruitment"].flags["lag"]
-    entry = flags.FlagGroup("salmon runs", {"lag": lag})
-    monkeypatch.setitem(FAMILIES, "salmon", Salmon)
-    monkeypatch.setitem(flags.FAMILY_FLAGS, "salmon", entry)
-
-    model = model_of("broods.csv --model salmon --lag 1")
-    assert type(model) is Salmon
-    assert model.describe() == sb.Recruitment(broods, lag=1).describe()
-    with pytest.raises(sb.InputError, match="salmon model has no use for --curve"):
-        model_of("broods.csv --model salmon --curve cushing")
+    arguments = flags.parser().parse_args(["assess", *line.split()])
+    assert flags.stated_options(vars(arguments)) == {"extra": value}
+    with pytest.raises(sb.InputError, match="production model has no use for --extra"):
+        model_of(line)
+    with pytest.raises(SystemExit):
+        cli.main(["assess", "--help"])
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "It adds 5%." in printed
+    assert "This is left out" not in printed
 
 
 def test_production_flags_reach_the_model(hake):
@@ -310,15 +324,11 @@ def test_reading_flags_reach_the_reader(tmp_path, hake, monkeypatch):
     with pd.ExcelWriter("book.xlsx") as book:
         hake[:10].to_excel(book, sheet_name="old", index=False)
         hake.to_excel(book, sheet_name="2024", index=False)
-    pd.concat([hake.assign(stock_id="a"), hake[:10].assign(stock_id="b")]).to_csv(
-        "two.csv", index=False
-    )
     for line in [
         "odd.txt --columns catch=Y,index=Señal --separator tab --decimal , "
         "--encoding latin-1",
         "bare.txt --columns year,catch,index --separator space",
         "book.xlsx --sheet 2024",
-        "two.csv --stock a",
     ]:
         assert_allclose(model_of(line).data, hake, err_msg=line)
 

@@ -1,21 +1,19 @@
 """The user's files are safe: from a rerun, an interrupt, a kill and a full disk."""
 
+import hashlib
 import itertools
 import os
 import shutil
-import stat
-import subprocess
-import sys
 import threading
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from filelock import FileLock
 
 import srbayes as sb
 from srbayes.cli import main
-from srbayes.reporting import files, writing
-from srbayes.reporting.write import PAGE, RECORD, STOCKS, check_folder, write_results
+from srbayes.reporting.write import LOCK, PAGE, RECORD, STOCKS, TABLES, write_results
 
 OLD = {PAGE: b"old", "summary.csv": b"old", "kobe.png": b"old", "fit.png": b"same"}
 NEW = {PAGE: b"new", "summary.csv": b"new", "yield.png": b"new", "fit.png": b"same"}
@@ -24,8 +22,8 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="Needs a POSIX system
 
 
 def contents(folder):
-    """Every entry of a folder, hidden ones too. A subfolder has no content."""
-    paths = folder.iterdir()
+    """Every entry of a folder, the lock aside. A subfolder has no content."""
+    paths = [path for path in folder.iterdir() if path.name != LOCK]
     return {path.name: path.is_file() and path.read_bytes() for path in paths}
 
 
@@ -41,155 +39,53 @@ def old_and_new(tmp_path):
     return contents(old), contents(with_results(tmp_path / "new", NEW))
 
 
-def interrupt_at(line_count):
-    """A trace function that raises as the writing code comes to its nth line."""
-    counter = itertools.count(1)
-
-    def trace(frame, event, argument):
-        if frame.f_globals is not vars(writing):
-            return None
-        if event == "line" and next(counter) == line_count:
-            raise KeyboardInterrupt
-        return trace
-
-    return trace
-
-
-def is_interrupted(line_count, function, *arguments):
-    earlier = sys.gettrace()
-    sys.settrace(interrupt_at(line_count))
-    try:
-        function(*arguments)
-    except KeyboardInterrupt:
-        return True
-    finally:
-        sys.settrace(earlier)
-    return False
-
-
-def test_an_interrupt_at_any_line_leaves_one_whole_set(
-    tmp_path, old_and_new, monkeypatch
+@pytest.mark.parametrize("error", [KeyboardInterrupt(), OSError(28, "No room")])
+@pytest.mark.parametrize(
+    ("owner", "step"), [(os, "replace"), (Path, "write_bytes"), (shutil, "copy2")]
+)
+def test_an_error_at_any_step_changes_nothing(
+    tmp_path, old_and_new, monkeypatch, owner, step, error
 ):
-    monkeypatch.setattr(os, "fsync", lambda descriptor: None)  # for speed
-    # An interrupt just after locking would keep the lock until this process ends.
-    monkeypatch.setattr(
-        writing, "_lock", lambda folder: os.open(os.devnull, os.O_RDONLY)
-    )
-    outcomes = []
-    for line_count in itertools.count(1):
-        folder = shutil.copytree(tmp_path / "old", tmp_path / str(line_count))
-        if not is_interrupted(line_count, write_results, NEW, folder):
-            break
-        outcomes.append(old_and_new.index(contents(folder)))
-    assert outcomes == sorted(outcomes)
-    assert outcomes.count(0) > 50
-    assert outcomes.count(1) > 1
-
-
-# Kills itself at its nth change to the file system, in the folder of each n in turn.
-KILLED_WRITER = """
-import itertools, os, shutil, signal, sys
-from pathlib import Path
-from srbayes.reporting.write import write_results
-
-def die_at(count):
-    counter = itertools.count(1)
-    def hook(event, arguments):
-        is_write = event == "open" and arguments[1] in ("w", "wb")
-        if is_write or event in ("os.rename", "os.remove", "os.rmdir", "os.mkdir"):
-            if next(counter) == count:
-                os.kill(os.getpid(), signal.SIGKILL)
-    sys.addaudithook(hook)
-
-for count in itertools.count(1):
-    folder = Path(shutil.copytree("old", f"killed/{count}"))
-    child = os.fork()
-    if child == 0:
-        die_at(count)
-        write_results(eval(sys.argv[1]), folder)
-        os._exit(0)
-    if os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) != -signal.SIGKILL:
-        break
-"""
-
-
-@pytest.fixture(scope="module")
-def killed(tmp_path_factory):
-    """The folders that a real kill leaves, at each step of a write."""
-    root = tmp_path_factory.mktemp("kills")
-    with_results(root / "old", OLD)
-    line = [sys.executable, "-c", KILLED_WRITER, repr(NEW)]
-    subprocess.run(line, cwd=root, check=True)
-    return sorted((root / "killed").iterdir(), key=lambda path: int(path.name))
-
-
-@posix_only
-def test_the_next_run_recovers_from_a_kill_at_any_step(killed, old_and_new, tmp_path):
-    outcomes = []
-    for original in killed:
-        folder = shutil.copytree(original, tmp_path / original.name)
-        assert not {b"old", b"new"} <= set(contents(folder).values())
-        check_folder(folder, NEW, inputs=[])
-        outcomes.append(old_and_new.index(contents(folder)))
-        assert write_results(NEW, folder) == []
-        assert contents(folder) == old_and_new[1]
-    assert outcomes == sorted(outcomes)
-    assert outcomes.count(0) > 15
-    assert outcomes.count(1) > 5
-
-
-def half_written(killed):
-    """A folder in which the new summary has arrived, but not the new page."""
-    for folder in killed:
-        found = contents(folder)
-        if found.get("summary.csv") == b"new" and PAGE not in found:
-            return folder
-    raise AssertionError
-
-
-@posix_only
-def test_the_recovery_may_itself_be_interrupted(killed, old_and_new, tmp_path):
-    for line_count in itertools.count(1):
-        folder = shutil.copytree(half_written(killed), tmp_path / str(line_count))
-        if not is_interrupted(line_count, writing.recover, folder):
-            break
-        writing.recover(folder)
-        assert contents(folder) == old_and_new[0]
-    assert line_count > 30
-
-
-@posix_only
-def test_an_edit_after_a_kill_survives_the_recovery(killed, tmp_path):
-    folder = shutil.copytree(half_written(killed), tmp_path / "edited")
-    (folder / "summary.csv").write_text("edited")
-    with pytest.raises(sb.InputError, match=r"since: summary\.csv\."):
-        write_results(NEW, folder)
-    assert (folder / "summary.csv").read_text() == "edited"
-    assert (folder / "summary.csv.bak").read_text() == "old"
-
-
-@pytest.mark.parametrize("step", ["replace", "fsync"])
-def test_an_error_at_any_step_changes_nothing(tmp_path, old_and_new, monkeypatch, step):
-    """As when a file is open in a spreadsheet, or the disk fills."""
-    real = getattr(os, step)
+    """As with Ctrl-C, a file that is open in a spreadsheet, or a full disk."""
+    real = getattr(owner, step)
 
     def fail_once(*arguments):
         if next(countdown) == 0:
-            raise OSError(28, "No room")
+            raise error
         return real(*arguments)
 
-    monkeypatch.setattr(os, step, fail_once)
-    for count in range({"replace": 11, "fsync": 6}[step]):
+    monkeypatch.setattr(owner, step, fail_once)
+    for count in range(6):  # the four files, and the record before and after them
         countdown = itertools.count(count, -1)
-        with pytest.raises(sb.InputError, match=r"Cannot write to .*No room"):
+        with pytest.raises((sb.InputError, KeyboardInterrupt), match="No room|^$"):
             write_results(NEW, tmp_path / "old")
         assert contents(tmp_path / "old") == old_and_new[0]
 
 
-@posix_only
+def test_a_kill_at_any_step_leaves_whole_files_that_the_next_run_replaces(
+    tmp_path, old_and_new, monkeypatch
+):
+    """A copy of the folder before each move is what a kill would leave."""
+    real = os.replace
+    killed = []
+
+    def copy_and_move(*paths):
+        killed.append(shutil.copytree(tmp_path / "old", tmp_path / str(len(killed))))
+        real(*paths)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", copy_and_move)
+        write_results(NEW, tmp_path / "old")
+    assert len(killed) == 6
+    for folder in killed:
+        assert contents(folder)[PAGE] in (OLD[PAGE], NEW[PAGE])
+        assert write_results(NEW, folder) == []
+        assert contents(folder) == old_and_new[1]
+
+
 def test_a_second_run_waits_for_the_first(tmp_path):
     second = threading.Thread(target=write_results, args=(NEW, tmp_path))
-    with writing.sole_use(tmp_path):
+    with FileLock(tmp_path / LOCK):
         second.start()
         second.join(0.2)
         assert not contents(tmp_path)
@@ -198,25 +94,34 @@ def test_a_second_run_waits_for_the_first(tmp_path):
 
 
 @posix_only
-def test_files_and_their_scratch_folder_have_ordinary_permissions(
+def test_files_and_their_temporary_folder_have_ordinary_permissions(
     tmp_path, monkeypatch
 ):
     """On Windows a file keeps the rights of the folder in which it was made."""
-    save = writing._save
+    real = os.replace
     modes = set()
 
-    def note_modes(path, content):
-        save(path, content)
-        for place in path, path.parent, tmp_path / writing.SCRATCH:
-            modes.add(stat.S_IMODE(place.stat().st_mode) & 0o777)
+    def note_modes(source, target):
+        modes.update(path.stat().st_mode & 0o777 for path in (source, source.parent))
+        real(source, target)
 
-    monkeypatch.setattr(writing, "_save", note_modes)
+    monkeypatch.setattr(os, "replace", note_modes)
     umask = os.umask(0o002)
     try:
         write_results(NEW, tmp_path)
     finally:
         os.umask(umask)
     assert modes == {0o664, 0o775}
+    assert (tmp_path / LOCK).stat().st_mode & 0o777 == 0o664
+
+
+def test_an_edited_record_cannot_claim_a_users_file(tmp_path):
+    with_results(tmp_path, OLD)
+    digest = hashlib.sha256(b"mine").hexdigest()
+    with (tmp_path / RECORD).open("a") as record:
+        record.write(f" notes.txt:{digest}")
+    write_results(NEW, tmp_path)
+    assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
 @pytest.fixture
@@ -228,7 +133,7 @@ def no_sampling(monkeypatch):
     monkeypatch.setattr(sb.Recruitment, "sample", fail)
 
 
-@pytest.mark.parametrize("name", [PAGE, *files.TABLES, "kobe.png", "risk_catch.png"])
+@pytest.mark.parametrize("name", [PAGE, *TABLES, "kobe.png", "risk_catch.png"])
 def test_a_users_file_stops_the_work_before_it_starts(
     tmp_path, hake, capsys, no_sampling, name
 ):
@@ -289,18 +194,6 @@ def test_a_report_and_a_table_of_stocks_name_each_other(tmp_path):
     assert contents(tmp_path).keys() == {*NEW, STOCKS, RECORD}
 
 
-def test_a_released_page_is_replaced_but_kept(tmp_path):
-    """It has no checksum, so it may have been edited."""
-    released = Path(__file__).with_name("released") / "format_1"
-    folder = shutil.copytree(released, tmp_path / "report")
-    (folder / "report.html.bak").write_text("mine")
-    (folder / STOCKS).unlink()
-    (remark,) = write_results(NEW, folder)
-    assert remark.endswith("kept as report.html.bak2.")
-    assert (folder / "report.html.bak2").read_bytes() == (released / PAGE).read_bytes()
-    assert write_results(NEW, folder) == []
-
-
 def test_the_table_of_stocks_is_replaced_only_if_it_is_the_packages(
     tmp_path, monkeypatch, capsys
 ):
@@ -314,10 +207,8 @@ def test_the_table_of_stocks_is_replaced_only_if_it_is_the_packages(
     assert main(line) == 2
     assert contents(tmp_path).keys() == {"two.csv", STOCKS}
 
-    released = "stock_id,outcome,converged,reason,cautions\n"
-    Path(STOCKS).write_text(released)
+    Path(STOCKS).unlink()
     assert main(line) == main(line) == 3
-    assert [path.read_text() for path in tmp_path.glob("*.bak*")] == [released]
 
     Path(STOCKS).write_text(Path(STOCKS).read_text() + "my remark\n")
     assert main(line) == 2

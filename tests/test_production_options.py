@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import srbayes as sb
-from srbayes.cli import flags, inputs
+from srbayes.cli import flags, run
 from srbayes.families import make_model
 from srbayes.rules import ConstantCatch, ConstantRate, HockeyStick
 from srbayes.studies.reassessment import (
@@ -313,9 +313,8 @@ def test_each_option_is_in_the_key_of_a_checkpoint(hake):
 
 def model_of(line):
     arguments = flags.parser().parse_args(["assess", *shlex.split(line)])
-    data = inputs.read_table(arguments)
-    choice = inputs.choose_model(arguments, data)
-    return make_model(choice.family, data, choice.options)
+    stated = flags.stated_options(vars(arguments))
+    return make_model("production", run.read_table(arguments, stated), stated)
 
 
 def test_flags_make_the_same_model(fit, tmp_path):
@@ -340,25 +339,6 @@ def test_an_index_may_be_timed_by_its_header():
     data = noisy_data().rename(columns={"index_fleet": "CPUE"})
     model = sb.Production(data, timing={"cpue": 0.5, "survey": 0})
     assert_array_equal(model.times("index"), YEARS + 0.5)
-
-
-@pytest.mark.parametrize(
-    ("line", "message"),
-    [
-        ("--timing July", "like 0.5 or trawl=0.5"),
-        ("--timing a=July", "0.5 for 1 July"),
-        ("--timing a=0.5,a=1", "'a' twice"),
-        ("--b-msy-over-k half", "Write a number, LOW..HIGH"),
-        ("--initial-depletion 0.9..0.5", "LOW below HIGH"),
-        ("--depletion-prior 0.2..0.4", "like 1985=0.2..0.5"),
-        ("--depletion-prior 1985=0.3", "a year and a prior"),
-        ("--depletion-prior 1985=.2..1 --depletion-prior 1985=.3..1", "given twice"),
-    ],
-)
-def test_flags_that_cannot_be_read_say_how_to_write_them(capsys, line, message):
-    with pytest.raises(SystemExit, match="2"):
-        model_of(line)
-    assert message in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

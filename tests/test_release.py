@@ -62,9 +62,14 @@ def folder(stored, tmp_path):
     return shutil.copytree(stored, tmp_path / "out")
 
 
-def test_a_stored_folder_takes_a_new_run_with_the_same_files_and_columns(
-    stored, folder, undrawn
-):
+def test_a_new_run_has_the_stored_files_and_columns(stored, folder, undrawn):
+    """It replaces those of format 2. Format 1 has no record, so they must be moved."""
+    if stored.name == "format_1":
+        for line in MANY_STOCKS, ONE_STOCK:
+            assert main([*line, "--out", str(folder)]) == 2
+        for path in stored.iterdir():
+            assert (folder / path.name).read_bytes() == path.read_bytes()
+            (folder / path.name).unlink()
     assert main([*MANY_STOCKS, "--out", str(folder)]) == 0
     assert main([*ONE_STOCK, "--out", str(folder)]) == 0
     assert all((folder / path.name).exists() for path in stored.iterdir())
@@ -87,6 +92,7 @@ def test_a_stored_checkpoint_opens_whole_and_is_not_reused(folder):
     assert len(rows) == 2
     assert list(read_checkpoint(path).values()) == rows
 
+    (folder / "stocks.csv").unlink()
     assert main([*MANY_STOCKS, "--out", str(folder)]) == 0
     assert path.read_text("utf-8").startswith(released)
     assert len(read_checkpoint(path)) == 4

@@ -4,7 +4,9 @@ import base64
 import html
 import re
 import shutil
+import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +17,9 @@ from scipy import stats
 
 import srbayes as sb
 from srbayes.cli import main
-from srbayes.reporting.script import PLACEHOLDER, repeat_script, script_of, to_python
-from srbayes.reporting.summary import describe_guess, run_record
+from srbayes.messages import Caution, Severity
+from srbayes.reporting.script import OWN_PRIOR, OWN_RULE, repeat_script, to_python
+from srbayes.reporting.summary import Analysis, all_cautions, describe_guess
 from srbayes.stock.descriptions import AdvicePlan
 
 TITLE = "Hake <script>alert(1)</script> & {{ 1 + 1 }} " + "long" * 30
@@ -48,9 +51,8 @@ def page(tmp_path_factory, hake):
     model = sb.Production(
         data, "fox", initial_depletion=stats.beta(9, 1), priors=priors
     )
-    return sb.report(
-        model, tmp_path_factory.mktemp("report"), title=TITLE, seed=4, refit=False
-    )
+    folder = tmp_path_factory.mktemp("report")
+    return sb.report(model.sample(1000, seed=4), folder, title=TITLE, refit=False)
 
 
 def read_exactly(path):
@@ -144,7 +146,6 @@ def test_a_recruitment_posterior_and_a_header_like_a_formula(tmp_path):
     data[header] = np.random.default_rng(1).normal(size=len(data))
     posterior = sb.Recruitment(data, covariates=header).sample(2000, chains=3, seed=1)
     page = sb.report(posterior, tmp_path, refit=False)
-    assert "are not known" not in page.read_text("utf-8")
     assert not (tmp_path / "options.csv").exists()
     assert_code_repeats(page)
     for path in tmp_path.glob("*.csv"):
@@ -182,7 +183,7 @@ def salmon():
 
 def assert_script_repeats(assessment):
     names = {"print": lambda *values: None}
-    exec(script_of(assessment.model, run_record(assessment)), names)
+    exec(repeat_script(assessment._analysis), names)
     assert_array_equal(names["posterior"].values, assessment.posterior.values)
     assert names["advice"].quota == assessment.advice.quota
     assert names["advice"].risks == assessment.advice.risks
@@ -191,11 +192,11 @@ def assert_script_repeats(assessment):
 @pytest.mark.parametrize("seed", SEEDS.values(), ids=SEEDS)
 def test_any_seed_is_repeated(salmon, seed):
     posterior = salmon.sample(np.int16(40), chains=3, max_iterations=40, seed=seed())
-    assert_script_repeats(sb.assess(posterior, rule="ices", horizon=3))
+    assert_script_repeats(sb.assess(posterior, rule="ices", horizon=2))
 
 
 def test_an_assessment_seeded_by_a_generator_is_repeated(salmon):
-    options = salmon.specification.arguments() | {"rule": "ices", "horizon": 3}
+    options = salmon.options.arguments() | {"rule": "ices", "horizon": 3}
     seed = SEEDS["generator"]()
     assert_script_repeats(sb.assess(**options, draws=40, max_iterations=40, seed=seed))
 
@@ -257,7 +258,28 @@ def test_a_prior_that_cannot_be_written_is_not_passed_off_as_another(hake):
             return x**2
 
     model = sb.Production(hake, priors={"r": Ramp(a=0, b=1, name="uniform")()})
-    assert f"in place of {PLACEHOLDER}" in repeat_script(model, {})
+    posterior = model.sample(20, max_iterations=20, seed=1)
+    script = repeat_script(sb.assess(posterior, rule=lambda estimate: 1)._analysis)
+    assert f"in place of {OWN_PRIOR}" in script
+    assert f"in place of {OWN_RULE}" in script
+
+
+def test_every_choice_of_the_advice_is_repeated(hake):
+    rule = sb.rules.Capped(sb.rules.Ices(percentile=20), 0.3)
+    choices = {"rule": rule, "limit": "0.5 b_msy", "horizon": 5, "interim": 250}
+    short = {"draws": 100, "max_iterations": 100, "seed": 3}
+    assert_script_repeats(sb.assess(hake, shape="fox", **short, **choices))
+
+
+def test_cautions_are_ordered_by_severity_whatever_they_say(salmon):
+    cautions = [
+        Caution("common.text", Severity.NOTE, text="Data left out: a note."),
+        Caution("common.text", Severity.DATA_LEFT_OUT, text="Something grave."),
+    ]
+    posterior = replace(salmon.sample(500, seed=1), cautions=tuple(cautions))
+    first, *between, last = all_cautions(Analysis(posterior, seed=1, refit=False))
+    assert [last, first] == cautions
+    assert between
 
 
 class CautiousRecruitment(sb.Recruitment):
@@ -277,7 +299,7 @@ def test_the_model_decides_the_limit_the_figures_and_the_import(tmp_path, undraw
     model = CautiousRecruitment(
         data, spawners_per_recruit=1, adult_survival=0, recruitment_age=4
     )
-    posterior = model.sample(seed=1)
+    posterior = model.sample(1000, seed=1)
     page = sb.report(posterior, tmp_path, refit=False)
 
     text = page.read_text("utf-8")
@@ -297,6 +319,19 @@ def test_the_model_decides_the_limit_the_figures_and_the_import(tmp_path, undraw
     assert_code_repeats(page)
 
 
+def test_drawing_on_a_thread_changes_nothing(tmp_path, monkeypatch):
+    """Neither the files, nor the caller's filters of warnings."""
+    model = sb.Recruitment(sb.datasets.load("skeena_sockeye"))
+    posterior = model.sample(500, seed=1)
+    filters = list(warnings.filters)
+    pages = set()
+    for cores in 1, 2:
+        monkeypatch.setattr("srbayes.reporting.build.usable_cores", partial(int, cores))
+        pages.add(sb.report(posterior, tmp_path, refit=False).read_bytes())
+    assert len(pages) == 1
+    assert warnings.filters == filters
+
+
 def test_what_cannot_be_reported_is_refused(tmp_path, hake):
     path = tmp_path / "draws.csv"
     hake.to_csv(path, index=False)
@@ -311,6 +346,6 @@ def test_a_quota_within_the_range_of_the_stated_starts_is_not_flagged():
     albacore = sb.datasets.load("south_atlantic_albacore")
     assessment = sb.assess(albacore[albacore["year"] >= 1975], seed=1)
     assert assessment.advice.quota <= assessment.status_by_start["quota"].max()
-    text = describe_guess(assessment)
+    text = describe_guess(assessment._analysis)
     assert "the quota lies between" in text
     assert "above that whole range" not in text

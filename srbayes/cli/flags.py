@@ -273,7 +273,7 @@ def surviving_closed_pipe(stream: TextIO) -> Iterator[None]:
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
-# %% ../../nbs/api/cli/flags.ipynb #73c22ac6
+# %% ../../nbs/api/cli/flags.ipynb #b5ec27b6
 PLACEHOLDERS = {
     "int": "N",
     "float": "X",
@@ -308,7 +308,7 @@ def _add_option_flags(command: argparse.ArgumentParser) -> None:
         metavar = "|".join(PLACEHOLDERS[kind] for kind in kinds if kind in PLACEHOLDERS)
         if flag.repeats:
             metavar = "YEAR=SPEC" if "[int," in flag.types[0] else "NAME=SPEC"
-            common["help"] += " Repeat it for each."
+            common["help"] += " Repeat it for each, with a SPEC as below."
         add(flag.name, action="append", metavar=metavar, **common)
 
 

@@ -21,8 +21,8 @@ from ..advice.projection import projected_years
 from ..advice.quota import AdviceChoices
 from ..advice.rates import bayes_rate
 from ..advice.risk import describe_level
-from ..diagnostics.checks import Diagnostics, diagnose, finding_of
-from ..diagnostics.findings import Finding
+from ..checks.diagnose import Diagnostics, diagnose, finding_of
+from ..checks.residuals import Finding
 from ..errors import InputError
 from ..inference.posterior import Posterior
 from srbayes.inference.results import (

@@ -1,0 +1,143 @@
+"""Every word of a report comes from a template, so a language needs no code."""
+
+import html
+import re
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+
+import srbayes as sb
+from srbayes import messages
+from srbayes.messages import catalogue, in_language
+from srbayes.reporting import figures
+from srbayes.reporting.summary import as_text, full_summary
+
+PACKAGE = Path(str(files("srbayes")))
+TOPICS = [path.stem for path in (PACKAGE / "words/en").glob("*.toml")]
+TEMPLATES = {
+    f"{topic}.{name}": text
+    for topic in TOPICS
+    for name, text in catalogue("en", topic).items()
+}
+SOURCE = "\n".join(
+    path.read_text("utf-8")
+    for path in [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.html")]
+    if not path.name.startswith("_")
+)
+# A quoted code. If its end is computed, the second group has the sign of that.
+CODE = re.compile(rf"""["']((?:{"|".join(TOPICS)})\.\w*)(\{{|["'] ~|(?=["']))""")
+FILE_NAME = re.compile(r"\w+\.(csv|html|css|toml|png)")
+USED = {code for code, rest in CODE.findall(SOURCE) if not rest}
+PREFIXES = tuple({code for code, rest in CODE.findall(SOURCE) if rest})
+
+
+def test_every_code_has_a_template():
+    missing = [
+        code for code in USED - TEMPLATES.keys() if not FILE_NAME.fullmatch(code)
+    ]
+    assert not missing
+    for prefix in PREFIXES:
+        assert any(code.startswith(prefix) for code in TEMPLATES), prefix
+
+
+def test_every_template_is_used_and_can_be_read():
+    assert not [
+        code for code in TEMPLATES.keys() - USED if not code.startswith(PREFIXES)
+    ]
+    for text in TEMPLATES.values():
+        jinja2.Environment().parse(text)
+
+
+# In a made-up language, every word of a template is a row of this letter.
+MARK = "ŧ"
+WORD = re.compile(r"[A-Za-z][A-Za-z_]{2,}")
+
+
+def made_up(template):
+    """A template with its own words marked, and its code as it was."""
+    parts = re.split(r"(\{\{.*?\}\}|\{%.*?%\})", template, flags=re.DOTALL)
+    parts[::2] = [re.sub("[A-Za-z]", MARK, part) for part in parts[::2]]
+    return "".join(parts)
+
+
+@pytest.fixture
+def figure_texts(monkeypatch):
+    """Adds the made-up language, and gathers the text of every figure."""
+
+    def either_catalogue(language, topic):
+        english = catalogue("en", topic)
+        if language == "en":
+            return english
+        return {name: made_up(text) for name, text in english.items()}
+
+    texts = []
+
+    def gather(panels):
+        texts.extend(each.get_text() for each in figures.draw(panels).findobj(Text))
+        return b""
+
+    monkeypatch.setattr(messages, "catalogue", either_catalogue)
+    monkeypatch.setattr(figures, "render", gather)
+    return texts
+
+
+def page_texts(page):
+    """What a reader sees or hears of a page, less its script."""
+    markup = re.sub(r"(?s)<(style|pre)\b.*?</\1>|</?sub>", "", page.read_text("utf-8"))
+    spoken = re.findall(r'(?:alt|aria-label)="([^"]*)"', markup)
+    return list(map(html.unescape, [*spoken, *re.split(r"<[^>]*>", markup)]))
+
+
+def names_in(assessment):
+    """The words that no language changes: symbols, names in code, and the user's own."""
+    # A template may also choose among words that it quotes inside its code.
+    quoted = re.findall(r"'[^'{}]*'", " ".join(TEMPLATES.values()))
+    model = assessment.model
+    question = model.open_question()
+    names = [
+        *quoted,
+        *assessment.posterior.keys(),
+        *model.data,
+        *(question.answers if question else ()),
+        "MSY B_MSY u_MSY BMSY uMSY SMSY srbayes numpy scipy numba pandas",
+    ]
+    return set(WORD.findall(" ".join(names)))
+
+
+def bare(name):
+    """A bundled table, without its title and its units, which are the user's words."""
+    table = sb.datasets.load(name)
+    return pd.DataFrame({column: np.array(table[column]) for column in table})
+
+
+STOCKS = {
+    "namibian_hake": {"errors": "observation", "draws": 2000},
+    "skeena_sockeye": {
+        "spawners_per_recruit": 1,
+        "adult_survival": 0,
+        "recruitment_age": 4,
+        "draws": 1000,
+    },
+    "simulated_sockeye_run": {"draws": 50, "max_iterations": 50},
+}
+
+
+@pytest.mark.parametrize("name", STOCKS)
+def test_a_report_has_no_english_outside_its_templates(name, tmp_path, figure_texts):
+    assessment = sb.assess(bare(name), **STOCKS[name], horizon=3, seed=1)
+    english = repr(assessment)  # so that what it keeps has to be translated
+    with in_language("made_up"):
+        page = assessment.report(tmp_path)
+        summary = as_text(full_summary(assessment._analysis, ""))
+    assert repr(assessment) == english
+
+    texts = [*page_texts(page), *figure_texts, *summary.splitlines()]
+    assert sum(MARK in text for text in texts) > 100
+    allowed = names_in(assessment)
+    left = {text.strip() for text in texts if set(WORD.findall(text)) - allowed}
+    assert not left, "\n".join(sorted(left))
