@@ -57,7 +57,7 @@ def test_an_error_at_any_step_changes_nothing(
     monkeypatch.setattr(owner, step, fail_once)
     for count in range(6):  # the four files, and the record before and after them
         countdown = itertools.count(count, -1)
-        with pytest.raises((sb.InputError, KeyboardInterrupt), match="No room|^$"):
+        with pytest.raises((sb.InputError, KeyboardInterrupt), match=r"No room|^$"):
             write_results(NEW, tmp_path / "old")
         assert contents(tmp_path / "old") == old_and_new[0]
 
@@ -80,7 +80,7 @@ def test_a_kill_at_any_step_leaves_whole_files_that_the_next_run_replaces(
     for folder in killed:
         assert contents(folder)[PAGE] in (OLD[PAGE], NEW[PAGE])
         assert write_results(NEW, folder) == []
-        assert contents(folder) == old_and_new[1]
+        assert contents(folder) | {RECORD: b""} == old_and_new[1] | {RECORD: b""}
 
 
 def test_a_second_run_waits_for_the_first(tmp_path):

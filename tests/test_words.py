@@ -2,6 +2,7 @@
 
 import html
 import re
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
@@ -9,12 +10,14 @@ import jinja2
 import numpy as np
 import pandas as pd
 import pytest
+from jinja2.visitor import NodeVisitor
 from matplotlib.text import Text
 
 import srbayes as sb
 from srbayes import messages
 from srbayes.messages import catalogue, in_language
 from srbayes.reporting import figures
+from srbayes.reporting.advice import ADVISED
 from srbayes.reporting.summary import as_text, full_summary
 
 PACKAGE = Path(str(files("srbayes")))
@@ -58,22 +61,41 @@ MARK = "ŧ"
 WORD = re.compile(r"[A-Za-z][A-Za-z_]{2,}")
 
 
-def made_up(template):
-    """A template with its own words marked, and its code as it was."""
-    parts = re.split(r"(\{\{.*?\}\}|\{%.*?%\})", template, flags=re.DOTALL)
-    parts[::2] = [re.sub("[A-Za-z]", MARK, part) for part in parts[::2]]
-    return "".join(parts)
+class Marker(NodeVisitor):
+    """Marks a parsed template's words, but not the keys that it tests or looks up."""
+
+    def visit_TemplateData(self, node):
+        node.data = re.sub("[A-Za-z]", MARK, node.data)
+
+    def visit_Const(self, node):
+        if isinstance(node.value, str):
+            node.value = re.sub("[A-Za-z]", MARK, node.value)
+
+    def visit_Compare(self, node):
+        pass
+
+    def visit_Pair(self, node):
+        self.visit(node.value)
+
+    def visit_Getitem(self, node):
+        self.visit(node.node)
+
+    visit_Filter = visit_Call = visit_Getitem
 
 
 @pytest.fixture
 def figure_texts(monkeypatch):
     """Adds the made-up language, and gathers the text of every figure."""
 
-    def either_catalogue(language, topic):
-        english = catalogue("en", topic)
+    english = messages._template
+
+    @cache
+    def template(language, code):
         if language == "en":
-            return english
-        return {name: made_up(text) for name, text in english.items()}
+            return english(language, code)
+        parsed = messages._ENVIRONMENT.parse(" ".join(TEMPLATES[code].split()))
+        Marker().visit(parsed)
+        return messages._ENVIRONMENT.from_string(parsed)
 
     texts = []
 
@@ -81,7 +103,7 @@ def figure_texts(monkeypatch):
         texts.extend(each.get_text() for each in figures.draw(panels).findobj(Text))
         return b""
 
-    monkeypatch.setattr(messages, "catalogue", either_catalogue)
+    monkeypatch.setattr(messages, "_template", template)
     monkeypatch.setattr(figures, "render", gather)
     return texts
 
@@ -94,17 +116,17 @@ def page_texts(page):
 
 
 def names_in(assessment):
-    """The words that no language changes: symbols, names in code, and the user's own."""
-    # A template may also choose among words that it quotes inside its code.
-    quoted = re.findall(r"'[^'{}]*'", " ".join(TEMPLATES.values()))
+    """The words that no language changes: symbols, and names in code or data."""
     model = assessment.model
     question = model.open_question()
     names = [
-        *quoted,
         *assessment.posterior.keys(),
         *model.data,
+        *model.priors,
         *(question.answers if question else ()),
-        "MSY B_MSY u_MSY BMSY uMSY SMSY srbayes numpy scipy numba pandas",
+        ADVISED,
+        "MSY B_MSY u_MSY S_MSY S_gen BMSY uMSY SMSY Sgen gen",
+        "srbayes numpy scipy numba pandas",
     ]
     return set(WORD.findall(" ".join(names)))
 
@@ -136,7 +158,11 @@ def test_a_report_has_no_english_outside_its_templates(name, tmp_path, figure_te
         summary = as_text(full_summary(assessment._analysis, ""))
     assert repr(assessment) == english
 
-    texts = [*page_texts(page), *figure_texts, *summary.splitlines()]
+    texts = [
+        *page_texts(page),
+        *figure_texts,
+        *summary.replace("\n  ", " ").splitlines(),
+    ]
     assert sum(MARK in text for text in texts) > 100
     allowed = names_in(assessment)
     left = {text.strip() for text in texts if set(WORD.findall(text)) - allowed}

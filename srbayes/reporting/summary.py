@@ -317,7 +317,7 @@ def describe_guess(analysis: Analysis) -> str:
         is_above=(analysis.advice.quota or 0) > ABOVE_EVERY_ANSWER * quotas.max(),
     )
 
-# %% ../../nbs/api/reporting/summary.ipynb #319112f9
+# %% ../../nbs/api/reporting/summary.ipynb #582eef28
 # What is grave in these checks is already among the posterior's cautions.
 CHECKS_AMONG_CAUTIONS = ("convergence", "prior_posterior")
 
@@ -332,8 +332,7 @@ def skipped_checks(analysis: Analysis) -> list[Message]:
     return [
         check_title(name)
         for name, finding in analysis.findings.items()
-        if finding.verdict == "not run"
-        and not finding.text.startswith("Not applicable")
+        if finding.verdict == "not run" and finding.applies
     ]
 
 
