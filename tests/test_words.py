@@ -68,7 +68,7 @@ class Marker(NodeVisitor):
         node.data = re.sub("[A-Za-z]", MARK, node.data)
 
     def visit_Const(self, node):
-        if isinstance(node.value, str):
+        if isinstance(node.value, str) and WORD.search(node.value):  # not a format
             node.value = re.sub("[A-Za-z]", MARK, node.value)
 
     def visit_Compare(self, node):
@@ -80,7 +80,11 @@ class Marker(NodeVisitor):
     def visit_Getitem(self, node):
         self.visit(node.node)
 
-    visit_Filter = visit_Call = visit_Getitem
+    visit_Call = visit_Getitem
+
+    def visit_Filter(self, node):
+        for child in [node.node, *node.args] if node.name == "join" else [node.node]:
+            self.visit(child)
 
 
 @pytest.fixture
@@ -126,6 +130,7 @@ def names_in(assessment):
         *(question.answers if question else ()),
         ADVISED,
         "MSY B_MSY u_MSY S_MSY S_gen BMSY uMSY SMSY Sgen gen",
+        "biomass recruits uniform",  # two trajectories and a distribution, by name
         "srbayes numpy scipy numba pandas",
     ]
     return set(WORD.findall(" ".join(names)))
