@@ -35,7 +35,7 @@ def model_of(line):
 
 def test_the_installed_command_assesses_the_hake(tmp_path, hake):
     line = [Path(sys.executable).with_name("srbayes"), "assess", "--seed", "5"]
-    two_cores = os.environ | {"OMP_NUM_THREADS": "2"}  # so that it draws meanwhile
+    two_cores = os.environ | {"OMP_NUM_THREADS": "2"}  # so that the chains share them
     done = subprocess.run(
         line, cwd=tmp_path, env=two_cores, capture_output=True, text=True
     )

@@ -4,9 +4,7 @@ import base64
 import html
 import re
 import shutil
-import warnings
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -317,19 +315,6 @@ def test_the_model_decides_the_limit_the_figures_and_the_import(tmp_path, undraw
 
     assert f"from {__name__} import CautiousRecruitment" in text
     assert_code_repeats(page)
-
-
-def test_drawing_on_a_thread_changes_nothing(tmp_path, monkeypatch):
-    """Neither the files, nor the caller's filters of warnings."""
-    model = sb.Recruitment(sb.datasets.load("skeena_sockeye"))
-    posterior = model.sample(500, seed=1)
-    filters = list(warnings.filters)
-    pages = set()
-    for cores in 1, 2:
-        monkeypatch.setattr("srbayes.reporting.build.usable_cores", partial(int, cores))
-        pages.add(sb.report(posterior, tmp_path, refit=False).read_bytes())
-    assert len(pages) == 1
-    assert warnings.filters == filters
 
 
 def test_what_cannot_be_reported_is_refused(tmp_path, hake):
