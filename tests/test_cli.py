@@ -22,6 +22,8 @@ from srbayes.options.assessment import MODEL_OPTIONS
 from srbayes.options.declaring import option
 from srbayes.options.models import RecruitmentOptions
 
+TWO_CORES = os.environ | {"OMP_NUM_THREADS": "2"}  # so that the command has a worker
+
 
 def main(arguments):
     return cli.main([*arguments, "--quick"])
@@ -35,11 +37,11 @@ def model_of(line):
 
 def test_the_installed_command_assesses_the_hake(tmp_path, hake):
     line = [Path(sys.executable).with_name("srbayes"), "assess", "--seed", "5"]
-    two_cores = os.environ | {"OMP_NUM_THREADS": "2"}  # so that the chains share them
     done = subprocess.run(
-        line, cwd=tmp_path, env=two_cores, capture_output=True, text=True
+        line, cwd=tmp_path, env=TWO_CORES, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
+    assert "Warning" not in done.stderr
     assert "Converged" in done.stdout and "Status in 1987" in done.stdout
     assert done.stdout.splitlines()[1].startswith("Quota for 1988")
     assert "How depleted was the stock in 1965?" in done.stdout
@@ -239,7 +241,9 @@ def test_a_closed_pipe_changes_neither_the_files_nor_the_status(broods, line, st
     reader, writer = os.pipe()
     os.close(reader)
     command = [Path(sys.executable).with_name("srbayes"), "assess", *line.split()]
-    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, text=True)
+    done = subprocess.run(
+        command, stdout=writer, stderr=subprocess.PIPE, text=True, env=TWO_CORES
+    )
     os.close(writer)
     assert "BrokenPipe" not in done.stderr
     assert done.returncode == status

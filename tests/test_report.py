@@ -4,6 +4,7 @@ import base64
 import html
 import re
 import shutil
+from concurrent.futures import BrokenExecutor, Future
 from dataclasses import replace
 from pathlib import Path
 
@@ -315,6 +316,15 @@ def test_the_model_decides_the_limit_the_figures_and_the_import(tmp_path, undraw
 
     assert f"from {__name__} import CautiousRecruitment" in text
     assert_code_repeats(page)
+
+
+def test_the_checks_of_a_worker_that_died_are_made_again(salmon):
+    alone = Analysis(salmon.sample(500, seed=1), seed=1, refit=False)
+    lost = Future()
+    lost.set_exception(BrokenExecutor())
+    helped = replace(alone, awaited={"diagnostics": lost, "answers": lost})
+    assert helped.diagnostics.summary().equals(alone.diagnostics.summary())
+    assert helped.answers is None
 
 
 def test_what_cannot_be_reported_is_refused(tmp_path, hake):

@@ -1,9 +1,13 @@
 """The `srbayes` command."""
 
 import gc
+import signal
 import sys
+import threading
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import ExitStack
+from importlib import import_module
 
 from .flags import ExitStatus, parser, surviving_closed_pipe
 
@@ -13,20 +17,49 @@ __all__ = ["main"]
 OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
-def _run_as_whole_process(arguments: Namespace) -> ExitStatus:
-    """Run the command, with settings that are not ours to change in another program.
+def _load_libraries() -> None:
+    """Import the code that does the work, in a process that is the command's own.
 
     Importing makes many objects that last until the end, which the garbage collector
-    would search over and over. They are set aside, as is whatever is left at the end.
+    would search over and over. They are set aside.
     """
     gc.disable()
-    from .run import run_assess
-
+    import_module("srbayes.cli.run")
+    # tqdm's usual lock is a semaphore, which a worker that is ended would leave behind.
+    import_module("tqdm").tqdm.set_lock(threading.RLock())
     gc.freeze()
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     gc.enable()
-    status = run_assess(arguments)
-    gc.freeze()
+
+
+def _run(arguments: Namespace) -> ExitStatus:
+    """Run the command."""
+    from .run import run_assess  # slow to import, so not before the flags are read
+
+    return run_assess(arguments)
+
+
+def _run_as_whole_process(arguments: Namespace) -> ExitStatus:
+    """The same, with a worker and settings that are not for another's program."""
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    from ..parallel import usable_cores
+
+    with ExitStack() as stack:
+        spare_cores = usable_cores() - 1
+        if spare_cores and not arguments.quick:
+            # Ctrl-C is left to this process, which then ends the worker.
+            arguments.worker = ProcessPoolExecutor(
+                1,
+                initializer=signal.signal,
+                initargs=(signal.SIGINT, signal.SIG_IGN),
+                env={"OMP_NUM_THREADS": str(spare_cores)},
+            )
+            stack.callback(arguments.worker.shutdown, kill_workers=True)
+            arguments.worker.submit(_load_libraries)
+        _load_libraries()
+        status = _run(arguments)
+    gc.freeze()  # what is left need not be searched on the way out
     return status
 
 
@@ -34,11 +67,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     with surviving_closed_pipe(sys.stdout):
         arguments = parser().parse_args(argv)
+    run = _run_as_whole_process if argv is None else _run
     try:
-        if argv is None:
-            return int(_run_as_whole_process(arguments))
-        from .run import run_assess  # slow to import, so not before the flags are read
-
-        return int(run_assess(arguments))
+        return int(run(arguments))
     except KeyboardInterrupt:
         return int(ExitStatus.INTERRUPTED)

@@ -273,7 +273,7 @@ def surviving_closed_pipe(stream: TextIO) -> Iterator[None]:
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
-# %% ../../nbs/api/cli/flags.ipynb #b5ec27b6
+# %% ../../nbs/api/cli/flags.ipynb #a7be86dc
 PLACEHOLDERS = {
     "int": "N",
     "float": "X",
@@ -369,6 +369,7 @@ def parser() -> argparse.ArgumentParser:
         action="store_true",
         help="Leave out the diagnostics that need refits.",
     )
+    command.set_defaults(worker=None)  # a second process, if `main` starts one
     _add_option_flags(command)
     return program
 

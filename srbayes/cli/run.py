@@ -10,6 +10,9 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterable, Mapping
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -132,7 +135,7 @@ def flag_hints(blocks: Iterable[Block]) -> list[Message]:
             hints[option] = flag
     return [Message("cli.flags", flags=hints)] if hints else []
 
-# %% ../../nbs/api/cli/run.ipynb #5154a8d7
+# %% ../../nbs/api/cli/run.ipynb #aafdef76
 def _input_paths(arguments: Namespace) -> list[Path]:
     """Every file that the command reads."""
     paths = [*arguments.files, arguments.by_stock]
@@ -156,6 +159,13 @@ def _assess_one(arguments: Namespace, data: pd.DataFrame, stated: Stated) -> Exi
     analysis = Analysis(model.sample(seed=seed, **sampling), seed, choices, refit)
     source = ", ".join(path.name for path in arguments.files)
     title = arguments.title or default_title(model, source)
+    if arguments.worker is not None:
+        with suppress(BrokenExecutor):
+            awaited = {
+                name: arguments.worker.submit(getattr, analysis, name)
+                for name in ("diagnostics", "answers")
+            }
+            analysis = replace(analysis, awaited=awaited)
     beside, remarks = write_report(analysis, folder, title, inputs)
 
     blocks = full_summary(analysis, arguments.title or source or title)
@@ -197,7 +207,7 @@ def _exit_status(outcomes: set[str]) -> ExitStatus:
         return ExitStatus.DONE
     return ExitStatus.NOT_CONVERGED
 
-# %% ../../nbs/api/cli/run.ipynb #81a58292
+# %% ../../nbs/api/cli/run.ipynb #43b15562
 def _assess_many(
     arguments: Namespace,
     data: pd.DataFrame,
@@ -210,6 +220,8 @@ def _assess_many(
             "--title is for the report of one stock. "
             "Choose one with --stock, or leave it out."
         )
+    if arguments.worker is not None:  # it would only hold memory
+        arguments.worker.shutdown(kill_workers=True)
     columns = [str(column) for column in data.columns]
     families = [name for name, family in FAMILIES.items() if family.suits(columns)]
     if len(families) == 1:

@@ -144,7 +144,7 @@ def render_page(
         versions=[f"{package} {version(package)}" for package in PACKAGES],
     )
 
-# %% ../../nbs/api/reporting/build.ipynb #c915b842
+# %% ../../nbs/api/reporting/build.ipynb #2caea3f3
 def write_report(
     analysis: Analysis, folder: Path, title: str, inputs: Sequence[Path]
 ) -> tuple[list[str], list[Message]]:
@@ -152,9 +152,12 @@ def write_report(
     check_report_size(analysis.model, len(analysis.posterior.values))
     from srbayes.reporting.figures import illustrations, render  # slow to import
 
-    figures = dict(illustrations(analysis))
-    images = {name: render(figure.panels) for name, figure in figures.items()}
     files = csv_files(analysis)
+    figures = {}
+    images = {}
+    for name, figure in illustrations(analysis):  # the checks are awaited last
+        figures[name] = figure
+        images[name] = render(figure.panels)
     files |= {f"{name}.png": png for name, png in images.items()}
     page = render_page(analysis, title, figures, images)
     contents = files | {PAGE: page.encode(errors="backslashreplace")}

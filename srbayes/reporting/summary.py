@@ -8,11 +8,13 @@ from __future__ import annotations
 import html
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import ROUND_DOWN, Context
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -61,7 +63,7 @@ __all__ = ['Block', 'ABOVE_EVERY_ANSWER', 'CHECKS_AMONG_CAUTIONS', 'LINE_WIDTH',
            'question_blocks', 'describe_guess', 'check_title', 'skipped_checks', 'own_cautions', 'all_cautions',
            'short_summary', 'full_summary', 'printable', 'as_text', 'as_html']
 
-# %% ../../nbs/api/reporting/summary.ipynb #a6796fb1
+# %% ../../nbs/api/reporting/summary.ipynb #47f3a857
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
     """A posterior, with its diagnostics and its advice."""
@@ -71,6 +73,8 @@ class Analysis:
     choices: AdviceChoices = field(default_factory=AdviceChoices)
     refit: bool = True  # whether to run the diagnostics that fit the model again
     progress: bool | None = None
+    # The parts that another process is making, by name.
+    awaited: Mapping[str, Future[Any]] = field(default_factory=dict)
 
     @property
     def model(self) -> StockModel:
@@ -80,6 +84,8 @@ class Analysis:
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """The checks of the fit."""
+        with suppress(KeyError, BrokenExecutor):
+            return cast(Diagnostics, self.awaited["diagnostics"].result())
         return diagnose(
             self.posterior, refit=self.refit, seed=self.seed, progress=self.progress
         )
@@ -103,6 +109,8 @@ class Analysis:
     @cached_property
     def answers(self) -> pd.DataFrame | None:
         """Status and quota under each answer to any open question of the model's."""
+        with suppress(KeyError, BrokenExecutor):
+            return cast(pd.DataFrame, self.awaited["answers"].result())
         return status_by_answer(self.posterior, self.choices, self.seed, self.progress)
 
     @cached_property
