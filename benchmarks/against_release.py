@@ -1,20 +1,20 @@
-"""How long users wait, with version 0.1.0 and with this checkout, side by side.
+"""How long users wait, with the last release and with this checkout, side by side.
 
-    python benchmarks/against_release.py [command] [hake] [swordfish] [indices] [europe]
+    python benchmarks/against_release.py [command] [hake] [speel] [swordfish] [indices]
+        [europe]
 
 Run it on a quiet Linux machine, in a git clone. Each version runs in its own process,
 with the same libraries and its own cache of compiled code. They take turns, run by run,
-since a shared machine's speed drifts. The swordfish and the European stocks are found
-through SRBAYES_OUTSIDE_DATA. The last part takes 25 minutes, and the others about 12.
+since a shared machine's speed drifts. Speel, the swordfish and the European stocks are
+found through SRBAYES_OUTSIDE_DATA. All the parts take about 15 minutes.
 
-- command: `srbayes assess` on the hake, each version with its own defaults. A first run
-  has no compiled code, but finds the libraries' own caches filled. Memory is the peak
-  proportional set size of the command and its children together.
-- hake: the worst parameter's bulk ESS per CPU second, on one thread.
-- swordfish, europe: the wall time of `Production(data).sample()`. For Europe it also
-  compares the two versions' posteriors, in Monte Carlo standard errors.
-- indices: the same time for a simulated stock with 1 to 30 indices. Version 0.1.0 is
-  run only up to 3.
+- command: `srbayes assess` on the hake. A first run has no compiled code, but finds the
+  libraries' own caches filled. Memory is the peak proportional set size of the command
+  and its children together.
+- hake, speel, swordfish: the mean wall time of making the model and sampling it.
+- indices: the same for a simulated stock with 1 to 30 indices.
+- europe: the same for each European stock. It also compares the two versions'
+  posteriors, in Monte Carlo standard errors.
 """
 
 import argparse
@@ -28,24 +28,25 @@ import tarfile
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
+from functools import partial
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import srbayes as sb
 
-RELEASE = "64a931f"
+RELEASE = "b179583"
 ROOT = Path(__file__).parents[1]
-IS_RELEASE = sb.__file__.endswith(str(Path("release", "srbayes", "__init__.py")))
-PARTS = ("command", "hake", "swordfish", "indices", "europe")
+PARTS = ("command", "hake", "speel", "swordfish", "indices", "europe")
 SEEDS = range(1, 6)
-HAKE_SEEDS = range(1, 21)
+MANY_SEEDS = range(1, 21)
 FIRST_RUN_SEEDS = range(1, 4)
-INDEX_COUNTS = (1, 2, 3, 5, 10, 20, 30)
-MOST_INDICES_FOR_RELEASE = 3
+INDEX_COUNTS = (1, 3, 10, 30)
 COMPARED = ("r", "msy", "b_over_b_msy", "sigma")
 LEVELS = (0.05, 0.5, 0.95)
 COMMAND = "import sys; from srbayes.cli import main; sys.exit(main())"
@@ -68,64 +69,61 @@ def stock_with_indices(count: int, seed: int) -> pd.DataFrame:
     return pd.DataFrame(data)
 
 
-def cases(part: str) -> Iterator[tuple[str | int, sb.Production, int]]:
-    """The name, the model and the seed of each run of one part."""
+def cases(part: str) -> Iterator[tuple[str | int, Callable[[], Any], int]]:
+    """The name, the maker of the model and the seed of each run of one part."""
     outside = Path(os.environ.get("SRBAYES_OUTSIDE_DATA", ""))
     if part == "hake":
-        from sampler_speed import published_priors
-
-        hake = sb.datasets.load("namibian_hake")
-        for name, priors in ("published", published_priors()), ("default", {}):
-            model = sb.Production(hake, initial_depletion=1.0, priors=priors)
-            yield from ((f"{name} priors", model, seed) for seed in HAKE_SEEDS)
+        make = partial(sb.Production, sb.datasets.load("namibian_hake"))
+        yield from ((part, make, seed) for seed in MANY_SEEDS)
+    elif part == "speel":
+        path = outside / "salmon" / "speel_sockeye.csv"
+        data = sb.read(path, columns={"spawners": "w", "catch": "h.b"})
+        make = partial(sb.SalmonRun, data)
+        yield from ((part, make, seed) for seed in MANY_SEEDS)
     elif part == "swordfish":
         data = pd.read_csv(outside / "series" / "swordfish_south_atlantic_jabba.csv")
-        yield from (("swordfish", sb.Production(data), seed) for seed in SEEDS)
+        yield from ((part, partial(sb.Production, data), seed) for seed in SEEDS)
     elif part == "indices":
-        for count in INDEX_COUNTS:
-            if IS_RELEASE and count > MOST_INDICES_FOR_RELEASE:
-                return
-            for seed in SEEDS:
-                yield count, sb.Production(stock_with_indices(count, seed)), seed
+        for count, seed in product(INDEX_COUNTS, SEEDS):
+            yield count, partial(sb.Production, stock_with_indices(count, seed)), seed
     else:
         data = pd.read_csv(outside / "collections" / "cmsy_europe_catch_index.csv")
         for name, stock in data.groupby("stockid", sort=False):
+            make = partial(sb.Production, stock.drop(columns="stockid"))
             with suppress(sb.InputError):
-                yield str(name), sb.Production(stock.drop(columns="stockid")), 1
+                make()
+                yield str(name), make, 1
 
 
-def measure(model: sb.Production, seed: int) -> dict[str, float]:
-    """The times of one run, its least ESS, and some quantiles with their errors."""
+def measure(make: Callable[[], Any], seed: int, part: str) -> dict[str, float]:
+    """The time of one run, its least ESS, and some quantiles with their errors."""
     from arviz_stats.base import array_stats
 
-    wall = time.perf_counter()
-    cpu = time.process_time()
+    started = time.perf_counter()
+    model = make()
     posterior = model.sample(seed=seed, progress=False)
-    row = {"wall": time.perf_counter() - wall, "cpu": time.process_time() - cpu}
+    row = {"wall": time.perf_counter() - started}
     row["converged"] = bool(posterior.converged)
     row["ess"] = min(array_stats.ess(posterior[name]) for name in model.priors)
-    for name in COMPARED:
-        for level in LEVELS:
-            draws = posterior[name]
-            row[f"value {name} {level}"] = np.quantile(draws, level)
-            error = array_stats.mcse(draws, method="quantile", prob=level)
-            row[f"error {name} {level}"] = error
+    for name, level in product(COMPARED if part == "europe" else (), LEVELS):
+        draws = posterior[name]
+        row[f"value {name} {level}"] = np.quantile(draws, level)
+        error = array_stats.mcse(draws, method="quantile", prob=level)
+        row[f"error {name} {level}"] = error
     return row
 
 
 def run_part(part: str) -> None:
     """In one version's process: compile, and then make each run that is asked for."""
     warnings.simplefilter("ignore", sb.AssessmentWarning)
+    makers = {(name, seed): make for name, make, seed in cases(part)}
     # Ten draws never converge, so this reaches, and compiles, every kind of round.
-    iterations = 100 if IS_RELEASE else 15_000
-    for count in 1, 2:
-        model = sb.Production(stock_with_indices(count, seed=0))
-        model.sample(10, max_iterations=iterations, seed=0, progress=False)
-    models = {(name, seed): model for name, model, seed in cases(part)}
+    model = next(iter(makers.values()))()
+    model.sample(10, max_iterations=15_000, seed=0, progress=False)
     print("ready", flush=True)
     for request in sys.stdin:
         name, seed = json.loads(request)
-        row = measure(models[name, seed], seed) if (name, seed) in models else None
+        row = measure(makers[name, seed], seed, part)
         print(json.dumps(row, default=float), flush=True)
 
 
@@ -190,16 +188,15 @@ def compare_commands(environments: dict[str, dict[str, str]]) -> pd.DataFrame:
 def sample_in_turns(
     environments: dict[str, dict[str, str]], part: str
 ) -> dict[str, pd.DataFrame]:
-    """For each version, a row for each run of one part that it can make."""
+    """For each version, a row for each run of one part."""
     command = [sys.executable, __file__, "--in-this-process", part]
-    threads = {"OMP_NUM_THREADS": "1"} if part == "hake" else {}
     rows: dict[str, list[dict[str, float]]] = {version: [] for version in environments}
     with ExitStack() as stack:
         workers = {}
         for version, environment in environments.items():
             worker = subprocess.Popen(
                 command,
-                env=environment | threads,
+                env=environment,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 text=True,
@@ -211,8 +208,7 @@ def sample_in_turns(
             for version, worker in workers.items():
                 print(json.dumps([name, seed]), file=worker.stdin, flush=True)
                 row = json.loads(worker.stdout.readline())
-                if row is not None:
-                    rows[version].append({"case": name} | row)
+                rows[version].append({"case": name} | row)
     return {version: pd.DataFrame(rows[version]).set_index("case") for version in rows}
 
 
@@ -237,17 +233,12 @@ def compare_sampling(
     runs = sample_in_turns(environments, part)
     for version, rows in runs.items():
         print(f"{version}: {rows['converged'].sum()} of {len(rows)} runs converged")
-    if part == "hake":
-        speeds = {version: rows["ess"] / rows["cpu"] for version, rows in runs.items()}
-        return pd.DataFrame(speeds).groupby("case", sort=False).median()
+        print(f"{version}: the median of the least ESS is {rows['ess'].median():,.0f}")
+    seconds = pd.DataFrame({version: rows["wall"] for version, rows in runs.items()})
     if part == "europe":
-        old, new = runs["0.1.0"].align(runs["now"], join="inner", axis=0)
-        print_agreement(old, new)
-        seconds = pd.DataFrame({"0.1.0": old["wall"], "now": new["wall"]})
+        print_agreement(runs["release"], runs["now"])
         return seconds.agg(["sum", "median", "max"])
-    return pd.DataFrame(
-        {version: rows["wall"].groupby("case").mean() for version, rows in runs.items()}
-    )
+    return seconds.groupby("case").mean()
 
 
 def main() -> None:
@@ -266,7 +257,7 @@ def main() -> None:
     # An installed package has its bytecode.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     with tempfile.TemporaryDirectory() as temporary:
-        sources = {"0.1.0": unpack_release(Path(temporary, "release")), "now": ROOT}
+        sources = {"release": unpack_release(Path(temporary, "source")), "now": ROOT}
         environments = {
             version: os.environ
             | {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": f"{temporary}/{version}"}
@@ -280,7 +271,7 @@ def main() -> None:
                 table = compare_commands(environments)
             else:
                 table = compare_sampling(environments, part)
-            table["now over 0.1.0"] = table["now"] / table["0.1.0"]
+            table["ratio"] = table["now"] / table["release"]
             print(table.round(2).to_string(), flush=True)
 
 

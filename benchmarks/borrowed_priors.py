@@ -23,8 +23,8 @@ import pandas as pd
 from scipy import special
 
 import srbayes as sb
+from srbayes.models.base import MarginalLikelihood
 from srbayes.priors import Distribution
-from srbayes.stock.descriptions import MarginalLikelihood
 from srbayes.studies.borrowing import (
     FEWEST_STOCKS,
     likelihood_grid,

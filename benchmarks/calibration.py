@@ -17,7 +17,7 @@ from production_options import CASES, srbayes_model
 from scipy import stats
 
 import srbayes as sb
-from srbayes.stock.protocol import StockModel
+from srbayes.models.base import StockModel
 
 
 def short_model(options: Collection[str]) -> sb.Production:

@@ -27,14 +27,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import stats
+from srbayes.inference.problem import to_coordinates
 
 import srbayes as sb
 from srbayes.inference.fit import Fit
 from srbayes.inference.optimiser import Optimum
-from srbayes.inference.problem import to_coordinates
-from srbayes.inference.profile_path import ProfiledQuantity
+from srbayes.inference.profile import ProfiledQuantity
+from srbayes.models.base import StockModel
 from srbayes.parallel import progress_bar, run_jobs
-from srbayes.stock.protocol import StockModel
 
 SERIES_LENGTHS = 13, 25, 50
 ALPHA = 4.0

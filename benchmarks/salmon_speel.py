@@ -22,8 +22,7 @@ from peers.jags import run_jags
 from scipy import stats
 
 import srbayes as sb
-from srbayes.inference.convergence import measure_convergence
-from srbayes.inference.posterior import Posterior
+from srbayes.inference.posterior import Posterior, measure_convergence
 
 AGENCY_PRIORS = {
     "alpha": stats.loguniform(1, 1000),

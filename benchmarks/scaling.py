@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 import srbayes as sb
-from srbayes.stock.protocol import StockModel
+from srbayes.models.base import StockModel
 
 
 def schaefer(years: int) -> sb.Production:

@@ -29,7 +29,7 @@ import pandas as pd
 
 import srbayes as sb
 from srbayes.inference.posterior import Posterior
-from srbayes.production.starts import START_CLASSES
+from srbayes.models.production import START_CLASSES
 from srbayes.studies.simulated_stocks import HISTORIES, simulate_stock
 
 # The stocks of seed 2 have been used to check a choice, so they are not for reporting.

@@ -21,11 +21,11 @@ if TYPE_CHECKING:
     from .errors import AssessmentWarning, InputError
     from .inference.average import average
     from .inference.comparison import compare
-    from .production.model import Production
-    from .recruitment.model import Recruitment
-    from .recruitment.ricker import ricker_points
-    from .salmon.brood_table import brood_table
-    from .salmon.model import SalmonRun
+    from .models.production import Production
+    from .models.recruitment import Recruitment
+    from .models.curves import ricker_points
+    from .models.run_table import brood_table
+    from .models.salmon import SalmonRun
     from .studies.borrowing import empirical_prior
     from .studies.calibration import self_test
     from .studies.closed_loop import closed_loop
@@ -38,14 +38,14 @@ _HOMES = {
     "AssessmentWarning": "errors",
     "DynamicPool": "dynamic_pool.model",
     "InputError": "errors",
-    "Production": "production.model",
-    "Recruitment": "recruitment.model",
-    "SalmonRun": "salmon.model",
+    "Production": "models.production",
+    "Recruitment": "models.recruitment",
+    "SalmonRun": "models.salmon",
     "assess": "assessment",
     "assess_stocks": "studies.stocks",
     "average": "inference.average",
     "bayes_rate": "advice.rates",
-    "brood_table": "salmon.brood_table",
+    "brood_table": "models.run_table",
     "closed_loop": "studies.closed_loop",
     "compare": "inference.comparison",
     "decision_table": "advice.decision_table",
@@ -55,7 +55,7 @@ _HOMES = {
     "project": "advice.projection",
     "read": "tables.files",
     "report": "assessment",
-    "ricker_points": "recruitment.ricker",
+    "ricker_points": "models.curves",
     "self_test": "studies.calibration",
     "stochastic_msy": "advice.rates",
     "uncertainty_table": "advice.rates",

@@ -21,8 +21,14 @@ from .advice.operating_model import Interim
 from .advice.quota import advice_choices
 from .checks.diagnose import Diagnostics
 from .errors import InputError, Seed, check_choice, warn, whole_seed
-from .families import FAMILIES, check_options, model_family, recommended_model
-from .inference.posterior import Posterior
+from .inference.posterior import Posterior, sampling_call
+from .models.base import StockModel, stock_model
+from srbayes.models.families import (
+    FAMILIES,
+    check_options,
+    model_family,
+    recommended_model,
+)
 from srbayes.options.assessment import (
     AdviceOptions,
     FamilyOptions,
@@ -32,19 +38,15 @@ from srbayes.options.assessment import (
 from .options.declaring import with_options
 from .reporting.advice import Advice
 from .reporting.build import default_title, report_files, write_report
-from .reporting.script import sampling_of
 from srbayes.reporting.summary import (
     Analysis,
     as_html,
     as_text,
     own_cautions,
-    provenance,
     short_summary,
 )
 from .reporting.write import PAGE, RESULTS, check_folder, earlier_outputs
 from .rules import Rule
-from .stock.draws import stock_model
-from .stock.protocol import StockModel
 from .tables.files import read
 from .tables.frames import as_frame, is_frame
 from .tables.standard import standardise
@@ -154,10 +156,10 @@ def _model_of(
     check_options(check_choice("model", family, FAMILIES), options)
     return recommended_model(family, table, options)
 
-# %% ../nbs/api/assessment.ipynb #22f85ea6
+# %% ../nbs/api/assessment.ipynb #d0b9e72d
 def _analysis_of(posterior: Posterior, seed: int) -> Analysis:
     """The analysis of a posterior. Its own seed comes before `seed`."""
-    method, arguments = sampling_of(posterior)
+    method, arguments = sampling_call(posterior)
     model = stock_model(posterior).for_assessment()
     if model is not posterior.model:
         posterior = getattr(model, method)(**deepcopy(arguments))
@@ -248,7 +250,7 @@ assess.__doc__ = with_options(
     [*fields(FamilyOptions), *fields(AdviceOptions), *fields(SamplingOptions)],
 )
 
-# %% ../nbs/api/assessment.ipynb #30f7777d
+# %% ../nbs/api/assessment.ipynb #1cbcf283
 def report(
     result_or_model: Assessment | Posterior | StockModel,
     out: str | os.PathLike[str] = "assessment",
@@ -313,7 +315,7 @@ def report(
             "Give sb.assess(data), sb.Production(data) or sb.Recruitment(data)."
         )
     folder = Path(os.path.expanduser(out))
-    source = provenance(model.data).source
+    source = model.source.files
     others = set(RESULTS) - earlier_outputs(folder)
     inputs = [folder / name for name in others if name in source]
     check_folder(folder, report_files(model, refit=refit), inputs)

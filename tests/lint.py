@@ -19,31 +19,22 @@ ROOT = Path(__file__).parents[1]
 # Bottom first. A subpackage imports only from itself and from earlier rows.
 LAYERS = [
     "messages words",
-    "errors defaults fingerprint data papers",
-    "options parallel",
-    "tables datasets priors rules memory background",
+    "errors defaults data papers",
+    "parallel rules memory",
+    "options",
+    "tables datasets priors",
     "inference",
     "sampler",
-    "stock",
-    "recruitment production",
-    "salmon",
     "models",
-    "families",
-    "advice decision checks diagnostics",
+    "advice checks",
     "dynamic_pool studies",
     "plot",
-    "report reporting",
+    "reporting",
     "assessment",
     "cli",
 ]
-# The families whose modules each family may import. Beyond that, only a module named
-# `families` may import one, so that all other code goes through the protocol.
-FAMILY_IMPORTS = {
-    "production": {"production"},
-    "recruitment": {"recruitment"},
-    "salmon": {"salmon", "recruitment"},
-    "families": {"production", "recruitment", "salmon"},
-}
+# Only other models may import these, so that all other code serves any model.
+FAMILIES = ("production", "recruitment", "salmon")
 
 
 # One thing a line
@@ -177,9 +168,9 @@ def import_faults(sources):
             if other != own[1] and layer_of.get(other, len(LAYERS)) >= layer_of[own[1]]:
                 yield f"{module}: imports {name}, which is not in an earlier layer"
         graph[module] = {*names, *(n.rpartition(".")[0] for n in names)} & {*sources}
-        allowed = {each for part in own for each in FAMILY_IMPORTS.get(part, ())}
+        of_families = tuple(f"srbayes.models.{name}" for name in FAMILIES)
         for imported in sorted(graph[module]):
-            if {*imported.split(".")} & FAMILY_IMPORTS["families"] - allowed:
+            if own[1] != "models" and imported.startswith(of_families):
                 yield f"{module}: imports {imported}, which belongs to one family"
     try:
         TopologicalSorter(graph).prepare()

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import srbayes as sb
-from srbayes.families import recommended_model
+from srbayes.models.families import recommended_model
 from srbayes.studies.simulated_stocks import simulate_stock
 
 # Without process error a posterior takes a fraction of the time.

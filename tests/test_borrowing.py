@@ -8,7 +8,7 @@ import pytest
 from scipy import signal, stats
 
 import srbayes as sb
-from srbayes.stock.descriptions import MarginalLikelihood
+from srbayes.models.base import MarginalLikelihood
 from srbayes.studies import borrowing
 
 

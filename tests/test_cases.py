@@ -14,10 +14,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import srbayes as sb
-from srbayes.families import model_family
+from srbayes.models.families import model_family
 from srbayes.tables.catches import catch_table
 from srbayes.tables.pairs import NO_YEARS
-from srbayes.tables.series import LEFT_OUT
 from srbayes.tables.stocks import split_stocks
 
 CASES = Path(__file__).parent / "cases"
@@ -48,7 +47,7 @@ def notes(model):
 
 
 def left_out(model):
-    return [note for note in notes(model) if note.startswith(LEFT_OUT)]
+    return [note for note in notes(model) if note.startswith("Data left out:")]
 
 
 def under(headers, frame):

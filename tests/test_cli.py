@@ -17,7 +17,7 @@ from scipy import stats
 import srbayes as sb
 from srbayes import cli
 from srbayes.cli import flags, run
-from srbayes.families import FAMILIES
+from srbayes.models.families import FAMILIES
 from srbayes.options.assessment import MODEL_OPTIONS
 from srbayes.options.declaring import option
 from srbayes.options.models import RecruitmentOptions

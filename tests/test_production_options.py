@@ -13,7 +13,7 @@ from scipy import stats
 
 import srbayes as sb
 from srbayes.cli import flags, run
-from srbayes.families import make_model
+from srbayes.models.families import make_model
 from srbayes.rules import ConstantCatch, ConstantRate, HockeyStick
 from srbayes.studies.reassessment import (
     assessment_output,

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import srbayes as sb
-from srbayes.production.population import PROCESS_AUTOCORRELATION
+from srbayes.models.biomass_projection import PROCESS_AUTOCORRELATION
 from srbayes.rules import ConstantCatch, ConstantRate
 
 KNOWN = {"measurement": 0, "estimation": False, "seed": 1}

@@ -17,9 +17,9 @@ from scipy import stats
 import srbayes as sb
 from srbayes.cli import main
 from srbayes.messages import Caution, Severity
+from srbayes.models.base import AdvicePlan
 from srbayes.reporting.script import OWN_PRIOR, OWN_RULE, repeat_script, to_python
 from srbayes.reporting.summary import Analysis, all_cautions, describe_guess
-from srbayes.stock.descriptions import AdvicePlan
 
 TITLE = "Hake <script>alert(1)</script> & {{ 1 + 1 }} " + "long" * 30
 UNIT = r"<b>t</b> $\frac$ {x}"

@@ -12,14 +12,14 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from srbayes.inference.example import NormalSample
 
 import srbayes as sb
 from srbayes import parallel
-from srbayes.inference.convergence import Convergence
-from srbayes.inference.example import NormalSample
+from srbayes.inference.posterior import Convergence
 from srbayes.parallel import progress_bar, run_jobs
 from srbayes.sampler import chains, kernel, moves, tabulation, target, tuning
-from srbayes.sampler.mixture import make_mixture
+from srbayes.sampler.proposal import make_mixture
 
 SAMPLE = np.array([2.1, 3.4, 1.2, 4.4, 2.9, 3.8, 0.7, 2.5])
 POOR_PROPOSAL = make_mixture(

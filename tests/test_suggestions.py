@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal
 
 import srbayes as sb
 from srbayes.cli.flags import parse_columns
-from srbayes.families import make_model, model_family
+from srbayes.models.families import make_model, model_family
 from srbayes.tables.stocks import split_stocks
 
 CASES = Path(__file__).parent / "cases"

@@ -18,18 +18,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import stats
+from srbayes.inference.problem import CompiledDensity
+from srbayes.stock.specification import Formulation, Specification, check_priors
 
 from srbayes.inference.compiling import compiled
-from srbayes.inference.problem import CompiledDensity, Parameter, draw_errors
-from srbayes.stock.descriptions import (
-    AdvicePlan,
-    ObservedSeries,
-    Presentation,
-    Residuals,
-)
-from srbayes.stock.population import Population
-from srbayes.stock.protocol import StockModel
-from srbayes.stock.specification import Formulation, Specification, check_priors
+from srbayes.inference.model import Parameter
+from srbayes.inference.noise import draw_errors
+from srbayes.inference.state_space import Residuals
+from srbayes.models.base import AdvicePlan, ObservedSeries, Presentation, StockModel
+from srbayes.models.population import Population
 
 RECRUITMENT, TAU, SURVIVAL = range(3)  # the columns of `values`
 CATCH, FIRST_SURVEY = range(2)  # the rows of `table`

@@ -21,7 +21,7 @@ from ..inference.compiling import FloatArray
 from ..inference.results import Result, flag_table, quantity_values
 from ..memory import check_memory
 from ..messages import Caution, Message, format_number
-from ..stock.draws import StockDraws, stock_draws, stock_model
+from ..models.base import StockDraws, stock_draws, stock_model
 
 # %% auto #0
 __all__ = ['State', 'check_numbers', 'equilibrium_outcomes', 'pooled_quantity', 'states_of_nature', 'point_estimate_cautions',

@@ -18,14 +18,13 @@ from srbayes.advice.decision_table import (
     point_estimate_cautions,
     pooled_quantity,
 )
-from .projection import Flags, flags_of
+from .projection import flags_of
 from ..errors import InputError, check_choice, check_number, warn
 from ..inference.average import Average
 from ..inference.compiling import FloatArray
-from ..inference.results import Displayable, Result, as_caution, flag_table
+from ..inference.results import Displayable, Flags, Result, flag_table
 from ..messages import Caution, Message, Severity
-from ..stock.draws import StockDraws, stock_draws, stock_model
-from ..stock.protocol import StockModel
+from ..models.base import StockDraws, StockModel, stock_draws, stock_model
 
 # %% auto #0
 __all__ = ['NEGLIGIBLE_DIP', 'SHARE_OF_MSY', 'HIGHEST_RISK', 'USUAL_PROBABILITY', 'LOWEST_USUAL_PEAK', 'SHARE_OF_PEAK',
@@ -338,7 +337,7 @@ def _choose_range(result: Result | Average) -> tuple[float, float, Message]:
     )
     return float(passing[0]), float(passing[-1]), basis
 
-# %% ../../nbs/api/advice/escapement.ipynb #6111e89f
+# %% ../../nbs/api/advice/escapement.ipynb #dce515f0
 def _extrapolation_cautions(
     lower: float, upper: float, spawners: FloatArray
 ) -> list[Caution]:
@@ -395,7 +394,7 @@ def escapement_goal(posterior: Result | Average) -> EscapementGoal:
     if no_surplus >= 0.05:  # the usual level of risk
         cautions.append(Caution("advice.goal_supposes_surplus", chance=no_surplus))
     model = stock_model(posterior)
-    cautions += map(as_caution, model.advice_plan.goal_cautions)
+    cautions += model.advice_plan.goal_cautions
     curve = model.stock_recruit_curve()
     if curve is not None:
         cautions += _extrapolation_cautions(lower, upper, curve.spawners)

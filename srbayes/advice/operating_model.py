@@ -25,12 +25,12 @@ from srbayes.errors import (
 )
 from ..inference.average import Average
 from ..inference.compiling import FloatArray
-from ..inference.results import Result, as_caution
+from ..inference.noise import autocorrelated
+from ..inference.results import Result
 from ..messages import Caution, Message
+from ..models.base import StockDraws, stock_draws
+from ..models.population import AS_FITTED, Population, estimate_from_draws
 from ..rules import Estimate, Rule
-from ..stock.draws import StockDraws, stock_draws
-from ..stock.estimate import estimate_from_draws
-from ..stock.population import AS_FITTED, Population, autocorrelated
 
 BoolArray = NDArray[np.bool_]
 
@@ -282,7 +282,7 @@ class OperatingModel:
         greatest = self.settings.max_rate * np.concatenate(by_population)
         return np.asarray(np.minimum(attempted, greatest))
 
-# %% ../../nbs/api/advice/operating_model.ipynb #04476162
+# %% ../../nbs/api/advice/operating_model.ipynb #aefe2189
 def assemble_operating_model(
     populations: Sequence[Population],
     settings: ProjectionSettings,
@@ -305,7 +305,7 @@ def assemble_operating_model(
         for name in populations[0].quantities
         if all(name in each.quantities for each in populations)
     }
-    of_stocks = [as_caution(text) for each in populations for text in each.cautions]
+    of_stocks = [caution for each in populations for caution in each.cautions]
     return OperatingModel(
         settings=settings,
         populations=populations,

@@ -39,27 +39,18 @@ from srbayes.advice.risk import (
 )
 from ..errors import InputError, Seed, warn
 from ..inference.average import Average
-from ..inference.results import Displayable, Draws, Result, as_caution, flag_table
+from ..inference.results import Displayable, Draws, Flags, Result, flag_table
 from ..memory import check_memory
 from ..messages import Caution, Message
+from ..models.base import stock_draws
 from ..rules import Rule, is_rule
-from ..stock.draws import stock_draws
 
 # %% auto #0
-__all__ = ['DISPLAYED_COLUMNS', 'Rules', 'Flags', 'flags_of', 'has_draws', 'Projection', 'projection_settings', 'futures_under',
+__all__ = ['DISPLAYED_COLUMNS', 'Rules', 'flags_of', 'has_draws', 'Projection', 'projection_settings', 'futures_under',
            'first_futures', 'projected_years', 'table_by_rule', 'describe_horizon', 'named_rules', 'numbers_in_years',
            'projection_cautions', 'run_projection', 'project']
 
-# %% ../../nbs/api/advice/projection.ipynb #55e04869
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Flags:
-    """What the reader of any advice must know about it."""
-
-    converged: bool
-    cautions: tuple[str, ...]
-    caption: str
-
-
+# %% ../../nbs/api/advice/projection.ipynb #5c49bbc5
 def flags_of(source: Result | Average | Flags, cautions: Iterable[Caution]) -> Flags:
     """The flags of advice that rests on `source`, and has `cautions` of its own."""
     return Flags(
@@ -446,7 +437,7 @@ def _check_size(
         "Use fewer of one of them",
     )
 
-# %% ../../nbs/api/advice/projection.ipynb #9acb69ed
+# %% ../../nbs/api/advice/projection.ipynb #f7e587db
 def projection_cautions(
     result: Result | Average, operating_model: OperatingModel
 ) -> list[Caution]:
@@ -470,7 +461,7 @@ def _cautions_of_futures(
             if cautions:
                 return [
                     Caution("advice.under_rule", each.severity, rule=rule, caution=each)
-                    for each in map(as_caution, cautions)
+                    for each in cautions
                 ]
     return []
 

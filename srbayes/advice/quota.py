@@ -29,13 +29,13 @@ from .risk import Level, below_level, parse_level
 from ..errors import InputError, check_choice, check_count, check_number
 from ..inference.compiling import FloatArray
 from ..inference.posterior import Posterior
+from ..models.base import stock_model
 from ..rules import ConstantCatch, Estimate, Rule, is_rule
-from ..stock.draws import stock_model
 
 # %% auto #0
-__all__ = ['NAMED_RULES', 'DEFAULT_RISK', 'DEFAULT_HORIZON', 'ADVICE_FUTURES', 'ESTIMATION_AUTOCORRELATION', 'SHARES_OF_FORECAST',
-           'ADDED_SHARE_OF_RISK', 'rule_from_text', 'AdviceChoices', 'advice_choices', 'advice_settings', 'GoalRule',
-           'goal_rule', 'Quota', 'next_quota', 'quota_or_nan', 'goal_or_none']
+__all__ = ['NAMED_RULES', 'ADVICE_FUTURES', 'ESTIMATION_AUTOCORRELATION', 'SHARES_OF_FORECAST', 'ADDED_SHARE_OF_RISK',
+           'rule_from_text', 'AdviceChoices', 'advice_choices', 'advice_settings', 'GoalRule', 'goal_rule', 'Quota',
+           'next_quota', 'quota_or_nan', 'goal_or_none']
 
 # %% ../../nbs/api/advice/quota.ipynb #6853eb86
 NAMED_RULES: dict[str, Callable[..., Rule]] = {
@@ -63,27 +63,23 @@ def rule_from_text(text: str) -> Rule:
         ) from None
     return make_rule(*numbers)
 
-# %% ../../nbs/api/advice/quota.ipynb #bc99572b
-DEFAULT_RISK = defaults.RISK
-DEFAULT_HORIZON = defaults.HORIZON
-
-
+# %% ../../nbs/api/advice/quota.ipynb #f9aa25a2
 @dataclass(frozen=True, kw_only=True)
 class AdviceChoices:
     """The arguments of `sb.assess` that bear on advice. None is the model's default."""
 
     rule: Rule | None = None
     limit: Level | None = None
-    risk: float = DEFAULT_RISK
-    horizon: int = DEFAULT_HORIZON
+    risk: float = defaults.RISK
+    horizon: int = defaults.HORIZON
     interim: tuple[float | str, ...] = ()
 
 
 def advice_choices(
     rule: Rule | str | None = None,
     limit: Level | None = None,
-    risk: float = DEFAULT_RISK,
-    horizon: int = DEFAULT_HORIZON,
+    risk: float = defaults.RISK,
+    horizon: int = defaults.HORIZON,
     interim: Interim = None,
 ) -> AdviceChoices:
     """The user's arguments, checked."""

@@ -24,7 +24,6 @@ from srbayes.advice.operating_model import (
     usable_draws,
 )
 from srbayes.advice.projection import (
-    Flags,
     Projection,
     first_futures,
     flags_of,
@@ -50,10 +49,10 @@ from srbayes.advice.risk import (
 from ..errors import InputError, check_choice, check_number, warn
 from ..inference.average import Average
 from ..inference.compiling import FloatArray
-from ..inference.results import Displayable, Result, flag_table
+from ..inference.results import Displayable, Flags, Result, flag_table
 from ..messages import Caution, Message, Severity
+from ..models.base import StockDraws, stock_draws, stock_model
 from ..rules import ConstantCatch, ConstantRate
-from ..stock.draws import StockDraws, stock_draws, stock_model
 
 # %% auto #0
 __all__ = ['TOLERANCE', 'REAL_CHANCE_OF_COLLAPSE', 'RATE_LADDER', 'CATCH_LADDER', 'SOURCES', 'BURN_IN_YEARS', 'SCORED_YEARS',
@@ -597,7 +596,7 @@ def has_msy(draws: StockDraws) -> BoolArray:
     msy = draws.model.quantities(draws.values, draws.states)["msy"]
     return np.asarray(np.isfinite(msy) & (msy > 0))
 
-# %% ../../nbs/api/advice/rates.ipynb #c217e606
+# %% ../../nbs/api/advice/rates.ipynb #15f5eccf
 def bayes_rate(
     result: Result | Average,
     loss: str | Loss = "log",
@@ -647,13 +646,11 @@ def bayes_rate(
     msy = np.concatenate([each["msy"] for each in points])
     u_msy = np.concatenate([each["u_msy"] for each in points])
     obstacle = stock_model(result).advice_plan.obstacle
-    # The search reads each parameter many times, which is faster in this order.
-    by_column = [(model, np.asfortranarray(values)) for model, values, _ in by_model]
 
     def relative_yields(rate: float) -> FloatArray:
         yields = [
             model.sustainable_yield(values, np.array([rate]))[:, 0]
-            for model, values in by_column
+            for model, values, _ in by_model
         ]
         return np.asarray(np.concatenate(yields) / msy)
 

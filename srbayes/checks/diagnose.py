@@ -31,15 +31,13 @@ from srbayes.checks.residuals import (
     not_applicable,
 )
 from ..errors import InputError, Seed, check_choice, check_count, generator
-from ..inference.convergence import ESS_LIMIT, R_HAT_LIMIT
 from ..inference.fit import Fit
 from ..inference.grid import Grid
-from ..inference.posterior import Posterior
+from ..inference.posterior import ESS_LIMIT, R_HAT_LIMIT, Posterior
 from ..inference.results import Displayable, Result, flag_table
-from ..messages import Message, translated
+from ..messages import Caution, Message, translated
+from ..models.base import StockModel, stock_model
 from ..parallel import progress_bar, run_jobs
-from ..stock.draws import stock_model
-from ..stock.protocol import StockModel
 
 # %% auto #0
 __all__ = ['RIVAL_NLL_GAP', 'check_convergence', 'Diagnostics', 'finding_of', 'diagnose']
@@ -128,7 +126,7 @@ def _reason_not_to_refit(result: Result, refit: bool) -> Finding | None:
         return Finding("not run", Message("checks.refits_off"), advice)
     return None
 
-# %% ../../nbs/api/checks/diagnose.ipynb #f1904c13
+# %% ../../nbs/api/checks/diagnose.ipynb #93ffd1ed
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnostics(Displayable):
     """The checks on one result, as `sb.diagnose` returns them.
@@ -147,7 +145,7 @@ class Diagnostics(Displayable):
 
     model: StockModel
     converged: bool
-    cautions: tuple[str, ...]
+    cautions: tuple[Caution, ...]
     caption: str
     _findings: dict[str, Finding]
 

@@ -15,18 +15,18 @@ import pandas as pd
 from .residuals import Finding, grade, not_applicable
 from ..inference.compiling import FloatArray
 from ..inference.fit import Fit
+from ..inference.model import Parameter
 from srbayes.inference.posterior import (
     PRIOR_CONFLICT_TAIL,
     QUANTILE_LEVELS,
     excluded_prior_mass,
     prior_ranks,
 )
-from ..inference.problem import Parameter
 from ..inference.results import Result, quantity_values
 from ..messages import Message
+from ..models.base import stock_model
+from ..models.population import DRAWS_FOR_PERCENTILES, estimate_from_draws
 from ..rules import Precautionary
-from ..stock.draws import stock_model
-from ..stock.estimate import DRAWS_FOR_PERCENTILES, estimate_from_draws
 
 # %% auto #0
 __all__ = ['REPEATS_PRIOR_DISTANCE', 'RELIABLE_PARETO_K', 'CAUTION_FACTOR', 'FAIL_FACTOR', 'check_prior_posterior',

@@ -15,9 +15,7 @@ from .residuals import Finding, grade, not_applicable
 from ..errors import InputError
 from ..inference.results import Result, quantity_values
 from ..messages import Message
-from ..stock.descriptions import STATUS_RATIOS
-from ..stock.draws import stock_model
-from ..stock.protocol import StockModel
+from ..models.base import STATUS_RATIOS, StockModel, stock_model
 
 # %% auto #0
 __all__ = ['REFIT_DRAWS', 'REFIT_MAX_ITERATIONS', 'LONG_LIVED_BOUNDS', 'SHORT_LIVED_BOUNDS', 'CAUTION_MASE', 'FAIL_MASE',

@@ -18,8 +18,7 @@ from ..inference.compiling import FloatArray
 from ..inference.fit import Fit
 from ..inference.results import Result
 from ..messages import Message
-from ..stock.draws import StockDraws, stock_model
-from ..stock.protocol import StockModel
+from ..models.base import StockDraws, StockModel, stock_model
 
 # %% auto #0
 __all__ = ['Verdict', 'CAUTION_P', 'FAIL_P', 'FEWEST_FOR_RUNS', 'FEWEST_PAIRS', 'NEGLIGIBLE_RANGE', 'FEWEST_FOR_ONE_STEP',

@@ -6,8 +6,10 @@ import sys
 import threading
 from argparse import Namespace
 from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from importlib import import_module
+from multiprocessing import active_children, get_context
 
 from .flags import ExitStatus, parser, surviving_closed_pipe
 
@@ -41,22 +43,18 @@ def _run(arguments: Namespace) -> ExitStatus:
 
 def _run_as_whole_process(arguments: Namespace) -> ExitStatus:
     """The same, with a worker and settings that are not for another's program."""
-    from joblib.externals.loky import ProcessPoolExecutor
-
     from ..parallel import usable_cores
 
     with ExitStack() as stack:
-        spare_cores = usable_cores() - 1
-        if spare_cores and not arguments.quick:
+        if usable_cores() > 1 and not arguments.quick:
             # Ctrl-C is left to this process, which then ends the worker.
             arguments.worker = ProcessPoolExecutor(
-                1,
-                initializer=signal.signal,
-                initargs=(signal.SIGINT, signal.SIG_IGN),
-                env={"OMP_NUM_THREADS": str(spare_cores)},
+                1, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
             )
-            stack.callback(arguments.worker.shutdown, kill_workers=True)
+            stack.callback(arguments.worker.shutdown)
             arguments.worker.submit(_load_libraries)
+            for process in active_children():
+                stack.callback(process.kill)
         _load_libraries()
         status = _run(arguments)
     gc.freeze()  # what is left need not be searched on the way out

@@ -29,8 +29,9 @@ from srbayes.cli.flags import (
 )
 from ..datasets import load
 from ..errors import AssessmentWarning, InputError, check_choice, whole_seed
-from ..families import FAMILIES, model_family, recommended_model
 from ..messages import Message
+from ..models.base import StockModel
+from ..models.families import FAMILIES, model_family, recommended_model
 from ..options.assessment import MODEL_OPTIONS
 from ..priors import describe_prior
 from srbayes.reporting.build import (
@@ -39,7 +40,7 @@ from srbayes.reporting.build import (
     report_files,
     write_report,
 )
-from ..reporting.summary import Analysis, Block, as_text, full_summary, provenance
+from ..reporting.summary import Analysis, Block, as_text, full_summary
 from srbayes.reporting.write import (
     CHECKPOINT,
     PAGE,
@@ -48,8 +49,7 @@ from srbayes.reporting.write import (
     made_folder,
     write_stocks,
 )
-from ..sampler.chains import DRAWS_RANGE
-from ..stock.protocol import StockModel
+from ..sampler.chains import DRAWS_RANGE, load_sampler
 from srbayes.studies.stocks import (
     assess_stocks,
     count_outcomes,
@@ -57,6 +57,7 @@ from srbayes.studies.stocks import (
     options_by_stock,
 )
 from ..tables.files import read
+from ..tables.source import Source
 from ..tables.stocks import split_stocks
 
 # %% auto #0
@@ -135,7 +136,7 @@ def flag_hints(blocks: Iterable[Block]) -> list[Message]:
             hints[option] = flag
     return [Message("cli.flags", flags=hints)] if hints else []
 
-# %% ../../nbs/api/cli/run.ipynb #aafdef76
+# %% ../../nbs/api/cli/run.ipynb #07a676ff
 def _input_paths(arguments: Namespace) -> list[Path]:
     """Every file that the command reads."""
     paths = [*arguments.files, arguments.by_stock]
@@ -156,6 +157,9 @@ def _assess_one(arguments: Namespace, data: pd.DataFrame, stated: Stated) -> Exi
     choices = advice_choices(**_in_group("advice", stated))
     seed = whole_seed(arguments.seed)
 
+    if arguments.worker is not None:  # it loads the machine code meanwhile
+        with suppress(BrokenExecutor):
+            arguments.worker.submit(load_sampler, model)
     analysis = Analysis(model.sample(seed=seed, **sampling), seed, choices, refit)
     source = ", ".join(path.name for path in arguments.files)
     title = arguments.title or default_title(model, source)
@@ -207,7 +211,7 @@ def _exit_status(outcomes: set[str]) -> ExitStatus:
         return ExitStatus.DONE
     return ExitStatus.NOT_CONVERGED
 
-# %% ../../nbs/api/cli/run.ipynb #43b15562
+# %% ../../nbs/api/cli/run.ipynb #718f7232
 def _assess_many(
     arguments: Namespace,
     data: pd.DataFrame,
@@ -229,7 +233,7 @@ def _assess_many(
     folder = arguments.out.expanduser()
     inputs = _input_paths(arguments)
     check_folder(folder, [STOCKS], inputs)
-    print_blocks(provenance(data).reading, sys.stdout)
+    print_blocks(Source.of(data).reading, sys.stdout)
     with made_folder(folder):
         table = assess_stocks(
             data,

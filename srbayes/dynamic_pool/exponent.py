@@ -15,21 +15,22 @@ from scipy import special, stats
 
 from ..errors import InputError, check_count, check_number, warn
 from ..inference.compiling import FloatArray
+from ..inference.model import Model
 from ..inference.results import Draws
 from ..messages import Caution, Severity
 from ..priors import Distribution, check_prior, truncated
-from ..stock.model import Model
 from ..tables.pairs import align_pairs, spawner_table
+from ..tables.source import Source
 
 # %% auto #0
 __all__ = ['EDGE', 'exponent_posterior', 'r_squared', 'Belief', 'tail_power', 'is_distribution', 'as_belief']
 
-# %% ../../nbs/api/dynamic_pool/exponent.ipynb #30caad11
+# %% ../../nbs/api/dynamic_pool/exponent.ipynb #f83ef9f4
 def _fit_slope(data: pd.DataFrame, lag: int | None) -> tuple[float, float, int]:
     """The slope of log recruits on log spawners, its variance, and the pairs."""
     table = spawner_table(data)
     if lag is None:
-        lag = table.attrs.get("lag", 0)
+        lag = Source.of(table).lag or 0
     log_pairs = np.log(align_pairs(table, lag).dropna())
     line = stats.linregress(log_pairs["spawners"], log_pairs["recruits"])
     if not line.stderr > 0:
@@ -211,13 +212,13 @@ def _from_distribution(distribution: Distribution, upper: float) -> Belief:
         tail_power=power,
     )
 
-# %% ../../nbs/api/dynamic_pool/exponent.ipynb #93ec9b33
+# %% ../../nbs/api/dynamic_pool/exponent.ipynb #58c7dc95
 def _draws_of_exponent(result: object) -> FloatArray:
     """The draws of the exponent in a posterior or a bootstrap of Cushing's curve."""
     if not (
         isinstance(result, Draws)
         and isinstance(result.model, Model)
-        and result.model.specification.arguments().get("curve") == "cushing"
+        and result.model.options.arguments().get("curve") == "cushing"
     ):
         raise InputError(
             "This result holds no draws of Cushing's exponent alone. Use a posterior "

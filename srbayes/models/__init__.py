@@ -1,0 +1,1 @@
+"""The model families, and what every one of them must answer."""

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 Distribution = Any  # a frozen continuous distribution; scipy has no public type for it
 
 # %% auto #0
-__all__ = ['Distribution', 'PRIORS_HELP', 'B_MSY_OVER_K_RANGE', 'INITIAL_DEPLETION_RANGE', 'LARGEST_TAU', 'ProductionOptions',
-           'RecruitmentOptions', 'SalmonOptions']
+__all__ = ['Distribution', 'PRIORS_HELP', 'B_MSY_OVER_K_RANGE', 'INITIAL_DEPLETION_RANGE', 'LARGEST_TAU', 'BiomassOptions',
+           'ProductionOptions', 'RecruitmentOptions', 'SalmonOptions']
 
 # %% ../../nbs/api/options/models.ipynb #281c963e
 def _nonpositive() -> Any:
@@ -45,16 +45,9 @@ PRIORS_HELP = """Priors by the name of the parameter, as frozen scipy.stats
     AIC does not count it. Any other parameter gets a weak default, scaled to the data.
     The model's display lists them all."""
 
-# %% ../../nbs/api/options/models.ipynb #f21e1ef2
-B_MSY_OVER_K_RANGE = (0.15, 0.8)  # reaches well past Fox's curve and Schaefer's
-INITIAL_DEPLETION_RANGE = (0.001, 3)
-
-
-@dataclass(frozen=True, eq=False)
-class ProductionOptions(Options):
-    """The arguments of `sb.Production`."""
-
-    data: DataFrame = option(
+# %% ../../nbs/api/options/models.ipynb #23e2d1ef
+def _catch_and_index() -> Any:
+    return option(
         MISSING,
         """A row a year, as from `sb.read`, with the columns `year`, `catch` and
         `index`. Biomass and MSY come out in the unit of the catch. Several indices are
@@ -63,6 +56,59 @@ class ProductionOptions(Options):
         column `effort` gives one: the catch over the effort. The last year may have an
         index and no catch yet.""",
     )
+
+
+def _depletion_priors() -> Any:
+    return option(
+        None,
+        """Priors on biomass over K at the start of any years. Each counts as one more
+        observation, in `fit` too, which uses the lognormal that has the same mean and
+        variance on the log scale.""",
+    )
+
+
+def _timing() -> Any:
+    return option(
+        None,
+        """The share of the year, from 0 to 1, that has passed when the indices are
+        taken. It may be given for each index, as in `{"trawl": 0.75}`. By default it
+        is 0, unless the data have decimal years.""",
+        between=(0, 1),
+    )
+
+
+def _catch_cv() -> Any:
+    return option(
+        None,
+        """The coefficient of variation of every recorded catch, from 0 to 1. A column
+        `cv_catch` gives one for each year instead. By default the catches are
+        exact.""",
+        between=(0, 1),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class BiomassOptions(Options):
+    """The arguments that every model of catches and indices has."""
+
+    data: DataFrame = _catch_and_index()
+    priors: Mapping[str, float | Distribution] | None = option(None, PRIORS_HELP)
+    _: KW_ONLY
+    nonpositive: str = _nonpositive()
+    depletion_priors: Mapping[int, Distribution] | None = _depletion_priors()
+    timing: float | Mapping[str, float] | None = _timing()
+    catch_cv: float | None = _catch_cv()
+
+# %% ../../nbs/api/options/models.ipynb #8f42c76a
+B_MSY_OVER_K_RANGE = (0.15, 0.8)  # reaches well past Fox's curve and Schaefer's
+INITIAL_DEPLETION_RANGE = (0.001, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class ProductionOptions(Options):
+    """The arguments of `sb.Production`."""
+
+    data: DataFrame = _catch_and_index()
     shape: str = option(
         "schaefer",
         """The surplus production curve. Its peak is at B/K = 0.5 for Schaefer's, at
@@ -121,26 +167,9 @@ class ProductionOptions(Options):
         ends="()",
     )
     nonpositive: str = _nonpositive()
-    depletion_priors: Mapping[int, Distribution] | None = option(
-        None,
-        """Priors on biomass over K at the start of any years. Each counts as one more
-        observation, in `fit` too, which uses the lognormal that has the same mean and
-        variance on the log scale.""",
-    )
-    timing: float | Mapping[str, float] | None = option(
-        None,
-        """The share of the year, from 0 to 1, that has passed when the indices are
-        taken. It may be given for each index, as in `{"trawl": 0.75}`. By default it
-        is 0, unless the data have decimal years.""",
-        between=(0, 1),
-    )
-    catch_cv: float | None = option(
-        None,
-        """The coefficient of variation of every recorded catch, from 0 to 1. A column
-        `cv_catch` gives one for each year instead. By default the catches are
-        exact.""",
-        between=(0, 1),
-    )
+    depletion_priors: Mapping[int, Distribution] | None = _depletion_priors()
+    timing: float | Mapping[str, float] | None = _timing()
+    catch_cv: float | None = _catch_cv()
 
 # %% ../../nbs/api/options/models.ipynb #6ed590be
 LARGEST_TAU = 3  # a factor of 20, which is beyond any usable count

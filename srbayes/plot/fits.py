@@ -19,6 +19,12 @@ from srbayes.inference.results import (
     trajectory_values,
 )
 from ..messages import Message
+from srbayes.models.base import (
+    ObservedSeries,
+    StockModel,
+    StockRecruitCurve,
+    stock_model,
+)
 from srbayes.plot.style import (
     BLUE,
     MOST_DRAWS_IN_A_BAND,
@@ -36,9 +42,6 @@ from srbayes.plot.style import (
     thinned,
     year_axes,
 )
-from ..stock.descriptions import ObservedSeries, StockRecruitCurve
-from ..stock.draws import stock_model
-from ..stock.protocol import StockModel
 
 # %% auto #0
 __all__ = ['predictive_interval', 'fit', 'residuals']

@@ -32,6 +32,7 @@ from ..errors import check_choice
 from ..inference.average import Average
 from ..inference.results import Result
 from ..messages import Message
+from ..models.base import STATUS_RATIOS, stock_model
 from srbayes.plot.style import (
     BLUE,
     COLOURS,
@@ -48,14 +49,12 @@ from srbayes.plot.style import (
     year_axes,
 )
 from ..rules import ConstantCatch, ConstantRate
-from ..stock.descriptions import COMMON_LABELS, STATUS_RATIOS
-from ..stock.draws import stock_model
 from ..studies.simulated_stocks import AgeStructured
 
 # %% auto #0
 __all__ = ['A_PROJECTION', 'DIVISORS', 'fan', 'risk', 'tradeoff', 'yield_profile', 'bayes_rate']
 
-# %% ../../nbs/api/plot/projections.ipynb #65b2c9f3
+# %% ../../nbs/api/plot/projections.ipynb #2a2d94cd
 A_PROJECTION = "the result of sb.project or sb.closed_loop"
 # The trajectories that are the stock over a reference point, and that point.
 DIVISORS = {"depletion": "unfished", "b_over_b_msy": "b_msy"}
@@ -67,7 +66,7 @@ def _label(projection: Projection, name: str) -> str:
         return (
             Message("plot.simulated", name=name)
             if name in ("stock", "catch")
-            else COMMON_LABELS[name]
+            else Message(f"labels.{name}")
         )
     model = stock_model(projection.result)
     stock = model.presentation.stock
@@ -209,7 +208,7 @@ def fan(
     ax.set_ylim(0, 1.2 * top)  # so that the legend clears the fan
     return add_legend(ax, loc="upper left", ncols=2)
 
-# %% ../../nbs/api/plot/projections.ipynb #acd0b2a4
+# %% ../../nbs/api/plot/projections.ipynb #ccef595f
 def risk(
     projection: Projection,
     limit: Level = 0.2,
@@ -263,7 +262,7 @@ def risk(
         x_label = Message("plot.constant_catch", catch=_label(projection, "catch"))
     elif len(rates) == len(rules):
         harvests = rates
-        x_label = COMMON_LABELS["u"]
+        x_label = Message("labels.u")
     else:
         harvests = list(risks["mean_catch"])
         x_label = Message("plot.mean_catch", catch=_label(projection, "catch"))
@@ -409,7 +408,7 @@ def yield_profile(
     ax.set(xlim=(0, None), ylim=(0, 1.02))  # so that a line at 1 is not cut off
     return add_legend(ax)
 
-# %% ../../nbs/api/plot/projections.ipynb #bc60b85d
+# %% ../../nbs/api/plot/projections.ipynb #758e2e84
 def bayes_rate(advice: BayesRate, ax: Axes | None = None) -> Axes:
     """Plot the expected loss of each harvest rate.
 
@@ -438,7 +437,7 @@ def bayes_rate(advice: BayesRate, ax: Axes | None = None) -> Axes:
     require(advice, BayesRate, "the result of sb.bayes_rate")
     curve = advice.to_frame()["risk"]
     y_label = Message("plot.expected_loss", loss=advice.loss)
-    ax = labelled_axes(ax, advice, COMMON_LABELS["u"], y_label)
+    ax = labelled_axes(ax, advice, Message("labels.u"), y_label)
     ax.plot(curve, color=BLUE)
     least, at_u_msy = advice.summary()["risk"]
     label = Message("plot.best_rate", rate=advice.rate)

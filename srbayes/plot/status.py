@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..inference.compiling import FloatArray
 from ..inference.results import Result, trajectory_values
 from ..messages import Message
+from ..models.base import STATUS_RATIOS, kobe_shares
 from srbayes.plot.style import (
     BLUE,
     GREEN,
@@ -29,8 +30,6 @@ from srbayes.plot.style import (
     thinned,
     year_axes,
 )
-from ..stock.descriptions import STATUS_RATIOS
-from ..stock.status import kobe_shares
 
 # %% auto #0
 __all__ = ['QUADRANTS', 'trajectory', 'surplus', 'kobe']

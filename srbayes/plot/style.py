@@ -19,8 +19,7 @@ from ..errors import InputError, check_choice
 from ..inference.compiling import FloatArray
 from ..inference.results import Flagged, Result, central_interval, flag_text
 from ..messages import Message, format_number, translated
-from ..stock.descriptions import ObservedSeries
-from ..stock.protocol import StockModel
+from ..models.base import ObservedSeries, StockModel
 
 # %% auto #0
 __all__ = ['BLUE', 'ORANGE', 'GREEN', 'RED', 'SKY', 'PINK', 'YELLOW', 'GREY', 'COLOURS', 'DASHES', 'REFERENCE_LINE', 'MSY_SYMBOL',

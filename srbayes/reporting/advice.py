@@ -32,21 +32,19 @@ from srbayes.advice.rates import (
 from ..advice.risk import counted_years, describe_level, is_safe
 from ..errors import InputError
 from ..inference.posterior import Posterior
-from ..inference.results import as_caution
 from ..messages import Caution, Message, by_severity, translated
-from ..stock.draws import stock_model
-from ..stock.protocol import StockModel
+from ..models.base import StockModel, stock_model
 
 # %% auto #0
 __all__ = ['RULE_TEMPLATES', 'DEEP_CUT', 'ADVISED', 'RISKS', 'FORECAST_LEVEL', 'HIGHEST_MULTIPLE_OF_MSY', 'HIGHEST_RATE',
            'CRITERION', 'describe_catch', 'relative_change', 'describe_quota', 'quota_remarks', 'round_amounts',
            'HarvestOptions', 'harvest_options', 'other_than', 'AdviceBasis', 'advice_basis', 'Advice', 'advice_from']
 
-# %% ../../nbs/api/reporting/advice.ipynb #d7c62f09
+# %% ../../nbs/api/reporting/advice.ipynb #847a81dc
 def describe_catch(amount: float, model: StockModel) -> Message:
     """An amount of catch, with its unit if that is known."""
     unit = model.units()["catch"]
-    is_unstated = isinstance(unit, Message) or unit.endswith(" units")
+    is_unstated = isinstance(unit, Message)
     return Message("report.amount", amount=amount, unit="" if is_unstated else unit)
 
 
@@ -263,7 +261,7 @@ def harvest_options(posterior: Posterior, kind: str, quota: Quota) -> HarvestOpt
     )
     return HarvestOptions(kind, quota, projection, table, highest_safe)
 
-# %% ../../nbs/api/reporting/advice.ipynb #11bdb1a6
+# %% ../../nbs/api/reporting/advice.ipynb #99e625c6
 def other_than(cautions: Iterable[Caution], said: Iterable[str]) -> list[Caution]:
     """Those of `cautions` that have not been said already, in whatever language."""
     already = translated(list(said))
@@ -308,7 +306,7 @@ class AdviceBasis:
             return []
         plan = stock_model(self.posterior).advice_plan
         of_goal = plan.goal_cautions if self.goal else ()
-        return [*map(as_caution, of_goal), *quota_remarks(self.quota, self.posterior)]
+        return [*of_goal, *quota_remarks(self.quota, self.posterior)]
 
     def rule(self) -> str:
         """The harvest control rule, in one sentence."""
@@ -337,7 +335,7 @@ class AdviceBasis:
         """The reasons to distrust the advice, beyond the posterior's own."""
         cautions = self.remarks()
         for part in filter(None, [self.projection, self.goal]):
-            cautions += map(as_caution, part.cautions)
+            cautions += part.cautions
         return by_severity(other_than(cautions, self.posterior.cautions))
 
 # %% ../../nbs/api/reporting/advice.ipynb #a9517a0b

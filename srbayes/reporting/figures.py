@@ -24,10 +24,10 @@ from ..advice.quota import goal_or_none
 from ..errors import check_choice
 from ..inference.posterior import Posterior
 from ..messages import Message
+from ..models.base import stock_model
 from ..plot.style import GREY, labelled_axes, thinned
 from .advice import ADVISED, CRITERION
 from .summary import Analysis
-from ..stock.draws import stock_model
 
 # %% auto #0
 __all__ = ['Panel', 'CATALOGUE', 'CHECK_PLOTS', 'draw', 'render', 'Illustration', 'from_catalogue', 'illustrations']

@@ -18,14 +18,13 @@ import pandas as pd
 from scipy import stats
 
 from .. import rules
-from ..errors import InputError
-from ..inference.posterior import Posterior, SamplingCall, sampling_call
+from ..inference.posterior import Posterior, sampling_call
 from ..messages import Message
 from ..priors import Distribution
 from .summary import Analysis
 
 # %% auto #0
-__all__ = ['OWN_PRIOR', 'OWN_RULE', 'IMPORTS', 'to_python', 'sampling_of', 'repeat_script']
+__all__ = ['OWN_PRIOR', 'OWN_RULE', 'IMPORTS', 'to_python', 'repeat_script']
 
 # %% ../../nbs/api/reporting/script.ipynb #9ca01b77
 OWN_PRIOR = "your_own_distribution"
@@ -79,7 +78,7 @@ def _prior_to_python(prior: Distribution) -> str:
         return f"stats.{unfrozen.name}({arguments})"
     return OWN_PRIOR
 
-# %% ../../nbs/api/reporting/script.ipynb #c93bc28d
+# %% ../../nbs/api/reporting/script.ipynb #6484b207
 def _data_lines(data: pd.DataFrame) -> list[str]:
     """The lines that make the table, as `data`."""
     lines = ["data = pd.DataFrame({"]
@@ -88,7 +87,7 @@ def _data_lines(data: pd.DataFrame) -> list[str]:
         wrapped = textwrap.fill(values, 80, break_on_hyphens=False)
         lines += [f"    {name!r}: [", textwrap.indent(wrapped, " " * 8), "    ],"]
     lines.append("})")
-    for key in ("units", "lag", "notes", "needs_growth"):  # those that a model reads
+    for key in ("units", "lag", "notes"):  # those that a model reads
         if data.attrs.get(key, ()) not in ((), {}):
             lines.append(f"data.attrs[{key!r}] = {to_python(data.attrs[key])}")
     return lines
@@ -106,20 +105,10 @@ def _stated(options: Any) -> list[str]:
             stated[each.name] = value
     return _keywords(stated)
 
-# %% ../../nbs/api/reporting/script.ipynb #6c30220a
-def sampling_of(posterior: Posterior) -> SamplingCall:
-    """The method and the arguments that gave these draws."""
-    call = sampling_call(posterior)
-    if call is None:
-        raise InputError(
-            "How this posterior was sampled is not known. Sample it again."
-        )
-    return call
-
-
+# %% ../../nbs/api/reporting/script.ipynb #577fff3c
 def _sampling_lines(posterior: Posterior) -> list[str]:
     """The lines that make the `posterior` from `model`."""
-    method, given = sampling_of(posterior)
+    method, given = sampling_call(posterior)
     arguments = dict(given)
     signature = inspect.signature(getattr(posterior.model, method))
     for name, parameter in signature.parameters.items():
@@ -136,7 +125,7 @@ def _sampling_lines(posterior: Posterior) -> list[str]:
     keywords = ", ".join([*_keywords(arguments), f"seed={seed}"])
     return [*lines, f"posterior = model.{method}({keywords})"]
 
-# %% ../../nbs/api/reporting/script.ipynb #8201bcb1
+# %% ../../nbs/api/reporting/script.ipynb #179f0a46
 IMPORTS = """\
 import numpy as np
 import pandas as pd
@@ -163,7 +152,7 @@ def repeat_script(analysis: Analysis) -> str:
     lines += [*_sampling_lines(analysis.posterior), "print(posterior.summary())", ""]
 
     choices = _stated(analysis.choices)
-    if sampling_of(analysis.posterior).arguments["seed"] != analysis.seed:
+    if sampling_call(analysis.posterior).arguments["seed"] != analysis.seed:
         choices.insert(0, f"seed={analysis.seed}")
     if OWN_RULE in "".join(choices):
         lines.append(f"# {Message('report.fill_in_rule', placeholder=OWN_RULE)}")

@@ -29,7 +29,6 @@ from ..errors import InputError
 from ..inference.posterior import Posterior
 from srbayes.inference.results import (
     STATISTICS,
-    as_caution,
     quantity_values,
     summary_statistics,
 )
@@ -42,6 +41,7 @@ from srbayes.messages import (
     format_probability,
     translated,
 )
+from ..models.base import StockModel, stock_model
 from ..priors import describe_prior
 from srbayes.reporting.advice import (
     Advice,
@@ -52,16 +52,14 @@ from srbayes.reporting.advice import (
     describe_catch,
     other_than,
 )
-from ..stock.draws import stock_model
-from ..stock.protocol import StockModel
 from ..studies.stocks import status_by_answer
 
 # %% auto #0
-__all__ = ['Block', 'ABOVE_EVERY_ANSWER', 'CHECKS_AMONG_CAUTIONS', 'LINE_WIDTH', 'SUGGESTION', 'Analysis', 'Provenance',
-           'provenance', 'describe_status', 'describe_convergence', 'TextTable', 'estimates_table', 'priors_table',
-           'data_table', 'introduce_options', 'describe_highest_safe', 'options_table', 'strategy_matrix',
-           'question_blocks', 'describe_guess', 'check_title', 'skipped_checks', 'own_cautions', 'all_cautions',
-           'short_summary', 'full_summary', 'printable', 'as_text', 'as_html']
+__all__ = ['Block', 'ABOVE_EVERY_ANSWER', 'CHECKS_AMONG_CAUTIONS', 'LINE_WIDTH', 'SUGGESTION', 'Analysis', 'describe_status',
+           'describe_convergence', 'TextTable', 'estimates_table', 'priors_table', 'data_table', 'introduce_options',
+           'describe_highest_safe', 'options_table', 'strategy_matrix', 'question_blocks', 'describe_guess',
+           'check_title', 'skipped_checks', 'own_cautions', 'all_cautions', 'short_summary', 'full_summary',
+           'printable', 'as_text', 'as_html']
 
 # %% ../../nbs/api/reporting/summary.ipynb #47f3a857
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,21 +121,6 @@ class Analysis:
         except InputError:
             return Message("report.no_risk_averse_rate")
         return Message("report.risk_averse_rate", rate=best.rate, u_msy=best.u_msy)
-
-# %% ../../nbs/api/reporting/summary.ipynb #cec9efbe
-class Provenance(NamedTuple):
-    """What is known of the origin of a table. Any part may be empty."""
-
-    stock_id: str
-    name: str  # of a bundled data set
-    source: str  # the names of its files, without their folders
-    reading: Sequence[str]  # how they were read
-    notes: Sequence[str]
-
-
-def provenance(data: pd.DataFrame) -> Provenance:
-    """What the reader recorded of a table."""
-    return Provenance(*(data.attrs.get(name, "") for name in Provenance._fields))
 
 # %% ../../nbs/api/reporting/summary.ipynb #25296049
 def describe_status(posterior: Posterior) -> str:
@@ -325,7 +308,7 @@ def describe_guess(analysis: Analysis) -> str:
         is_above=(analysis.advice.quota or 0) > ABOVE_EVERY_ANSWER * quotas.max(),
     )
 
-# %% ../../nbs/api/reporting/summary.ipynb #582eef28
+# %% ../../nbs/api/reporting/summary.ipynb #aa30f3b4
 # What is grave in these checks is already among the posterior's cautions.
 CHECKS_AMONG_CAUTIONS = ("convergence", "prior_posterior")
 
@@ -346,9 +329,7 @@ def skipped_checks(analysis: Analysis) -> list[Message]:
 
 def own_cautions(analysis: Analysis) -> tuple[Caution, ...]:
     """The cautions of the posterior and the advice, less any said with the quota."""
-    cautions = map(
-        as_caution, [*analysis.posterior.cautions, *analysis.advice.cautions]
-    )
+    cautions = [*analysis.posterior.cautions, *analysis.advice.cautions]
     return by_severity(other_than(cautions, analysis.basis.remarks()))
 
 
@@ -366,14 +347,14 @@ def all_cautions(analysis: Analysis) -> tuple[Caution, ...]:
     doubtful = of_checks("caution", "report.doubtful_check")
     return by_severity([*failed, *own_cautions(analysis), *doubtful])
 
-# %% ../../nbs/api/reporting/summary.ipynb #454fb25f
+# %% ../../nbs/api/reporting/summary.ipynb #79141c6d
 def short_summary(
     analysis: Analysis, cautions: Iterable[Caution], *title: str
 ) -> list[Block]:
     """Any title, the advice, the status, the cautions, any question, the estimates."""
     model = analysis.model
     posterior = analysis.posterior
-    origin = provenance(model.data)
+    origin = model.source
     blocks: list[Block] = [*title]
     if origin.stock_id:
         blocks.append(Message("report.stock", stock_id=origin.stock_id))

@@ -15,14 +15,13 @@ import pandas as pd
 from scipy import linalg, special, stats
 
 from ..errors import InputError, Seed, check_choice, generator, prior_dict, warn
-from ..families import FAMILIES, check_options, make_model
 from ..inference.compiling import FloatArray
 from ..inference.results import Displayable
 from ..messages import Caution, Message, Severity
+from ..models.base import MarginalLikelihood, StockModel
+from ..models.families import FAMILIES, check_options, make_model
 from ..parallel import progress_bar, run_jobs
 from ..priors import Distribution, describe_prior, truncated
-from ..stock.descriptions import MarginalLikelihood
-from ..stock.protocol import StockModel
 from ..tables.stocks import split_stocks
 
 # %% auto #0

@@ -5,10 +5,8 @@
 # %% ../../nbs/api/studies/calibration.ipynb #42a9ea3b
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,58 +14,43 @@ from scipy import stats
 
 from ..errors import InputError, Seed, check_count, generator, warn
 from ..inference.compiling import FloatArray
-from ..inference.problem import Problem, to_values
+from ..inference.equations import Records
+from ..inference.model import Model
 from ..inference.results import Displayable, Result
 from ..messages import Caution, Message, Severity
 from ..parallel import progress_bar, run_jobs
 from ..sampler.chains import sample_posterior
 
 # %% auto #0
-__all__ = ['MAX_EXTRA_RANGE', 'MAX_PRIOR_DRAWS', 'RANKS', 'SIGNIFICANCE_LEVEL', 'Truth', 'simulate_truth', 'rank_of_first',
+__all__ = ['MAX_EXTRA_RANGE', 'MAX_PRIOR_DRAWS', 'RANKS', 'SIGNIFICANCE_LEVEL', 'simulate_truth', 'rank_of_first',
            'run_replicate', 'uniformity_p_value', 'SelfTest', 'self_test']
 
-# %% ../../nbs/api/studies/calibration.ipynb #6a3b6d54
+# %% ../../nbs/api/studies/calibration.ipynb #a801970c
 # The series are logarithms, so the ratio of a simulated series' highest value to its
 # lowest may be up to exp(3), about 20, times that of the real one.
 MAX_EXTRA_RANGE = 3
 MAX_PRIOR_DRAWS = 300  # priors that give no plausible data in as many are a mistake
 
 
-class Truth(NamedTuple):
-    """True values and states, and the model of the data that they gave."""
-
-    values: FloatArray
-    states: FloatArray
-    model: Problem
-    log_likelihood: Callable[[FloatArray, FloatArray], FloatArray]
-
-
-def simulate_truth(model: Problem, rng: np.random.Generator) -> Truth:
-    """The first draw from the priors whose simulated data are plausible."""
-
-    def ranges(table: FloatArray) -> FloatArray:
-        observed = table[list(model.observed_rows)]
-        return np.asarray(np.nanmax(observed, axis=1) - np.nanmin(observed, axis=1))
-
-    widest = ranges(model.table) + MAX_EXTRA_RANGE
-    columns = []
-    for parameter in model.parameters:
-        drawn = model.priors[parameter.name].rvs(MAX_PRIOR_DRAWS, random_state=rng)
-        columns.append(parameter.coordinate(drawn))
-    for coordinates in np.transpose(columns):
-        if not np.isfinite(coordinates).all():  # a prior may reach below zero
-            continue
-        (values,) = to_values(model, coordinates[None])
-        table, states = model.simulate_joint(values, rng)
-        if (ranges(table) < widest).all():
-            simulated = model.with_table(table)
-            return Truth(values, states, simulated, simulated.log_likelihood_statistic)
+def simulate_truth(
+    model: Model, rng: np.random.Generator
+) -> tuple[Model, Records, FloatArray]:
+    """The model on plausible simulated data, with their true values and states."""
+    widest = model.observed_ranges() + MAX_EXTRA_RANGE
+    columns = [
+        prior.rvs(MAX_PRIOR_DRAWS, random_state=rng) for prior in model.priors.values()
+    ]
+    for values in model.values_from(columns)[:, None]:
+        if np.isfinite(model.to_coordinates(values)).all():  # a prior may reach below 0
+            simulated, states = model.simulate_joint(values, rng)
+            if (simulated.observed_ranges() < widest).all():
+                return simulated, values, states
     raise InputError(
         "These priors almost never simulate data like yours, so there is nothing to "
         "test on. Check them."
     )
 
-# %% ../../nbs/api/studies/calibration.ipynb #5c41a50c
+# %% ../../nbs/api/studies/calibration.ipynb #34f6f968
 RANKS = 100
 
 
@@ -78,19 +61,19 @@ def rank_of_first(numbers: FloatArray, rng: np.random.Generator) -> int:
 
 
 def run_replicate(
-    model: Problem, draws: int, max_iterations: int, seed: int
+    model: Model, draws: int, max_iterations: int, seed: int
 ) -> tuple[dict[str, int], bool]:
     """The rank of each true quantity, and whether the four chains converged."""
     rng = np.random.default_rng(seed)
-    truth = simulate_truth(model, rng)
-    posterior = sample_posterior(
-        truth.model, draws, 4, rng, max_iterations, progress=False
-    )
+    model, true_values, true_states = simulate_truth(model, rng)
+    posterior = sample_posterior(model, draws, 4, rng, max_iterations, progress=False)
     rows = np.linspace(0, len(posterior.values) - 1, RANKS - 1).astype(int)
-    values = np.vstack([truth.values, posterior.values[rows]])
-    states = np.vstack([truth.states, posterior.states[rows]])
-    quantities = truth.model.quantities(values, states)
-    quantities = quantities | {"likelihood": truth.log_likelihood(values, states)}
+    values = np.concatenate([true_values, posterior.values[rows]]).view(np.recarray)
+    states = np.vstack([true_states, posterior.states[rows]])
+    quantities = model.quantities(values, states)
+    quantities = quantities | {
+        "likelihood": model.log_likelihood_statistic(values, states)
+    }
     ranks = {name: rank_of_first(column, rng) for name, column in quantities.items()}
     return ranks, posterior.converged
 
@@ -166,9 +149,9 @@ class SelfTest(Displayable):
         )
         return [heading], (), self.summary()
 
-# %% ../../nbs/api/studies/calibration.ipynb #4e25771b
+# %% ../../nbs/api/studies/calibration.ipynb #4a413354
 def self_test(
-    model: Problem | Result,
+    model: Model | Result,
     replicates: int = 200,
     *,
     draws: int = 600,
@@ -213,7 +196,7 @@ def self_test(
     True
     """
     problem = model.model if isinstance(model, Result) else model
-    if not isinstance(problem, Problem):
+    if not isinstance(problem, Model):
         raise InputError(
             "self_test needs a model or one of its results, "
             f"not a {type(model).__name__}."

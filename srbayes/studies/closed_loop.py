@@ -32,7 +32,6 @@ from srbayes.advice.projection import (
     table_by_rule,
 )
 from ..errors import InputError, Seed, check_choice, check_count, warn
-from ..families import check_options, model_family, recommended_model
 from ..inference.average import Average
 from ..inference.compiling import FloatArray
 from ..inference.fit import maximise_likelihood
@@ -40,11 +39,11 @@ from ..inference.posterior import Posterior
 from ..inference.results import Result, flag_table
 from ..memory import check_memory
 from ..messages import Caution, Message
+from ..models.base import StockModel, stock_draws
+from ..models.families import check_options, model_family, recommended_model
+from ..models.population import TINY, with_draws_of
 from ..parallel import progress_bar, run_jobs
 from ..rules import Estimate, Rule
-from ..stock.draws import stock_draws
-from ..stock.estimate import TINY, with_draws_of
-from ..stock.protocol import StockModel
 from srbayes.studies.reassessment import (
     AssessmentOutput,
     Reassessment,

@@ -19,13 +19,13 @@ from srbayes.advice.operating_model import (
 )
 from ..errors import InputError
 from ..inference.compiling import FloatArray
+from ..inference.equations import Records
 from ..inference.fit import parameters_on_bounds
 from ..inference.optimiser import pick_starts, refit_from
 from ..inference.posterior import Posterior
-from ..inference.problem import to_coordinates, to_values
+from ..models.base import StockModel
+from ..models.population import available_at_msy
 from ..rules import Estimate
-from ..stock.estimate import available_at_msy
-from ..stock.protocol import StockModel
 
 # %% auto #0
 __all__ = ['Value', 'FAILED_REFIT', 'CANDIDATE_STARTS', 'REFIT_DRAWS', 'REFIT_ITERATIONS', 'AssessmentOutput', 'Reassessment',
@@ -72,9 +72,9 @@ def succeeded(outputs: AssessmentOutput[Value]) -> NDArray[np.bool_]:
     del needed["last_catch"]
     return np.asarray(np.isfinite(list(needed.values())).all(axis=0))
 
-# %% ../../nbs/api/studies/reassessment.ipynb #5ea42a99
+# %% ../../nbs/api/studies/reassessment.ipynb #ecdfbae4
 def assessment_output(
-    model: StockModel, values: FloatArray, on_bound: bool = False
+    model: StockModel, values: Records, on_bound: bool = False
 ) -> AssessmentOutput[float]:
     """What an assessment reports, if its estimates are the one row of `values`."""
     _, states = model.negative_log_likelihood(values)
@@ -102,7 +102,7 @@ def assessment_output(
         on_bound=float(on_bound),
     )
 
-# %% ../../nbs/api/studies/reassessment.ipynb #74f557d6
+# %% ../../nbs/api/studies/reassessment.ipynb #52c3ebf7
 # A closed loop makes thousands of refits, so each looks at only this many candidates.
 CANDIDATE_STARTS = 64
 
@@ -115,27 +115,28 @@ def _on_simulated_data(model: StockModel, data: pd.DataFrame) -> StockModel:
 
 
 def reassess(
-    model: StockModel, start: FloatArray, data: pd.DataFrame
+    model: StockModel, start: Records, data: pd.DataFrame
 ) -> AssessmentOutput[float]:
     """Refit `model` to simulated `data`. `start` is the fit to the real data."""
     try:
         model = _on_simulated_data(model, data)
     except InputError:
         return FAILED_REFIT
-    closed_form = model.closed_form_estimates(model.table[None])
+    closed_form = model.closed_form_estimates()
     if closed_form is not None:
         return assessment_output(model, closed_form)
     best_candidate = pick_starts(model, 1, among=CANDIDATE_STARTS)
-    optimum = refit_from(model, [to_coordinates(model, start)[0], *best_candidate])
+    optimum = refit_from(model, [model.to_coordinates(start)[0], *best_candidate])
     if not optimum.settled:
         return FAILED_REFIT
     # A lower bound that stands for zero is a proper estimate, and is not counted.
-    on_bounds = {*parameters_on_bounds(model, optimum)} - {*model.zero_at_lower_bound}
-    values = to_values(model, optimum.point[None])
+    may_vanish = {each.name for each in model.parameters if each.may_vanish}
+    on_bounds = parameters_on_bounds(model, optimum).keys() - may_vanish
+    values = model.to_values(optimum.point[None])
     return assessment_output(model, values, on_bound=bool(on_bounds))
 
 
-def refit(model: StockModel, start: FloatArray, data: pd.DataFrame) -> Reassessment:
+def refit(model: StockModel, start: Records, data: pd.DataFrame) -> Reassessment:
     """The same, as an assessment that has no draws."""
     return Reassessment(reassess(model, start, data))
 

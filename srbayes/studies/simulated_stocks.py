@@ -19,8 +19,9 @@ from srbayes.advice.operating_model import (
 )
 from ..errors import InputError, check_choice
 from ..inference.compiling import FloatArray
+from ..inference.noise import autocorrelated
 from ..models.life_history import HIGHEST_F, BevertonHoltStock, LifeHistory, ogive
-from ..stock.population import Population, autocorrelated
+from ..models.population import Population
 
 # %% auto #0
 __all__ = ['HIGHEST_F_MSY', 'HISTORIES', 'YEARS_BEFORE_DATA', 'LAST_YEAR', 'random_biology', 'Variation', 'random_fishing',

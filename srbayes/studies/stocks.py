@@ -12,7 +12,7 @@ import logging
 import numbers
 import os
 import uuid
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, is_dataclass
 from functools import partial
@@ -33,17 +33,21 @@ from srbayes.advice.quota import (
     quota_or_nan,
 )
 from ..errors import InputError, Seed, check_choice, check_count, warn, whole_seed
-from ..families import FAMILIES, check_options, model_family, recommended_model
-from ..fingerprint import SOURCE_DIGEST
+from ..inference.compiling import SOURCE_DIGEST
 from ..inference.posterior import Posterior
-from ..inference.results import flag_table
+from ..inference.results import flag_table, summary_statistics
 from ..messages import Caution, Message, Severity
+from ..models.base import StockModel, stock_model
+from srbayes.models.families import (
+    FAMILIES,
+    check_options,
+    model_family,
+    recommended_model,
+)
 from ..parallel import progress_bar, run_jobs
 from ..priors import check_prior, describe_prior
 from ..rules import Rule
 from ..sampler.chains import DRAWS_RANGE, MOST_ITERATIONS
-from ..stock.draws import stock_model
-from ..stock.protocol import StockModel
 from ..tables.stocks import split_stocks
 
 # %% auto #0
@@ -179,7 +183,7 @@ def option_columns(settings: RunSettings) -> dict[str, Any]:
             columns[f"option_{name}"] = cell
     return columns
 
-# %% ../../nbs/api/studies/stocks.ipynb #7d630e86
+# %% ../../nbs/api/studies/stocks.ipynb #e4196689
 Row = dict[str, Any]  # one assessment's results, by the name of their column
 
 
@@ -193,13 +197,12 @@ def _status_columns(posterior: Posterior) -> Row:
     }
 
 
-def _estimate_columns(summary: pd.DataFrame) -> Row:
-    """The median and the interval of each quantity in a posterior's summary."""
+def _estimate_columns(posterior: Posterior, names: Iterable[str]) -> Row:
+    """The median and the 95% interval of each of these quantities."""
     row = {}
-    for name, statistics in summary.to_dict("index").items():
-        row[str(name)] = statistics["median"]
-        row[f"{name}_lower"] = statistics["lower"]
-        row[f"{name}_upper"] = statistics["upper"]
+    for name in names:
+        _, _, lower, median, upper = summary_statistics(posterior[name].ravel(), 0.95)
+        row |= {name: median, f"{name}_lower": lower, f"{name}_upper": upper}
     return row
 
 
@@ -233,13 +236,13 @@ def _advice_columns(posterior: Posterior, settings: RunSettings) -> Row:
         row |= {"goal_lower": goal.lower, "goal_upper": goal.upper}
     return row | {"advice_cautions": Message("common.sentences", sentences=cautions)}
 
-# %% ../../nbs/api/studies/stocks.ipynb #66e60e0c
+# %% ../../nbs/api/studies/stocks.ipynb #5ee9e2af
 def _assumption_columns(model: StockModel, settings: RunSettings) -> Row:
     """The model in words, and any lag with its source."""
     row = {"description": Message("common.clauses", clauses=list(model.describe()))}
     if model.pairing_lag() is None:
         return row
-    source = "data" if "lag" in model.data.attrs else "assumed"
+    source = "assumed" if model.source.lag is None else "data"
     if settings.options.get("lag") is not None:
         source = "stated"
     return {**row, "lag": model.pairing_lag(), "lag_source": source}
@@ -267,7 +270,7 @@ def assess_stock(data: pd.DataFrame, settings: RunSettings) -> Row:
             "r_hat": float(summary["r_hat"].max()),
             "ess": float(summary["ess"].min()),
             **_status_columns(posterior),
-            **_estimate_columns(summary),
+            **_estimate_columns(posterior, posterior.keys()),
             **_advice_columns(posterior, settings),
             **_assumption_columns(model, settings),
         }
@@ -535,7 +538,7 @@ def assess_stocks(
     # As objects, so that a gap cannot round a seed.
     return table.join(pd.DataFrame([*assumed.values()], [*assumed], dtype=object))
 
-# %% ../../nbs/api/studies/stocks.ipynb #840a364b
+# %% ../../nbs/api/studies/stocks.ipynb #533ef9d9
 ANSWER_DRAWS = 2500  # from each chain: enough to pass the usual test of convergence
 ANSWER_MAX_ITERATIONS = 75_000  # bounds the wait for an answer that the data reject
 
@@ -545,9 +548,8 @@ def _answer_row(choices: AdviceChoices, seed: int, model: StockModel) -> Row:
     posterior = model.sample(
         ANSWER_DRAWS, seed=seed, max_iterations=ANSWER_MAX_ITERATIONS, progress=False
     )
-    summary = posterior.summary().loc[["b_over_b_msy", "u_over_u_msy", "msy"]]
     return {
-        **_estimate_columns(summary),
+        **_estimate_columns(posterior, ["b_over_b_msy", "u_over_u_msy", "msy"]),
         **_status_columns(posterior),
         "quota": quota_or_nan(posterior, choices, seed),
         "converged": posterior.converged,

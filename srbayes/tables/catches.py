@@ -25,12 +25,12 @@ from .indices import check_index_roles, index_suffixes, name_beside
 from .left_out import left_out_of_production
 from .long import check_no_label_column
 from srbayes.tables.series import (
-    LEFT_OUT,
     FloatArray,
     IntArray,
     add_notes,
     check_one_stock,
     is_constant,
+    left_out_note,
     listed,
     numeric_column,
     positive_column,
@@ -293,7 +293,7 @@ def _check_catch_every_year(
             f"{advice} or an estimate.",
         )
 
-# %% ../../nbs/api/tables/catches.ipynb #c16470bc
+# %% ../../nbs/api/tables/catches.ipynb #82eb24d4
 def _trim_rows(
     years: IntArray, catch: FloatArray, has_index: NDArray[np.bool_]
 ) -> tuple[IntArray, list[str]]:
@@ -306,12 +306,14 @@ def _trim_rows(
     early = np.sort(years[has_index & (years < first_year)])
     late = np.sort(years[has_index & (years > last_year + 1)])
 
-    notes = []
+    notes: list[str] = []
     if len(late) > 0:
         notes.append(
-            f"{LEFT_OUT} the index of {listed('year', late)} is not used, since the "
-            f"catches end in {last_year}. To use it, give the later catches, or "
-            "estimates of them."
+            left_out_note(
+                f"the index of {listed('year', late)} is not used, since the "
+                f"catches end in {last_year}. To use it, give the later catches, or "
+                "estimates of them."
+            )
         )
     if len(early) > 0:
         notes.append(

@@ -23,14 +23,14 @@ from srbayes.tables.hints import (
 )
 from .indices import index_suffixes
 from .precision import precision_of
-from .series import LEFT_OUT, FloatArray
+from .series import FloatArray, left_out_note
 from .spare import columns_without_role, numbers_in, spare_columns
 from .topics import is_bound, plain_words, topic_of
 
 # %% auto #0
 __all__ = ['left_out_caution', 'other_removals', 'left_out_of_production', 'left_out_of_recruitment']
 
-# %% ../../nbs/api/tables/left_out.ipynb #f1edf202
+# %% ../../nbs/api/tables/left_out.ipynb #cd987c3d
 def left_out_caution(names: Sequence[Hashable], advice: str) -> list[str]:
     """A caution that the columns `names` are not used, if there are any."""
     if not names:
@@ -38,10 +38,10 @@ def left_out_caution(names: Sequence[Hashable], advice: str) -> list[str]:
     subject = f"column {quoted(names)} is"
     if len(names) > 1:
         subject = f"columns {quoted(names)} are"
-    return [
-        f"{LEFT_OUT} {subject} not used. {advice} "
+    on_purpose = (
         f"To leave a column out on purpose, start its header with {UNUSED_PREFIX}."
-    ]
+    )
+    return [left_out_note(f"{subject} not used. {advice} {on_purpose}")]
 
 # %% ../../nbs/api/tables/left_out.ipynb #89b7cc97
 _SAME_SERIES = 0.999  # a correlation this high leaves room only for rounding

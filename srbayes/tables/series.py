@@ -16,13 +16,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import check_choice
+from ..messages import Caution, Severity
 from .columns import check_undisputed, table_error
 from .hints import file_header, own_headers
 
 # %% auto #0
-__all__ = ['FloatArray', 'IntArray', 'MAX_SPAN', 'MAX_LAG', 'EARLIEST_YEAR', 'LATEST_YEAR', 'LEFT_OUT', 'listed', 'to_number',
+__all__ = ['FloatArray', 'IntArray', 'MAX_SPAN', 'MAX_LAG', 'EARLIEST_YEAR', 'LATEST_YEAR', 'listed', 'to_number',
            'numeric_column', 'is_constant', 'check_years', 'row_numbers', 'year_column', 'has_many_stocks',
-           'check_one_stock', 'left_out_first', 'add_notes', 'positive_column']
+           'check_one_stock', 'left_out_note', 'add_notes', 'positive_column']
 
 # %% ../../nbs/api/tables/series.ipynb #7724c4da
 FloatArray = NDArray[np.float64]
@@ -191,13 +192,10 @@ def check_one_stock(frame: pd.DataFrame) -> None:
             "or assess them all with sb.assess_stocks.",
         )
 
-# %% ../../nbs/api/tables/series.ipynb #4faf89f4
-LEFT_OUT = "Data left out:"
-
-
-def left_out_first(cautions: Sequence[str]) -> list[str]:
-    """`cautions` in their order, but led by any that say that data were left out."""
-    return sorted(cautions, key=lambda caution: not caution.startswith(LEFT_OUT))
+# %% ../../nbs/api/tables/series.ipynb #f10c6a5e
+def left_out_note(text: str) -> Caution:
+    """A note that some of the data are not used."""
+    return Caution("common.left_out", Severity.DATA_LEFT_OUT, text=text)
 
 
 def add_notes(frame: pd.DataFrame, notes: Sequence[str]) -> None:

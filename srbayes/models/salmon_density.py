@@ -1,0 +1,471 @@
+"""A log density and its gradient. `make export` writes this from the equations."""
+
+import math
+from typing import Any
+
+from srbayes.inference.compiling import FloatArray
+from srbayes.inference.gradient import Arrays, Layout, digamma
+
+LAYOUT = Layout(
+    unknowns=(
+        "maturation",
+        "spawners_state",
+        "catch_state",
+        "fish_state",
+        "log_spawners",
+        "log_catch",
+        "spawners",
+        "catch",
+        "run",
+        "log_run",
+        "tail",
+        "stretched",
+        "log_odds",
+        "odds",
+        "total_odds",
+        "commonest",
+        "log_commonest",
+        "fish",
+        "log_fish",
+        "recruits",
+        "log_recruits",
+        "log_share",
+        "shape_of",
+        "residual",
+    ),
+    input_count=4,
+    numbers=(
+        "catch_offset",
+        "catch_scale",
+        "has_catch",
+        "has_spawners",
+        "is_later",
+        "is_open",
+        "is_rarer",
+        "knee",
+        "ones",
+        "sampled",
+        "sign",
+        "spawners_offset",
+        "spawners_scale",
+    ),
+    indices=(
+        "cell_age",
+        "cell_brood",
+        "chooses",
+        "fished_year",
+        "matures",
+        "offspring",
+        "seen_cell",
+        "seen_state",
+        "seen_year",
+        "unseen_cell",
+        "unseen_state",
+    ),
+    loops=(
+        "age",
+        "brood",
+        "cell",
+        "early",
+        "fished",
+        "later",
+        "pair",
+        "parent",
+        "seen",
+        "stretch",
+        "unseen",
+        "year",
+    ),
+)
+
+
+def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
+    """The log density of the inputs in `work`. It fills in the rest, and any slopes."""
+    numbers, indices, starts, counts = arrays
+    alpha = work[0]
+    beta = work[1]
+    sigma = work[2]
+    rho = work[3]
+    early_recruits = work[4]
+    early_sigma = work[5]
+    harvest_mean = work[6]
+    harvest_concentration = work[7]
+    maturity_concentration = work[8]
+    age_count = counts[0]
+    brood_count = counts[1]
+    cell_count = counts[2]
+    early_count = counts[3]
+    fished_count = counts[4]
+    later_count = counts[5]
+    pair_count = counts[6]
+    parent_count = counts[7]
+    seen_count = counts[8]
+    stretch_count = counts[9]
+    unseen_count = counts[10]
+    year_count = counts[11]
+    maturation = work[starts[0] : starts[1]]
+    d_maturation = slopes[starts[0] : starts[1]]
+    spawners_state = work[starts[1] : starts[2]]
+    d_spawners_state = slopes[starts[1] : starts[2]]
+    catch_state = work[starts[2] : starts[3]]
+    d_catch_state = slopes[starts[2] : starts[3]]
+    fish_state = work[starts[3] : starts[4]]
+    d_fish_state = slopes[starts[3] : starts[4]]
+    log_spawners = work[starts[4] : starts[5]]
+    d_log_spawners = slopes[starts[4] : starts[5]]
+    log_catch = work[starts[5] : starts[6]]
+    d_log_catch = slopes[starts[5] : starts[6]]
+    spawners = work[starts[6] : starts[7]]
+    d_spawners = slopes[starts[6] : starts[7]]
+    catch = work[starts[7] : starts[8]]
+    d_catch = slopes[starts[7] : starts[8]]
+    run = work[starts[8] : starts[9]]
+    d_run = slopes[starts[8] : starts[9]]
+    log_run = work[starts[9] : starts[10]]
+    d_log_run = slopes[starts[9] : starts[10]]
+    tail = work[starts[10] : starts[11]]
+    d_tail = slopes[starts[10] : starts[11]]
+    stretched = work[starts[11] : starts[12]]
+    d_stretched = slopes[starts[11] : starts[12]]
+    log_odds = work[starts[12] : starts[13]]
+    d_log_odds = slopes[starts[12] : starts[13]]
+    odds = work[starts[13] : starts[14]]
+    d_odds = slopes[starts[13] : starts[14]]
+    total_odds = work[starts[14] : starts[15]]
+    d_total_odds = slopes[starts[14] : starts[15]]
+    commonest = work[starts[15] : starts[16]]
+    d_commonest = slopes[starts[15] : starts[16]]
+    log_commonest = work[starts[16] : starts[17]]
+    d_log_commonest = slopes[starts[16] : starts[17]]
+    fish = work[starts[17] : starts[18]]
+    d_fish = slopes[starts[17] : starts[18]]
+    log_fish = work[starts[18] : starts[19]]
+    d_log_fish = slopes[starts[18] : starts[19]]
+    recruits = work[starts[19] : starts[20]]
+    d_recruits = slopes[starts[19] : starts[20]]
+    log_recruits = work[starts[20] : starts[21]]
+    d_log_recruits = slopes[starts[20] : starts[21]]
+    log_share = work[starts[21] : starts[22]]
+    d_log_share = slopes[starts[21] : starts[22]]
+    shape_of = work[starts[22] : starts[23]]
+    d_shape_of = slopes[starts[22] : starts[23]]
+    residual = work[starts[23] : starts[24]]
+    d_residual = slopes[starts[23] : starts[24]]
+    catch_offset = numbers[starts[25] : starts[26]]
+    catch_scale = numbers[starts[26] : starts[27]]
+    has_catch = numbers[starts[27] : starts[28]]
+    has_spawners = numbers[starts[28] : starts[29]]
+    is_later = numbers[starts[29] : starts[30]]
+    is_open = numbers[starts[30] : starts[31]]
+    is_rarer = numbers[starts[31] : starts[32]]
+    knee = numbers[starts[32] : starts[33]]
+    ones = numbers[starts[33] : starts[34]]
+    sampled = numbers[starts[34] : starts[35]]
+    sign = numbers[starts[35] : starts[36]]
+    spawners_offset = numbers[starts[36] : starts[37]]
+    spawners_scale = numbers[starts[37] : starts[38]]
+    cell_age = indices[starts[39] : starts[40]]
+    cell_brood = indices[starts[40] : starts[41]]
+    chooses = indices[starts[41] : starts[42]]
+    fished_year = indices[starts[42] : starts[43]]
+    matures = indices[starts[43] : starts[44]]
+    offspring = indices[starts[44] : starts[45]]
+    seen_cell = indices[starts[45] : starts[46]]
+    seen_state = indices[starts[46] : starts[47]]
+    seen_year = indices[starts[47] : starts[48]]
+    unseen_cell = indices[starts[48] : starts[49]]
+    unseen_state = indices[starts[49] : starts[50]]
+    total = 0.0
+    caught = 0.0
+    escaped = 0.0
+    log_beta = 0.0
+    log_dirichlet = 0.0
+    log_early_recruits = 0.0
+    log_early_sd = 0.0
+    precision_of_early_sd = 0.0
+    log_alpha = 0.0
+    log_first_sd = 0.0
+    precision_of_first_sd = 0.0
+    log_sd = 0.0
+    precision_of_sd = 0.0
+
+    for year in range(year_count):
+        log_spawners[year] = (
+            spawners_offset[year] + spawners_scale[year] * spawners_state[year]
+        )
+    for year in range(year_count):
+        total += -1 / 2 * has_spawners[year] * spawners_state[year] ** 2
+    for year in range(year_count):
+        log_catch[year] = catch_offset[year] + catch_scale[year] * catch_state[year]
+    for year in range(year_count):
+        total += -1 / 2 * catch_state[year] ** 2 * has_catch[year]
+    for year in range(year_count):
+        spawners[year] = math.exp(log_spawners[year])
+    for year in range(year_count):
+        catch[year] = math.exp(log_catch[year]) * is_open[year]
+    for year in range(year_count):
+        run[year] = catch[year] + spawners[year]
+    for year in range(year_count):
+        log_run[year] = math.log(run[year])
+    caught = harvest_concentration * harvest_mean
+    escaped = -caught + harvest_concentration
+    log_beta = (
+        math.lgamma(caught) + math.lgamma(escaped) - math.lgamma(harvest_concentration)
+    )
+    for fished in range(fished_count):
+        total += (
+            caught * (log_catch[fished_year[fished]] - log_run[fished_year[fished]])
+            + escaped
+            * (-log_run[fished_year[fished]] + log_spawners[fished_year[fished]])
+            - log_beta
+        )
+    for stretch in range(stretch_count):
+        tail[stretch] = math.exp(-fish_state[stretch])
+    for stretch in range(stretch_count):
+        stretched[stretch] = fish_state[stretch] + knee[stretch] - tail[stretch]
+    for stretch in range(stretch_count):
+        total += math.log(tail[stretch] + 1)
+    for seen in range(seen_count):
+        log_odds[seen] = is_rarer[seen] * stretched[seen_state[seen]]
+    for seen in range(seen_count):
+        odds[seen] = math.exp(log_odds[seen])
+    for seen in range(seen_count):
+        total_odds[seen_year[seen]] += odds[seen]
+    for year in range(year_count):
+        commonest[year] = run[year] / total_odds[year]
+    for year in range(year_count):
+        log_commonest[year] = math.log(commonest[year])
+    for seen in range(seen_count):
+        fish[seen_cell[seen]] = commonest[seen_year[seen]] * odds[seen]
+    for seen in range(seen_count):
+        log_fish[seen_cell[seen]] = log_commonest[seen_year[seen]] + log_odds[seen]
+    for seen in range(seen_count):
+        total += (log_fish[seen_cell[seen]] - log_run[seen_year[seen]]) * sampled[seen]
+    for unseen in range(unseen_count):
+        log_fish[unseen_cell[unseen]] = stretched[unseen_state[unseen]]
+    for unseen in range(unseen_count):
+        fish[unseen_cell[unseen]] = math.exp(log_fish[unseen_cell[unseen]])
+    for cell in range(cell_count):
+        recruits[cell_brood[cell]] += fish[cell]
+    for brood in range(brood_count):
+        log_recruits[brood] = math.log(recruits[brood])
+    for pair in range(pair_count):
+        log_share[matures[pair]] += math.log(
+            is_later[pair] + maturation[chooses[pair]] * sign[pair]
+        )
+    for age in range(age_count):
+        shape_of[age] = maturity_concentration * math.exp(log_share[age])
+    log_dirichlet = math.lgamma(maturity_concentration)
+    for age in range(age_count):
+        log_dirichlet += -math.lgamma(shape_of[age])
+    for cell in range(cell_count):
+        total += (log_fish[cell] - log_recruits[cell_brood[cell]]) * shape_of[
+            cell_age[cell]
+        ]
+    for brood in range(brood_count):
+        total += log_dirichlet * ones[brood]
+    log_early_recruits = math.log(early_recruits)
+    log_early_sd = math.log(early_sigma)
+    precision_of_early_sd = early_sigma ** (-2)
+    for early in range(early_count):
+        total += (
+            -log_early_sd
+            - 1
+            / 2
+            * precision_of_early_sd
+            * (-log_early_recruits + log_recruits[early]) ** 2
+        )
+    log_alpha = math.log(alpha)
+    for parent in range(parent_count):
+        residual[parent] = (
+            beta * spawners[parent]
+            - log_alpha
+            + log_recruits[offspring[parent]]
+            - log_spawners[parent]
+        )
+    log_first_sd = math.log(sigma / math.sqrt(1 - rho**2))
+    precision_of_first_sd = (1 - rho**2) / sigma**2
+    total += -log_first_sd - 1 / 2 * precision_of_first_sd * residual[0] ** 2
+    log_sd = math.log(sigma)
+    precision_of_sd = sigma ** (-2)
+    for later in range(later_count):
+        total += (
+            -log_sd
+            - 1
+            / 2
+            * precision_of_sd
+            * (-rho * residual[later] + residual[later + 1]) ** 2
+        )
+    if len(slopes) == 0:
+        return total
+
+    d_alpha = 0.0
+    d_beta = 0.0
+    d_sigma = 0.0
+    d_rho = 0.0
+    d_early_recruits = 0.0
+    d_early_sigma = 0.0
+    d_harvest_mean = 0.0
+    d_harvest_concentration = 0.0
+    d_maturity_concentration = 0.0
+    d_caught = 0.0
+    d_escaped = 0.0
+    d_log_beta = 0.0
+    d_log_dirichlet = 0.0
+    d_log_early_recruits = 0.0
+    d_log_early_sd = 0.0
+    d_precision_of_early_sd = 0.0
+    d_log_alpha = 0.0
+    d_log_first_sd = 0.0
+    d_precision_of_first_sd = 0.0
+    d_log_sd = 0.0
+    d_precision_of_sd = 0.0
+    for later in range(later_count):
+        d_log_sd += -1
+        d_precision_of_sd += (
+            -1 / 2 * (-rho * residual[later] + residual[later + 1]) ** 2
+        )
+        d_residual[later + 1] += (
+            -1
+            / 2
+            * precision_of_sd
+            * (-2 * rho * residual[later] + 2 * residual[later + 1])
+        )
+        d_residual[later] += (
+            precision_of_sd * rho * (-rho * residual[later] + residual[later + 1])
+        )
+        d_rho += (
+            precision_of_sd
+            * (-rho * residual[later] + residual[later + 1])
+            * residual[later]
+        )
+    d_sigma += (-2 / sigma**3) * d_precision_of_sd
+    d_sigma += (1 / sigma) * d_log_sd
+    d_log_first_sd += -1
+    d_precision_of_first_sd += -1 / 2 * residual[0] ** 2
+    d_residual[0] += -precision_of_first_sd * residual[0]
+    d_rho += (-2 * rho / sigma**2) * d_precision_of_first_sd
+    d_sigma += (-2 * (1 - rho**2) / sigma**3) * d_precision_of_first_sd
+    d_rho += (rho / (1 - rho**2)) * d_log_first_sd
+    d_sigma += (1 / sigma) * d_log_first_sd
+    for parent in range(parent_count):
+        d_beta += (spawners[parent]) * d_residual[parent]
+        d_log_alpha += (-1) * d_residual[parent]
+        d_log_recruits[offspring[parent]] += (1) * d_residual[parent]
+        d_log_spawners[parent] += (-1) * d_residual[parent]
+        d_spawners[parent] += (beta) * d_residual[parent]
+    d_alpha += (1 / alpha) * d_log_alpha
+    for early in range(early_count):
+        d_log_early_recruits += (
+            -1
+            / 2
+            * precision_of_early_sd
+            * (2 * log_early_recruits - 2 * log_recruits[early])
+        )
+        d_log_early_sd += -1
+        d_log_recruits[early] += (
+            -1
+            / 2
+            * precision_of_early_sd
+            * (-2 * log_early_recruits + 2 * log_recruits[early])
+        )
+        d_precision_of_early_sd += (
+            -1 / 2 * (-log_early_recruits + log_recruits[early]) ** 2
+        )
+    d_early_sigma += (-2 / early_sigma**3) * d_precision_of_early_sd
+    d_early_sigma += (1 / early_sigma) * d_log_early_sd
+    d_early_recruits += (1 / early_recruits) * d_log_early_recruits
+    for brood in range(brood_count):
+        d_log_dirichlet += ones[brood]
+    for cell in range(cell_count):
+        d_log_fish[cell] += shape_of[cell_age[cell]]
+        d_log_recruits[cell_brood[cell]] += -shape_of[cell_age[cell]]
+        d_shape_of[cell_age[cell]] += log_fish[cell] - log_recruits[cell_brood[cell]]
+    for age in range(age_count):
+        d_shape_of[age] += (-digamma(shape_of[age])) * d_log_dirichlet
+    d_maturity_concentration += (digamma(maturity_concentration)) * d_log_dirichlet
+    for age in range(age_count):
+        d_log_share[age] += (shape_of[age]) * d_shape_of[age]
+        d_maturity_concentration += (math.exp(log_share[age])) * d_shape_of[age]
+    for pair in range(pair_count):
+        d_maturation[chooses[pair]] += (
+            sign[pair] / (is_later[pair] + maturation[chooses[pair]] * sign[pair])
+        ) * d_log_share[matures[pair]]
+    for brood in range(brood_count):
+        d_recruits[brood] += (1 / recruits[brood]) * d_log_recruits[brood]
+    for cell in range(cell_count):
+        d_fish[cell] += (1) * d_recruits[cell_brood[cell]]
+    for unseen in range(unseen_count):
+        d_log_fish[unseen_cell[unseen]] += (
+            (fish[unseen_cell[unseen]]) * d_fish[unseen_cell[unseen]]
+        )
+    for unseen in range(unseen_count):
+        d_stretched[unseen_state[unseen]] += (1) * d_log_fish[unseen_cell[unseen]]
+    for seen in range(seen_count):
+        d_log_fish[seen_cell[seen]] += sampled[seen]
+        d_log_run[seen_year[seen]] += -sampled[seen]
+    for seen in range(seen_count):
+        d_log_commonest[seen_year[seen]] += (1) * d_log_fish[seen_cell[seen]]
+        d_log_odds[seen] += (1) * d_log_fish[seen_cell[seen]]
+    for seen in range(seen_count):
+        d_commonest[seen_year[seen]] += (odds[seen]) * d_fish[seen_cell[seen]]
+        d_odds[seen] += (commonest[seen_year[seen]]) * d_fish[seen_cell[seen]]
+    for year in range(year_count):
+        d_commonest[year] += (1 / commonest[year]) * d_log_commonest[year]
+    for year in range(year_count):
+        d_run[year] += (1 / total_odds[year]) * d_commonest[year]
+        d_total_odds[year] += (-run[year] / total_odds[year] ** 2) * d_commonest[year]
+    for seen in range(seen_count):
+        d_odds[seen] += (1) * d_total_odds[seen_year[seen]]
+    for seen in range(seen_count):
+        d_log_odds[seen] += (odds[seen]) * d_odds[seen]
+    for seen in range(seen_count):
+        d_stretched[seen_state[seen]] += (is_rarer[seen]) * d_log_odds[seen]
+    for stretch in range(stretch_count):
+        d_tail[stretch] += 1 / (tail[stretch] + 1)
+    for stretch in range(stretch_count):
+        d_fish_state[stretch] += (1) * d_stretched[stretch]
+        d_tail[stretch] += (-1) * d_stretched[stretch]
+    for stretch in range(stretch_count):
+        d_fish_state[stretch] += (-tail[stretch]) * d_tail[stretch]
+    for fished in range(fished_count):
+        d_caught += log_catch[fished_year[fished]] - log_run[fished_year[fished]]
+        d_escaped += -log_run[fished_year[fished]] + log_spawners[fished_year[fished]]
+        d_log_beta += -1
+        d_log_catch[fished_year[fished]] += caught
+        d_log_run[fished_year[fished]] += -caught - escaped
+        d_log_spawners[fished_year[fished]] += escaped
+    d_caught += (digamma(caught)) * d_log_beta
+    d_escaped += (digamma(escaped)) * d_log_beta
+    d_harvest_concentration += (-digamma(harvest_concentration)) * d_log_beta
+    d_caught += (-1) * d_escaped
+    d_harvest_concentration += (1) * d_escaped
+    d_harvest_concentration += (harvest_mean) * d_caught
+    d_harvest_mean += (harvest_concentration) * d_caught
+    for year in range(year_count):
+        d_run[year] += (1 / run[year]) * d_log_run[year]
+    for year in range(year_count):
+        d_catch[year] += (1) * d_run[year]
+        d_spawners[year] += (1) * d_run[year]
+    for year in range(year_count):
+        d_log_catch[year] += (catch[year]) * d_catch[year]
+    for year in range(year_count):
+        d_log_spawners[year] += (spawners[year]) * d_spawners[year]
+    for year in range(year_count):
+        d_catch_state[year] += -catch_state[year] * has_catch[year]
+    for year in range(year_count):
+        d_catch_state[year] += (catch_scale[year]) * d_log_catch[year]
+    for year in range(year_count):
+        d_spawners_state[year] += -has_spawners[year] * spawners_state[year]
+    for year in range(year_count):
+        d_spawners_state[year] += (spawners_scale[year]) * d_log_spawners[year]
+    slopes[0] = d_alpha
+    slopes[1] = d_beta
+    slopes[2] = d_sigma
+    slopes[3] = d_rho
+    slopes[4] = d_early_recruits
+    slopes[5] = d_early_sigma
+    slopes[6] = d_harvest_mean
+    slopes[7] = d_harvest_concentration
+    slopes[8] = d_maturity_concentration
+    return total
