@@ -8,7 +8,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
-from srbayes.stock import model
+from srbayes.models import base
 
 GUIDES = Path(__file__).parents[1] / "nbs" / "guides"
 RUN_TABLE = Path(__file__).with_name("cases") / "run_table.csv"
@@ -46,13 +46,13 @@ MOST_DRAWS = 500
 @pytest.fixture
 def short_chains(monkeypatch):
     """Every posterior gets one short round of sampling, converged or not."""
-    sample = model.sample_posterior
+    sample = base.sample_posterior
 
-    def sample_briefly(problem, draws, chains, seed, max_iterations, progress):
+    def sample_briefly(model, draws, chains, seed, max_iterations, progress):
         draws = min(draws, MOST_DRAWS)
-        return sample(problem, draws, chains, seed, draws, progress)
+        return sample(model, draws, chains, seed, draws, progress)
 
-    monkeypatch.setattr(model, "sample_posterior", sample_briefly)
+    monkeypatch.setattr(base, "sample_posterior", sample_briefly)
 
 
 def edited_code(guide, edits):

@@ -211,7 +211,7 @@ def _exit_status(outcomes: set[str]) -> ExitStatus:
         return ExitStatus.DONE
     return ExitStatus.NOT_CONVERGED
 
-# %% ../../nbs/api/cli/run.ipynb #718f7232
+# %% ../../nbs/api/cli/run.ipynb #9a16eebb
 def _assess_many(
     arguments: Namespace,
     data: pd.DataFrame,
@@ -225,7 +225,7 @@ def _assess_many(
             "Choose one with --stock, or leave it out."
         )
     if arguments.worker is not None:  # it would only hold memory
-        arguments.worker.shutdown(kill_workers=True)
+        arguments.worker.shutdown(wait=False)
     columns = [str(column) for column in data.columns]
     families = [name for name, family in FAMILIES.items() if family.suits(columns)]
     if len(families) == 1:
