@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError
+from ..messages import Message
 from .frames import as_frame
 from srbayes.tables.headers import (
     header_key,
@@ -90,11 +91,13 @@ def column_roles(frame: pd.DataFrame) -> dict[Hashable, str]:
             roles.update(taken.items())
     return {header: role for header, role in paired_roles(roles).items() if role}
 
-# %% ../../nbs/api/tables/columns.ipynb #98febdb5
+# %% ../../nbs/api/tables/columns.ipynb #784aba03
 def table_error(frame: pd.DataFrame, message: str) -> InputError:
     """An error about `frame`, naming the file that it came from."""
     source = frame.attrs.get("source")
-    return InputError(f"{source}: {message}" if source else message)
+    if source:
+        message = Message("common.labelled", label=source, text=message)
+    return InputError(message)
 
 # %% ../../nbs/api/tables/columns.ipynb #d1deacad
 def check_headers(frame: pd.DataFrame) -> None:

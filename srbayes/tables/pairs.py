@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..errors import check_count
+from ..messages import Message
 from .columns import check_undisputed, table_error
 from .frames import as_frame
 from .headers import header_key
@@ -155,19 +156,15 @@ def spawner_table(
         table.attrs["run_table"] = tuple(run_table)
     return table
 
-# %% ../../nbs/api/tables/pairs.ipynb #3d2471e4
+# %% ../../nbs/api/tables/pairs.ipynb #e2d3673d
 MIN_PAIRS = 5  # chosen as a few more than the three parameters of a curve and its error
 
 
 def _check_pairs(table: pd.DataFrame, pairs: pd.DataFrame, lag: int) -> None:
     """Refuse `pairs`, taken from `table`, to which no curve can be fitted."""
     if len(pairs) < MIN_PAIRS:
-        raise table_error(
-            table,
-            f"Too few pairs: {len(pairs)} years have both spawners and recruits at "
-            f"lag {lag}, and a curve needs at least {MIN_PAIRS}. "
-            "Add years, or check lag= (--lag).",
-        )
+        told = {"count": len(pairs), "lag": lag, "needed": MIN_PAIRS}
+        raise table_error(table, Message("recruitment.too_few_pairs", **told))
     for name, column in pairs.items():
         if column.isna().any():
             years = listed("year", pairs.index[column.isna()].tolist())
