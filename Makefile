@@ -8,6 +8,8 @@ unexport PYTHONDONTWRITEBYTECODE
 LOCK := requirements.lock
 INSTALL := $(BIN)/python -m pip install --quiet --constraint $(LOCK)
 
+DENSITY := srbayes/models/salmon_density.py
+
 .PHONY: run test lint compile export docs preview quarto lab lock
 
 run: .venv/run.stamp
@@ -29,8 +31,11 @@ lint: .venv/dev.stamp
 compile: .venv/dev.stamp
 	$(BIN)/python tests/warm_up.py
 
+# The salmon model's density and gradient are generated from its exported equations.
 export: .venv/dev.stamp
 	$(BIN)/nbdev-export
+	$(BIN)/python -c "from srbayes.models.salmon_equations import source; print(source())" > $(DENSITY)
+	$(BIN)/ruff format --quiet $(DENSITY)
 
 # The site, in _docs/, from the saved outputs. One Quarto process reads the project once,
 # whereas nbdev's parallel workers read it again for each page.

@@ -22,8 +22,7 @@ import pandas as pd
 
 import srbayes as sb
 from srbayes.inference.results import Result
-from srbayes.salmon.equations import AGE_COUNTS
-from srbayes.salmon.simulation import observe, simulate_history
+from srbayes.models.salmon_equations import simulate_history, simulate_runs
 
 UNPRODUCTIVE = {"alpha": 2.5, "beta": 0.01, "sigma": 0.6, "rho": 0.3, "rate": 0.35}
 EXAMPLE = {"alpha": 5, "beta": 0.02, "sigma": 0.45, "rho": 0.3, "rate": 0.55}
@@ -49,23 +48,29 @@ def run_table(
     equilibrium_run = np.log(stock["alpha"] * escaped) / stock["beta"] / escaped
     curve = [stock[name] for name in ("alpha", "beta", "sigma", "rho")]
     fishery = [stock["rate"], harvest_concentration]
-    maturity = [25, 4, 0.3, 6 / 7]  # a mean schedule of 30%, 60% and 10%
-    values = np.array([*curve, equilibrium_run, stock["sigma"], *fishery, *maturity])
+    maturity = [25, 0.3, 6 / 7]  # a mean schedule of 30%, 60% and 10%
     years = cvs.shape[1]
-    like = np.zeros((AGE_COUNTS + 3, years))
-    like[2:AGE_COUNTS] = np.sqrt(np.log1p(cvs**2))
-    like[AGE_COUNTS] = sample_size
-    true = simulate_history(values, np.zeros(years, dtype=bool), rng)
-    log_spawners, log_catch, _, _, *ages = observe(true, like, rng)
-    return pd.DataFrame(
+    ages = ["age_4", "age_5", "age_6"]
+    table = pd.DataFrame(
         {
             "year": np.arange(2025 - years, 2025),
-            "spawners": np.exp(log_spawners),
+            "spawners": 1e7,
             "cv_spawners": cvs[0],
-            "catch": np.exp(log_catch),
+            "catch": 1e7,
             "cv_catch": cvs[1],
-            **{f"age_{age}": counts for age, counts in enumerate(ages, start=4)},
+            **dict.fromkeys(ages, 10),
         }
+    )
+    # This model only gives the simulation its years, its ages and its precision.
+    like = sb.SalmonRun(table, sample_size=sample_size)
+    early = [equilibrium_run, stock["sigma"]]
+    values = like.values_from([*curve, *early, *fishery, *maturity])
+    true = simulate_history(values, like.runs, rng)
+    rng.standard_normal()  # the bundled table's random numbers skip one here
+    runs = simulate_runs(true, like.runs, rng)
+    table[ages] = runs.samples
+    return table.assign(
+        spawners=np.exp(runs.log_spawners), catch=np.exp(runs.log_catch)
     )
 
 

@@ -112,6 +112,7 @@ def test_exports_match_notebooks(tmp_path):
         ignore=shutil.ignore_patterns(".*", "_quarto.yml"),
     )
     committed = modules(ROOT)
+    del committed[Path("srbayes/models/salmon_density.py")]  # see test_salmon_run.py
     for path in committed:
         if path.name == "__init__.py":  # the only modules written by hand
             (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)

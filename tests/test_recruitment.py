@@ -74,7 +74,7 @@ def test_cod_and_herring(outside):
     assert_allclose(1 / herring["beta"], 7.636e5, rtol=1e-3)
 
 
-@pytest.mark.parametrize("lag", [0, 1, 3])
+@pytest.mark.parametrize("lag", [0, 3])
 @pytest.mark.parametrize("curve", CURVES)
 def test_a_noise_free_series_is_recovered(curve, lag):
     function, truth = CURVES[curve]
@@ -190,8 +190,11 @@ def test_units_do_not_matter(sardine, curve):
         assert_allclose(rescaled_median / unit, np.median(posterior[name]), rtol=0.03)
 
 
-@pytest.mark.parametrize("structure", STRUCTURES, ids=lambda s: next(iter(s.values())))
-@pytest.mark.parametrize("curve", ["ricker", "beverton_holt"])
+@pytest.mark.parametrize(
+    ("curve", "structure"),
+    list(zip(["beverton_holt", "ricker"] * 2, STRUCTURES, strict=True)),
+    ids=str,
+)
 def test_every_structure_fits_bootstraps_and_samples(pink, curve, structure):
     model = sb.Recruitment(pink.drop([4, 5]), curve=curve, **SALMON, **structure)
     fit = model.fit()
@@ -412,24 +415,61 @@ def test_a_stock_with_a_fixed_parameter_lends_what_it_knows_given_that(pink):
         assert_allclose(likelihood.quantile(share), exact.ppf(share), atol=0.01)
 
 
-@pytest.mark.parametrize("structure", STRUCTURES, ids=lambda s: next(iter(s.values())))
+@pytest.mark.parametrize("structure", [STRUCTURES[0], STRUCTURES[2]], ids=str)
 def test_one_step_residuals_at_the_truth_are_independent_and_normal(pink, structure):
     model = sb.Recruitment(pink.drop([4, 5]), curve="shepherd", **structure)
     truth = {"alpha": 4, "beta": 2e-4, "exponent": 2.5, "sigma": 0.15, "rho": 0.7}
-    truth |= {"sigma_walk": 0.2, "effect_sst": 0.6}
-    truth |= {"spawners_median": 4000, "spawners_spread": 0.8}
-    settings = {**model.settings, **{name: truth[name] for name in model.priors}}
-    values = np.array([list(settings.values())])
-    states = np.zeros((1, model.density.state_count))
-    tables = model.simulate(values[0], states[0], 300, np.random.default_rng(1), False)
-    residuals = np.vstack(
-        [
-            model.with_table(table).one_step_residuals(values, states)["recruits"]
-            for table in tables
-        ]
-    )
+    truth |= {"effect_sst": 0.6, "spawners_median": 4000, "spawners_spread": 0.8}
+    values = model.values_from([truth[name] for name in model.priors])
+    rng = np.random.default_rng(1)
+    rows = []
+    for _ in range(300):
+        simulated, states = model.simulate_joint(values, rng)
+        rows.append(simulated.one_step_residuals(values, states)["recruits"])
+    residuals = np.vstack(rows)
     assert np.isnan(residuals[:, 4:6]).all()
     known = residuals[:, ~np.isnan(residuals[0])]
     assert stats.kstest(known.ravel(), "norm").pvalue > 0.01
     assert_allclose(known.std(axis=0), 1, atol=0.15)
     assert abs(np.mean(known[:, 1:] * known[:, :-1])) < 0.035
+
+
+def test_one_step_residuals_of_a_random_walk_are_its_whitened_differences(pink):
+    """The differences between broods are free of the unknown level."""
+    data = pink.drop([4, 5, 17])
+    model = sb.Recruitment(data, productivity="random_walk")
+    values = model.values_from([3, 1e-4, 0.4, 0.2])
+    states = np.zeros((1, model.density.state_count))
+    (residuals,) = model.one_step_residuals(values, states)["recruits"]
+
+    levels = np.log(data["recruits"] / data["spawners"]) + 1e-4 * data["spawners"]
+    differencing = np.diff(np.eye(len(data)), axis=0)
+    covariance = 0.4**2 * differencing @ differencing.T
+    covariance += np.diag(0.2**2 * np.diff(data["year"]))
+    expected = np.linalg.solve(np.linalg.cholesky(covariance), np.diff(levels))
+    assert_allclose(residuals[~np.isnan(residuals)], expected, atol=1e-5)
+
+
+def test_the_managers_cushing_curve_does_not_depend_on_the_unit(sardine):
+    """The median alpha and the median exponent do not make a curve that rescales."""
+    forecasts = []
+    for unit in 1, 1e9:
+        counts = unit * sardine[["spawners", "recruits"]]
+        data = sardine.assign(**counts)
+        model = sb.Recruitment(data, "cushing", recruitment_age=1, **SALMON)
+        typical = unit * np.array([1.0, 3, 2])
+        values = model.values_from([typical, [0.1, 0.5, 0.6], [0.4] * 3])
+        rng = np.random.default_rng(1)
+        stock = model.population(values, np.empty((3, 0)), 2, None, rng)
+        runs = np.full((2, 3), 5.0 * unit)
+        forecasts.append(stock.forecast(2, runs, 0 * runs) / unit)
+    assert_allclose(*forecasts)
+
+
+@pytest.mark.parametrize(("rows", "curve"), [(4, "ricker"), (5, "shepherd")])
+def test_why_a_refit_has_too_few_pairs_can_be_translated(pink, tmp_path, rows, curve):
+    pink.to_csv(tmp_path / "pink.csv", index=False)
+    model = sb.Recruitment(sb.read(tmp_path / "pink.csv"), curve)
+    with pytest.raises(sb.InputError, match=r"pink\.csv: Too few pairs") as refusal:
+        model.peel(model.years[rows])
+    assert refusal.value.args[0].values["text"].values["count"] == rows

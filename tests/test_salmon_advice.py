@@ -8,7 +8,6 @@ from scipy import stats
 
 import srbayes as sb
 from srbayes.advice.escapement import escapement_goal
-from srbayes.recruitment.descriptions import chance_below
 from srbayes.reporting.summary import describe_status
 
 SALMON = {"spawners_per_recruit": 1, "adult_survival": 0}
@@ -165,15 +164,6 @@ def test_other_stocks_have_their_newest_count_judged_against_s_msy():
     assert status.startswith("Status in 1999")
     assert status.endswith("below their MSY level is over 99%.")
     assert not model.advice_plan.by_escapement
-
-
-def test_status_allows_for_count_error_as_bayes_rule_does():
-    true = np.linspace(1, 5000, 100_000)
-    prior = stats.lognorm(0.6, scale=800).pdf(true)
-    weights = prior * stats.norm(np.log(true), 0.3).pdf(np.log(400))
-    settings = {"tau": 0.3, "spawners_median": 800, "spawners_spread": 0.6}
-    expected = weights[true < 500].sum() / weights.sum()
-    assert_allclose(chance_below(np.array([500]), 400, settings), expected, rtol=1e-3)
 
 
 @pytest.mark.parametrize("error", [{"tau": 0.3}, {"observation_share": 0.3}])
@@ -474,7 +464,7 @@ def test_a_projection_that_forgets_poor_broods_says_so():
     table.loc[43:, "recruits"] /= 4
     model = sb.Recruitment(table, **PINK)
     (caution,) = population(model.fit(), 1).cautions
-    assert "too hopeful" in caution
+    assert "too optimistic" in caution
     assert population(model.replace(productivity="random_walk").fit(), 1).cautions == ()
 
 

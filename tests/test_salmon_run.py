@@ -1,7 +1,11 @@
 """`sb.SalmonRun`: its input, its posterior, and all that is done with it."""
 
 import html
+import pickle
 import re
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +16,7 @@ from scipy import stats
 
 import srbayes as sb
 from srbayes.cli import main
+from srbayes.models import salmon_equations
 
 RUNS = sb.datasets.load("simulated_sockeye_run")
 AGES = ["age_4", "age_5", "age_6"]
@@ -38,6 +43,31 @@ def pink_runs(years, seed=1):
     return table.rename_axis("year").reset_index()
 
 
+# The generated density
+
+
+def test_the_generated_density_is_that_of_the_equations():
+    path = Path(salmon_equations.__file__).with_name("salmon_density.py")
+    formatted = subprocess.run(
+        [sys.executable, "-m", "ruff", "format", "--isolated", "-"],
+        input=salmon_equations.source(),
+        capture_output=True,
+        check=True,
+        text=True,
+    )
+    assert formatted.stdout == path.read_text("utf-8"), "Run `make export`."
+
+
+def test_the_model_needs_no_sympy():
+    code = """
+import sys
+sys.modules["sympy"] = None
+import srbayes as sb
+assert sb.SalmonRun(sb.datasets.load("simulated_sockeye_run")).density.state_count
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
 # The input
 
 
@@ -62,8 +92,9 @@ def pink_runs(years, seed=1):
 )
 def test_every_form_of_the_table_gives_the_same_model(table, options):
     model = sb.SalmonRun(table, **options)
-    assert_allclose(model.table, sb.SalmonRun(RUNS).table)
-    assert not any("left out" in note for note in model.data.attrs["notes"])
+    for found, expected in zip(model.runs, sb.SalmonRun(RUNS).runs, strict=True):
+        assert_allclose(found, expected)
+    assert not any("left out" in note for note in model.source.notes)
     # Refits and the report's script start again from the checked table.
     assert_frame_equal(
         model.replace(data=model.data).data, model.data, check_exact=True
@@ -96,8 +127,7 @@ def with_value(table, column, value):
         (RUNS, {"recruitment_age": 4}, "samples hold the ages 4 to 6"),
         (RUNS.assign(prop4=0.5, prop5=0.5), {}, "more than one set of ages"),
         (RUNS.drop(columns="catch"), {}, "needs the harvest"),
-        (RUNS[:9], {}, "Too few broods"),
-        (RUNS, {"priors": {"rho": stats.norm(0, 1)}}, "rho lies between -1 and 1"),
+        (RUNS, {"priors": {"rho": stats.norm(0, 1)}}, "rho reaches outside -1 to 1"),
         (sb.datasets.load("skeena_sockeye"), {}, "This is a brood table"),
     ],
 )
@@ -116,7 +146,13 @@ def test_impossible_input_is_refused(table, options, message):
     ],
 )
 def test_what_is_assumed_or_left_out_is_said(table, note):
-    assert note in " ".join(sb.SalmonRun(table).data.attrs["notes"])
+    assert note in " ".join(sb.SalmonRun(table).source.notes)
+
+
+def test_why_a_refit_has_too_few_broods_can_be_translated():
+    with pytest.raises(sb.InputError, match="Too few broods") as refusal:
+        sb.SalmonRun(RUNS).peel(1994)
+    assert refusal.value.args[0].code == "salmon.too_few_broods"
 
 
 # The posterior
@@ -157,6 +193,11 @@ def test_the_self_test_passes():
     }
     quick = {"draws": 100, "max_iterations": 100, "seed": 1, "workers": 1}
     assert sb.self_test(sb.SalmonRun(short, priors=priors), 50, **quick).passed
+
+
+def test_a_posterior_can_be_pickled(posterior):
+    restored = pickle.loads(pickle.dumps(posterior))
+    assert_frame_equal(restored.trajectory("run"), posterior.trajectory("run"))
 
 
 def test_the_unit_of_the_counts_changes_nothing(posterior):

@@ -111,7 +111,7 @@ def test_the_goal_reaches_the_files(broods, tmp_path, undrawn):
 
 
 def left_out(data):
-    notes = sb.Production(data).data.attrs["notes"]
+    notes = sb.Production(data).source.notes
     return " ".join(note for note in notes if "all removals" in note)
 
 
@@ -143,4 +143,4 @@ def test_so_is_a_constant_one(hake):
 def test_so_is_a_second_harvest_of_salmon():
     runs = sb.datasets.load("simulated_sockeye_run")
     data = sb.read(runs.assign(landings=5.0), columns={"catch": "catch"})
-    assert "'landings'" in " ".join(sb.SalmonRun(data).data.attrs["notes"])
+    assert "'landings'" in " ".join(sb.SalmonRun(data).source.notes)

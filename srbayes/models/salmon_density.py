@@ -1,4 +1,4 @@
-"""A log density and its gradient. `make export` writes this from the equations."""
+"""A log density and its gradient. Do not edit: `make export` writes it."""
 
 import math
 from typing import Any
@@ -7,62 +7,58 @@ from srbayes.inference.compiling import FloatArray
 from srbayes.inference.gradient import Arrays, Layout, digamma
 
 LAYOUT = Layout(
-    unknowns=(
-        "maturation",
-        "spawners_state",
-        "catch_state",
-        "fish_state",
-        "log_spawners",
-        "log_catch",
-        "spawners",
-        "catch",
-        "run",
-        "log_run",
-        "tail",
-        "stretched",
-        "log_odds",
-        "odds",
-        "total_odds",
-        "commonest",
-        "log_commonest",
-        "fish",
-        "log_fish",
-        "recruits",
-        "log_recruits",
-        "log_share",
-        "shape_of",
-        "residual",
-    ),
+    unknowns={
+        "maturation": ["younger"],
+        "spawners_state": ["year"],
+        "catch_state": ["year"],
+        "fish_state": ["stretch"],
+        "log_spawners": ["parent", "year"],
+        "log_catch": ["year"],
+        "spawners": ["parent", "year"],
+        "catch": ["year"],
+        "run": ["year"],
+        "log_run": ["year"],
+        "tail": ["stretch"],
+        "stretched": ["rarer", "stretch"],
+        "log_odds": ["seen"],
+        "odds": ["seen"],
+        "total_odds": ["year"],
+        "commonest": ["year"],
+        "log_commonest": ["year"],
+        "fish": ["cell"],
+        "log_fish": ["cell"],
+        "recruits": ["brood"],
+        "log_recruits": ["brood", "early"],
+        "log_share": ["age", "younger"],
+        "shapes": ["age"],
+        "residual": ["later", "parent"],
+    },
     input_count=4,
-    numbers=(
+    numbers=[
         "catch_offset",
         "catch_scale",
         "has_catch",
         "has_spawners",
-        "is_later",
         "is_open",
-        "is_rarer",
         "knee",
-        "ones",
         "sampled",
-        "sign",
         "spawners_offset",
         "spawners_scale",
-    ),
-    indices=(
+    ],
+    indices=[
         "cell_age",
         "cell_brood",
-        "chooses",
+        "earlier_age",
         "fished_year",
-        "matures",
+        "later_age",
         "offspring",
+        "rarer_seen",
         "seen_cell",
-        "seen_state",
         "seen_year",
         "unseen_cell",
         "unseen_state",
-    ),
-    loops=(
+    ],
+    loops=[
         "age",
         "brood",
         "cell",
@@ -71,16 +67,21 @@ LAYOUT = Layout(
         "later",
         "pair",
         "parent",
+        "rarer",
         "seen",
         "stretch",
         "unseen",
         "year",
-    ),
+        "younger",
+    ],
 )
 
 
 def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
-    """The log density of the inputs in `work`. It fills in the rest, and any slopes."""
+    """The log density of the inputs that begin `work`.
+
+    It fills in the rest of `work`, and any `slopes`, which must all be 0.
+    """
     numbers, indices, starts, counts = arrays
     alpha = work[0]
     beta = work[1]
@@ -99,10 +100,12 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
     later_count = counts[5]
     pair_count = counts[6]
     parent_count = counts[7]
-    seen_count = counts[8]
-    stretch_count = counts[9]
-    unseen_count = counts[10]
-    year_count = counts[11]
+    rarer_count = counts[8]
+    seen_count = counts[9]
+    stretch_count = counts[10]
+    unseen_count = counts[11]
+    year_count = counts[12]
+    younger_count = counts[13]
     maturation = work[starts[0] : starts[1]]
     d_maturation = slopes[starts[0] : starts[1]]
     spawners_state = work[starts[1] : starts[2]]
@@ -147,48 +150,43 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
     d_log_recruits = slopes[starts[20] : starts[21]]
     log_share = work[starts[21] : starts[22]]
     d_log_share = slopes[starts[21] : starts[22]]
-    shape_of = work[starts[22] : starts[23]]
-    d_shape_of = slopes[starts[22] : starts[23]]
+    shapes = work[starts[22] : starts[23]]
+    d_shapes = slopes[starts[22] : starts[23]]
     residual = work[starts[23] : starts[24]]
     d_residual = slopes[starts[23] : starts[24]]
     catch_offset = numbers[starts[25] : starts[26]]
     catch_scale = numbers[starts[26] : starts[27]]
     has_catch = numbers[starts[27] : starts[28]]
     has_spawners = numbers[starts[28] : starts[29]]
-    is_later = numbers[starts[29] : starts[30]]
-    is_open = numbers[starts[30] : starts[31]]
-    is_rarer = numbers[starts[31] : starts[32]]
-    knee = numbers[starts[32] : starts[33]]
-    ones = numbers[starts[33] : starts[34]]
-    sampled = numbers[starts[34] : starts[35]]
-    sign = numbers[starts[35] : starts[36]]
-    spawners_offset = numbers[starts[36] : starts[37]]
-    spawners_scale = numbers[starts[37] : starts[38]]
-    cell_age = indices[starts[39] : starts[40]]
-    cell_brood = indices[starts[40] : starts[41]]
-    chooses = indices[starts[41] : starts[42]]
-    fished_year = indices[starts[42] : starts[43]]
-    matures = indices[starts[43] : starts[44]]
-    offspring = indices[starts[44] : starts[45]]
-    seen_cell = indices[starts[45] : starts[46]]
-    seen_state = indices[starts[46] : starts[47]]
-    seen_year = indices[starts[47] : starts[48]]
-    unseen_cell = indices[starts[48] : starts[49]]
-    unseen_state = indices[starts[49] : starts[50]]
+    is_open = numbers[starts[29] : starts[30]]
+    knee = numbers[starts[30] : starts[31]]
+    sampled = numbers[starts[31] : starts[32]]
+    spawners_offset = numbers[starts[32] : starts[33]]
+    spawners_scale = numbers[starts[33] : starts[34]]
+    cell_age = indices[starts[35] : starts[36]]
+    cell_brood = indices[starts[36] : starts[37]]
+    earlier_age = indices[starts[37] : starts[38]]
+    fished_year = indices[starts[38] : starts[39]]
+    later_age = indices[starts[39] : starts[40]]
+    offspring = indices[starts[40] : starts[41]]
+    rarer_seen = indices[starts[41] : starts[42]]
+    seen_cell = indices[starts[42] : starts[43]]
+    seen_year = indices[starts[43] : starts[44]]
+    unseen_cell = indices[starts[44] : starts[45]]
+    unseen_state = indices[starts[45] : starts[46]]
     total = 0.0
     caught = 0.0
     escaped = 0.0
     log_beta = 0.0
     log_dirichlet = 0.0
-    log_early_recruits = 0.0
-    log_early_sd = 0.0
-    precision_of_early_sd = 0.0
+    log_early = 0.0
+    early_log_sd = 0.0
+    early_precision = 0.0
     log_alpha = 0.0
-    log_first_sd = 0.0
-    precision_of_first_sd = 0.0
-    log_sd = 0.0
-    precision_of_sd = 0.0
-
+    first_log_sd = 0.0
+    first_precision = 0.0
+    later_log_sd = 0.0
+    later_precision = 0.0
     for year in range(year_count):
         log_spawners[year] = (
             spawners_offset[year] + spawners_scale[year] * spawners_state[year]
@@ -225,8 +223,8 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
         stretched[stretch] = fish_state[stretch] + knee[stretch] - tail[stretch]
     for stretch in range(stretch_count):
         total += math.log(tail[stretch] + 1)
-    for seen in range(seen_count):
-        log_odds[seen] = is_rarer[seen] * stretched[seen_state[seen]]
+    for rarer in range(rarer_count):
+        log_odds[rarer_seen[rarer]] = stretched[rarer]
     for seen in range(seen_count):
         odds[seen] = math.exp(log_odds[seen])
     for seen in range(seen_count):
@@ -249,31 +247,27 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
         recruits[cell_brood[cell]] += fish[cell]
     for brood in range(brood_count):
         log_recruits[brood] = math.log(recruits[brood])
+    for younger in range(younger_count):
+        log_share[younger] += math.log(maturation[younger])
     for pair in range(pair_count):
-        log_share[matures[pair]] += math.log(
-            is_later[pair] + maturation[chooses[pair]] * sign[pair]
-        )
+        log_share[later_age[pair]] += math.log(1 - maturation[earlier_age[pair]])
     for age in range(age_count):
-        shape_of[age] = maturity_concentration * math.exp(log_share[age])
-    log_dirichlet = math.lgamma(maturity_concentration)
+        shapes[age] = maturity_concentration * math.exp(log_share[age])
+    log_dirichlet += math.lgamma(maturity_concentration)
     for age in range(age_count):
-        log_dirichlet += -math.lgamma(shape_of[age])
+        log_dirichlet += -math.lgamma(shapes[age])
+    total += brood_count * log_dirichlet
     for cell in range(cell_count):
-        total += (log_fish[cell] - log_recruits[cell_brood[cell]]) * shape_of[
+        total += (log_fish[cell] - log_recruits[cell_brood[cell]]) * shapes[
             cell_age[cell]
         ]
-    for brood in range(brood_count):
-        total += log_dirichlet * ones[brood]
-    log_early_recruits = math.log(early_recruits)
-    log_early_sd = math.log(early_sigma)
-    precision_of_early_sd = early_sigma ** (-2)
+    log_early = math.log(early_recruits)
+    early_log_sd = math.log(early_sigma)
+    early_precision = early_sigma ** (-2)
     for early in range(early_count):
         total += (
-            -log_early_sd
-            - 1
-            / 2
-            * precision_of_early_sd
-            * (-log_early_recruits + log_recruits[early]) ** 2
+            -early_log_sd
+            - 1 / 2 * early_precision * (-log_early + log_recruits[early]) ** 2
         )
     log_alpha = math.log(alpha)
     for parent in range(parent_count):
@@ -283,22 +277,21 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
             + log_recruits[offspring[parent]]
             - log_spawners[parent]
         )
-    log_first_sd = math.log(sigma / math.sqrt(1 - rho**2))
-    precision_of_first_sd = (1 - rho**2) / sigma**2
-    total += -log_first_sd - 1 / 2 * precision_of_first_sd * residual[0] ** 2
-    log_sd = math.log(sigma)
-    precision_of_sd = sigma ** (-2)
+    first_log_sd = math.log(sigma / math.sqrt(1 - rho**2))
+    first_precision = (1 - rho**2) / sigma**2
+    total += -first_log_sd - 1 / 2 * first_precision * residual[0] ** 2
+    later_log_sd = math.log(sigma)
+    later_precision = sigma ** (-2)
     for later in range(later_count):
         total += (
-            -log_sd
+            -later_log_sd
             - 1
             / 2
-            * precision_of_sd
+            * later_precision
             * (-rho * residual[later] + residual[later + 1]) ** 2
         )
     if len(slopes) == 0:
         return total
-
     d_alpha = 0.0
     d_beta = 0.0
     d_sigma = 0.0
@@ -312,42 +305,42 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
     d_escaped = 0.0
     d_log_beta = 0.0
     d_log_dirichlet = 0.0
-    d_log_early_recruits = 0.0
-    d_log_early_sd = 0.0
-    d_precision_of_early_sd = 0.0
+    d_log_early = 0.0
+    d_early_log_sd = 0.0
+    d_early_precision = 0.0
     d_log_alpha = 0.0
-    d_log_first_sd = 0.0
-    d_precision_of_first_sd = 0.0
-    d_log_sd = 0.0
-    d_precision_of_sd = 0.0
+    d_first_log_sd = 0.0
+    d_first_precision = 0.0
+    d_later_log_sd = 0.0
+    d_later_precision = 0.0
     for later in range(later_count):
-        d_log_sd += -1
-        d_precision_of_sd += (
+        d_later_log_sd += -1
+        d_later_precision += (
             -1 / 2 * (-rho * residual[later] + residual[later + 1]) ** 2
         )
         d_residual[later + 1] += (
             -1
             / 2
-            * precision_of_sd
+            * later_precision
             * (-2 * rho * residual[later] + 2 * residual[later + 1])
         )
         d_residual[later] += (
-            precision_of_sd * rho * (-rho * residual[later] + residual[later + 1])
+            later_precision * rho * (-rho * residual[later] + residual[later + 1])
         )
         d_rho += (
-            precision_of_sd
+            later_precision
             * (-rho * residual[later] + residual[later + 1])
             * residual[later]
         )
-    d_sigma += (-2 / sigma**3) * d_precision_of_sd
-    d_sigma += (1 / sigma) * d_log_sd
-    d_log_first_sd += -1
-    d_precision_of_first_sd += -1 / 2 * residual[0] ** 2
-    d_residual[0] += -precision_of_first_sd * residual[0]
-    d_rho += (-2 * rho / sigma**2) * d_precision_of_first_sd
-    d_sigma += (-2 * (1 - rho**2) / sigma**3) * d_precision_of_first_sd
-    d_rho += (rho / (1 - rho**2)) * d_log_first_sd
-    d_sigma += (1 / sigma) * d_log_first_sd
+    d_sigma += (-2 / sigma**3) * d_later_precision
+    d_sigma += (1 / sigma) * d_later_log_sd
+    d_first_log_sd += -1
+    d_first_precision += -1 / 2 * residual[0] ** 2
+    d_residual[0] += -first_precision * residual[0]
+    d_rho += (-2 * rho / sigma**2) * d_first_precision
+    d_sigma += (-2 * (1 - rho**2) / sigma**3) * d_first_precision
+    d_rho += (rho / (1 - rho**2)) * d_first_log_sd
+    d_sigma += (1 / sigma) * d_first_log_sd
     for parent in range(parent_count):
         d_beta += (spawners[parent]) * d_residual[parent]
         d_log_alpha += (-1) * d_residual[parent]
@@ -356,41 +349,34 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
         d_spawners[parent] += (beta) * d_residual[parent]
     d_alpha += (1 / alpha) * d_log_alpha
     for early in range(early_count):
-        d_log_early_recruits += (
-            -1
-            / 2
-            * precision_of_early_sd
-            * (2 * log_early_recruits - 2 * log_recruits[early])
+        d_early_log_sd += -1
+        d_early_precision += -1 / 2 * (-log_early + log_recruits[early]) ** 2
+        d_log_early += (
+            -1 / 2 * early_precision * (2 * log_early - 2 * log_recruits[early])
         )
-        d_log_early_sd += -1
         d_log_recruits[early] += (
-            -1
-            / 2
-            * precision_of_early_sd
-            * (-2 * log_early_recruits + 2 * log_recruits[early])
+            -1 / 2 * early_precision * (-2 * log_early + 2 * log_recruits[early])
         )
-        d_precision_of_early_sd += (
-            -1 / 2 * (-log_early_recruits + log_recruits[early]) ** 2
-        )
-    d_early_sigma += (-2 / early_sigma**3) * d_precision_of_early_sd
-    d_early_sigma += (1 / early_sigma) * d_log_early_sd
-    d_early_recruits += (1 / early_recruits) * d_log_early_recruits
-    for brood in range(brood_count):
-        d_log_dirichlet += ones[brood]
+    d_early_sigma += (-2 / early_sigma**3) * d_early_precision
+    d_early_sigma += (1 / early_sigma) * d_early_log_sd
+    d_early_recruits += (1 / early_recruits) * d_log_early
     for cell in range(cell_count):
-        d_log_fish[cell] += shape_of[cell_age[cell]]
-        d_log_recruits[cell_brood[cell]] += -shape_of[cell_age[cell]]
-        d_shape_of[cell_age[cell]] += log_fish[cell] - log_recruits[cell_brood[cell]]
+        d_log_fish[cell] += shapes[cell_age[cell]]
+        d_log_recruits[cell_brood[cell]] += -shapes[cell_age[cell]]
+        d_shapes[cell_age[cell]] += log_fish[cell] - log_recruits[cell_brood[cell]]
+    d_log_dirichlet += brood_count
     for age in range(age_count):
-        d_shape_of[age] += (-digamma(shape_of[age])) * d_log_dirichlet
+        d_shapes[age] += (-digamma(shapes[age])) * d_log_dirichlet
     d_maturity_concentration += (digamma(maturity_concentration)) * d_log_dirichlet
     for age in range(age_count):
-        d_log_share[age] += (shape_of[age]) * d_shape_of[age]
-        d_maturity_concentration += (math.exp(log_share[age])) * d_shape_of[age]
+        d_log_share[age] += (shapes[age]) * d_shapes[age]
+        d_maturity_concentration += (math.exp(log_share[age])) * d_shapes[age]
     for pair in range(pair_count):
-        d_maturation[chooses[pair]] += (
-            sign[pair] / (is_later[pair] + maturation[chooses[pair]] * sign[pair])
-        ) * d_log_share[matures[pair]]
+        d_maturation[earlier_age[pair]] += (
+            -1 / (1 - maturation[earlier_age[pair]])
+        ) * d_log_share[later_age[pair]]
+    for younger in range(younger_count):
+        d_maturation[younger] += (1 / maturation[younger]) * d_log_share[younger]
     for brood in range(brood_count):
         d_recruits[brood] += (1 / recruits[brood]) * d_log_recruits[brood]
     for cell in range(cell_count):
@@ -419,8 +405,8 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
         d_odds[seen] += (1) * d_total_odds[seen_year[seen]]
     for seen in range(seen_count):
         d_log_odds[seen] += (odds[seen]) * d_odds[seen]
-    for seen in range(seen_count):
-        d_stretched[seen_state[seen]] += (is_rarer[seen]) * d_log_odds[seen]
+    for rarer in range(rarer_count):
+        d_stretched[rarer] += (1) * d_log_odds[rarer_seen[rarer]]
     for stretch in range(stretch_count):
         d_tail[stretch] += 1 / (tail[stretch] + 1)
     for stretch in range(stretch_count):
