@@ -3,6 +3,7 @@
 import html
 import pickle
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -43,7 +44,7 @@ def pink_runs(years, seed=1):
     return table.rename_axis("year").reset_index()
 
 
-# The generated density
+# The equations
 
 
 def test_the_generated_density_is_that_of_the_equations():
@@ -66,6 +67,13 @@ import srbayes as sb
 assert sb.SalmonRun(sb.datasets.load("simulated_sockeye_run")).density.state_count
 """
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_the_bundled_run_is_simulated_as_its_source_says():
+    root = Path(__file__).parents[1]
+    example = runpy.run_path(root / "benchmarks/salmon_bias.py")["example"]
+    bundled = (root / "data/simulated_sockeye_run.csv").read_text("utf-8")
+    assert example().splitlines() == bundled.splitlines()
 
 
 # The input

@@ -376,7 +376,7 @@ def log_dirichlet(shapes: FloatArray, rng: np.random.Generator) -> FloatArray:
     log_gammas = np.log(rng.gamma(shapes + 1)) - rng.exponential(1 / shapes)
     return np.asarray(special.log_softmax(log_gammas, axis=-1))
 
-# %% ../../nbs/api/models/salmon_equations.ipynb #70ff222c
+# %% ../../nbs/api/models/salmon_equations.ipynb #08c783c1
 def simulate_history(values: Records, like: Runs, rng: np.random.Generator) -> History:
     """One true stock from one draw, with the years and the closures of `like`."""
     (v,) = values
@@ -386,14 +386,15 @@ def simulate_history(values: Records, like: Runs, rng: np.random.Generator) -> H
     shapes = v.maturity_concentration * mean_maturity(values)
     log_fish = log_dirichlet(shapes.repeat(years + ages - 1, axis=0), rng)
     log_fish[:early] += rng.normal(np.log(v.early_recruits), v.early_sigma, (early, 1))
-    independent = recruitment_log_sd(values) * rng.standard_normal(parents)
-    residuals = autocorrelated(independent, v.rho)
 
     # Each starts as a share of the run.
     shapes = v.harvest_concentration * np.array([v.harvest_mean, 1 - v.harvest_mean])
     log_catch, log_spawners = log_dirichlet(np.tile(shapes, (years, 1)), rng).T
     log_spawners[like.log_catch == -np.inf] = 0
     log_catch[like.log_catch == -np.inf] = -np.inf
+
+    independent = recruitment_log_sd(values) * rng.standard_normal(parents)
+    residuals = autocorrelated(independent, v.rho)
     seen, _ = cells_of_runs(years, ages)
     for year in range(years):
         log_run = np.logaddexp.reduce(log_fish.flat[seen[year]])
