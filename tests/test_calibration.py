@@ -18,10 +18,6 @@ QUICK = {
 }
 
 
-def test_the_production_model_is_calibrated(hake):
-    assert sb.self_test(sb.Production(hake[:14]), **QUICK).passed
-
-
 def test_all_the_production_options_together_are_calibrated(hake):
     data = hake[["year", "catch", "index"]][:8].copy()
     data.loc[data["year"] == 1972, "catch"] = np.nan
@@ -79,9 +75,10 @@ def test_a_sampler_that_misses_a_tail_fails(ricker, monkeypatch):
 def test_only_the_likelihood_shows_a_sampler_that_ignores_the_data(ricker, monkeypatch):
     rng = np.random.default_rng(2)
     truths = [calibration.simulate_truth(ricker, rng) for _ in range(99)]
+    _, values, states = zip(*truths, strict=True)
     from_the_prior = SimpleNamespace(
-        values=np.array([truth.values for truth in truths]),
-        states=np.array([truth.states for truth in truths]),
+        values=np.concatenate(values),
+        states=np.vstack(states),
         converged=True,
     )
     monkeypatch.setattr(

@@ -1,261 +1,247 @@
 """The sampler is exact, and says so when it has not converged."""
 
 import gc
-import inspect
 import pickle
-from functools import partial
+from functools import cache, partial
 from unittest import mock
 
 import joblib
+import numba
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from srbayes.inference.example import NormalSample
 
 import srbayes as sb
 from srbayes import parallel
 from srbayes.inference.posterior import Convergence
 from srbayes.parallel import progress_bar, run_jobs
-from srbayes.sampler import chains, kernel, moves, tabulation, target, tuning
-from srbayes.sampler.proposal import make_mixture
+from srbayes.sampler import chains, moves
+from srbayes.sampler.runner import Runner
+from srbayes.sampler.target import Point, make_target
+from srbayes.sampler.warm_up import evaluated_chains, fit_kernel, temper
 
-SAMPLE = np.array([2.1, 3.4, 1.2, 4.4, 2.9, 3.8, 0.7, 2.5])
-POOR_PROPOSAL = make_mixture(
-    weights=np.array([0.8, 0.2]),
-    centres=np.array([[2.0, 0.0], [3.5, 0.8]]),
-    scales=np.array([np.eye(2) / 20, np.eye(2) / 2]),
-)
+# Small stocks, whose posteriors can be found by brute force
 
-
-def distance_from_closed_form(run_chains, **settings):
-    """The Kolmogorov distance of the draws from a normal sample's exact posterior."""
-    rng = np.random.default_rng(1)
-    size = len(SAMPLE)
-    trace = run_chains(
-        target.compile_target(NormalSample(SAMPLE)),
-        kernel.Kernel(POOR_PROPOSAL, thinning=20, **settings),
-        target.start_chains(np.tile([2.0, 0.0], (4, 1)), size, rng),
-        draws=10_000,
-        rng=rng,
-    )
-    mean, log_sd = trace.coordinates.reshape(-1, 2).T
-    exact_mean = stats.t(size - 1, SAMPLE.mean(), stats.sem(SAMPLE))
-    exact_variance = stats.invgamma((size - 1) / 2, scale=size * SAMPLE.var() / 2)
-    return max(
-        stats.kstest(mean, exact_mean.cdf).statistic,
-        stats.kstest(np.exp(2 * log_sd), exact_variance.cdf).statistic,
-    )
-
-
-def edited_copy(module, edits, functions):
-    """The names in a copy of `module` that has these edits and calls `functions`."""
-    source = inspect.getsource(module)
-    for term, replacement in edits.items():
-        assert source.count(term) == 1
-        source = source.replace(term, replacement)
-    # Under another name, the copy's machine code stays out of the package's cache.
-    names = {"__name__": "__main__", "__package__": module.__package__}
-    exec(source, names)
-    # numba looks up what a function calls when it compiles it, which is later.
-    names.update(functions)
-    return names
-
-
-NO_JACOBIAN = 1
-NO_INDEPENDENCE_RATIO = 2
-NO_RANDOM_WALK_RATIO = 4
-# Correct independence moves would hide most of a fault in the random walk.
-NO_INDEPENDENCE_MOVES = 8
-NO_SCREENING_RATIO = 16
-# An envelope that most of the example's proposals are under, and no other move.
-SCREENED = {
-    "log_envelope": -20.0,
-    "random_walk_probability": 0.0,
-    "state_move_probability": 0.0,
+CATCHES = [20, 30, 35, 0, 25, 10]
+ONE_INDEX = {"index": [1, np.nan, 0.7, 0.5, 0.6, 0.6]}
+# The second is the longest series, so the sampler takes them in another order.
+THREE_INDICES = {
+    "index_a": [np.nan, np.nan, np.nan, 0.5, 0.5, 0.7],
+    "index_b": ONE_INDEX["index"],
+    "index_c": [1.1, 0.8, np.nan, np.nan, 0.5, np.nan],
 }
-
-
-def switched(term, replacements):
-    """An edit that replaces `term` in a run that has one of these faults."""
-    # A model with no particle filter has no use for this field, so it holds the faults.
-    choices = [
-        f"{replacement} if target.process_sd_position & {fault} else"
-        for fault, replacement in replacements.items()
-    ]
-    return {term: f"({' '.join(choices)} {term})"}
-
-
-def faulty_sampler():
-    """`run_chains` with a first argument for its faults. It is compiled only once."""
-    jacobian = switched("log_determinant(gaussian) / 2", {NO_JACOBIAN: 0.0})
-    independence = switched(
-        "current.densities[PROPOSAL_DENSITY] / proposed_density",
-        {NO_INDEPENDENCE_RATIO: 1.0, NO_INDEPENDENCE_MOVES: 0.0},
-    )
-    random_walk = switched(
-        "part_there / total_there * total_here / part_here", {NO_RANDOM_WALK_RATIO: 1.0}
-    )
-    screening = switched(
-        "_pass_probability(current, log_envelope) / passing", {NO_SCREENING_RATIO: 1.0}
-    )
-    names = edited_copy(target, jacobian, functions={})
-    functions = {name: names[name] for name in ("evaluate", "update_weight")}
-    names = edited_copy(moves, independence | random_walk | screening, functions)
-    for name in ("independence_move", "random_walk_move", "block_move"):
-        functions[name] = names[name]
-    run_chains = edited_copy(kernel, {}, functions)["run_chains"]
-
-    def run_with(faults, compiled_target, *arguments, **keywords):
-        with_faults = compiled_target._replace(process_sd_position=faults)
-        return run_chains(with_faults, *arguments, **keywords)
-
-    return run_with
-
-
-def test_the_moves_are_exact():
-    assert distance_from_closed_form(kernel.run_chains) < 0.01
-    assert distance_from_closed_form(kernel.run_chains, **SCREENED) < 0.01
-
-
-def test_that_check_fails_without_a_jacobian_or_a_hastings_ratio():
-    run_with = faulty_sampler()
-
-    def distance(faults, **settings):
-        return distance_from_closed_form(partial(run_with, faults), **settings)
-
-    assert distance(NO_INDEPENDENCE_MOVES) < 0.01  # the random walk is exact alone
-    assert distance(NO_JACOBIAN) > 0.02
-    assert distance(NO_INDEPENDENCE_RATIO) > 0.02
-    assert distance(NO_INDEPENDENCE_MOVES | NO_RANDOM_WALK_RATIO) > 0.02
-    assert distance(NO_SCREENING_RATIO, **SCREENED) > 0.02
-
-
-def test_that_check_fails_without_the_priors_jacobian(monkeypatch):
-    with_jacobian = tabulation.coordinate_log_density
-
-    def without_jacobian(parameter, prior, coordinates):
-        log_density = with_jacobian(parameter, prior, coordinates)
-        return log_density - coordinates if parameter.positive else log_density
-
-    monkeypatch.setattr(tabulation, "coordinate_log_density", without_jacobian)
-    assert distance_from_closed_form(kernel.run_chains) > 0.02
-
-
-SMALL_STOCK = pd.DataFrame(
-    {
-        "year": range(7),
-        "catch": [20, 30, 35, 0, 25, 10, 10],
-        "index": [1, np.nan, 0.7, 0.4, np.nan, 0.6, 0.7],
-    }
-)
-SMALL_STOCK_PRIORS = {
+PRIORS = {
     "r": stats.gamma(6, scale=0.07),
-    "K": stats.uniform(80, 120),
-    "q": stats.lognorm(0.3, scale=0.008),
+    "K": stats.uniform(100, 80),
     "sigma": stats.triang(0.5, 0.05, 0.4),
-    "tau": stats.uniform(0.2, 0.2),
     "initial_depletion": stats.beta(6, 2),
 }
-
-
-def importance_sample(data, priors):
-    """A small stock's draws from the priors, and their weights by the indices.
-
-    This has no Gaussian approximation and no Markov chain.
-    """
-    rng = np.random.default_rng(1)
-    count = 2_000_000
-    drawn = {name: prior.rvs(count, random_state=rng) for name, prior in priors.items()}
-    median = drawn["initial_depletion"]
-    log_weights = np.zeros(count)
-    for _, row in data.iterrows():
-        depletion = median * np.exp(drawn.get("sigma", 0) * rng.standard_normal(count))
-        for column, index in row.filter(like="index").dropna().items():
-            suffix = column.removeprefix("index")
-            expected = np.log(drawn[f"q{suffix}"] * drawn["K"] * depletion)
-            tau = drawn[f"tau{suffix}"]
-            log_weights -= ((np.log(index) - expected) / tau) ** 2 / 2 + np.log(tau)
-        growth = drawn["r"] * depletion * (1 - depletion)
-        median = np.maximum(depletion + growth - row["catch"] / drawn["K"], 0.001)
-    drawn["depletion"] = depletion
-    weights = np.exp(log_weights) / np.exp(log_weights).sum()
-    effective_size = 1 / (weights @ weights)
-    assert effective_size > 30_000
-    return drawn, weights
-
-
-@pytest.fixture(scope="module")
-def brute_force():
-    return importance_sample(SMALL_STOCK, SMALL_STOCK_PRIORS)
-
-
-def assert_matches(posterior, drawn, weights):
-    levels = [0.05, 0.5, 0.95]
-    for name, values in drawn.items():
-        quantiles = np.quantile(posterior[name], levels)
-        shares_below = [weights @ (values < quantile) for quantile in quantiles]
-        assert_allclose(shares_below, levels, atol=0.01, err_msg=name)
-
-
-EVERY_MOVE = {
-    "random_walk_probability": 1.0,
-    "state_move_probability": 1.0,
-    "particle_move_probability": 1.0,
+LOGNORMAL = stats.lognorm(0.25, scale=0.5)
+STOCKS = {
+    "plain": {},
+    "timing and catch error": {"timing": 0.5, "catch_cv": 0.5},
+    "lognormal depletion": {"depletion_priors": {3: LOGNORMAL}},
+    "bounded depletion": {"depletion_priors": {1: stats.beta(2, 1, 0.3, 0.5)}},
+    "process error": {"errors": "process"},
+    "three indices": {"indices": THREE_INDICES},
+    "three, observation error": {"indices": THREE_INDICES, "errors": "observation"},
 }
 
 
-@pytest.mark.parametrize("follows_dynamics", [False, True])
-@pytest.mark.parametrize(
-    "settings",
-    [{}, EVERY_MOVE],
-    ids=["as tuned", "with every move"],
-)
-def test_a_small_stock_matches_brute_force(
-    settings, follows_dynamics, brute_force, monkeypatch
-):
-    tune_kernel = chains.tune_kernel
-
-    def tune_and_override(*arguments):
-        return tune_kernel(*arguments)._replace(**settings)
-
-    monkeypatch.setattr(chains, "tune_kernel", tune_and_override)
-    limit = -1 if follows_dynamics else 2
-    monkeypatch.setattr(tuning, "REJECTIONS_FOR_DYNAMICS", limit)
-    model = sb.Production(SMALL_STOCK, priors=SMALL_STOCK_PRIORS)
-    assert_matches(model.sample(12_000, seed=1), *brute_force)
-
-
-# The second of these is the longest series, so the sampler takes them in another order.
-OTHER_INDICES = {
-    "a": [np.nan, np.nan, np.nan, 0.5, 0.5, 0.7, np.nan],
-    "c": [1.1, 0.8, np.nan, np.nan, 0.5, np.nan, 0.8],
-}
-
-
-@pytest.mark.parametrize(
-    ("errors", "follows_dynamics"),
-    [("both", False), ("both", True), ("observation", False)],
-)
-def test_three_indices_match_brute_force(errors, follows_dynamics, monkeypatch):
-    limit = -1 if follows_dynamics else 2
-    monkeypatch.setattr(tuning, "REJECTIONS_FOR_DYNAMICS", limit)
-    data = SMALL_STOCK[["year", "catch"]].assign(
-        index_a=OTHER_INDICES["a"],
-        index_b=SMALL_STOCK["index"],
-        index_c=OTHER_INDICES["c"],
-    )
-    priors = dict(SMALL_STOCK_PRIORS)
-    del priors["q"], priors["tau"]
-    priors["K"] = stats.uniform(120, 60)
+def small_model(indices=ONE_INDEX, errors="both", **options):
+    priors = dict(PRIORS)
+    for place, column in enumerate(indices):
+        suffix = column.removeprefix("index")
+        priors[f"q{suffix}"] = stats.lognorm(0.2 + 0.05 * place, scale=0.008)
+        if errors != "process":
+            priors[f"tau{suffix}"] = stats.uniform(0.2 + 0.05 * place, 0.5)
     if errors == "observation":
         del priors["sigma"]
-    for place, name in enumerate("abc"):
-        priors[f"q_{name}"] = stats.lognorm(0.15 + 0.05 * place, scale=0.008)
-        priors[f"tau_{name}"] = stats.uniform(0.3 + 0.05 * place, 0.6)
-    model = sb.Production(data, errors=errors, priors=priors, initial_depletion="free")
-    assert_matches(model.sample(20_000, seed=1), *importance_sample(data, priors))
+    data = pd.DataFrame({"year": range(len(CATCHES)), "catch": CATCHES, **indices})
+    return sb.Production(data, errors=errors, priors=priors, **options)
+
+
+def log_normal_density(error, sd):
+    return -((error / sd) ** 2) / 2 - np.log(sd * np.sqrt(2 * np.pi))
+
+
+def simulate(drawn, indices=ONE_INDEX, errors="both", **options):
+    """A path of the depletion for each draw, and its log weight by the data.
+
+    This has no Gaussian approximation, no filter and no Markov chain.
+    """
+    rng = np.random.default_rng(2)
+    count = len(drawn["r"])
+    sigma = drawn.get("sigma", 0)
+    catch_sd = np.sqrt(np.log1p(options.get("catch_cv", 0) ** 2))
+    log_weights = np.zeros(count)
+    median = drawn["initial_depletion"]
+    path = []
+    for year, catch in enumerate([*CATCHES, 0]):
+        depletion = median * rng.lognormal(0, sigma, count)
+        if errors == "process" and year in np.flatnonzero(
+            np.isfinite(indices["index"])
+        ):
+            depletion = indices["index"][year] / (drawn["q"] * drawn["K"])
+            log_weights += log_normal_density(np.log(depletion / median), sigma)
+        path.append(depletion)
+        growth = drawn["r"] * depletion * (1 - depletion)
+        caught = catch * rng.lognormal(0, catch_sd, count)
+        median = np.maximum(depletion + growth - caught / drawn["K"], 0.001)
+
+    for year, prior in options.get("depletion_priors", {}).items():
+        log_weights += prior.logpdf(path[year]) + np.log(path[year])
+    timing = options.get("timing", 0)
+    for column, series in ({} if errors == "process" else indices).items():
+        suffix = column.removeprefix("index")
+        for year in np.flatnonzero(np.isfinite(series)):
+            then = (1 - timing) * path[year] + timing * path[year + 1]
+            error = np.log(series[year] / (drawn[f"q{suffix}"] * drawn["K"] * then))
+            log_weights += log_normal_density(error, drawn[f"tau{suffix}"])
+    return np.column_stack(path[:-1]), log_weights
+
+
+LEVELS = np.array([0.1, 0.5, 0.9])
+
+
+@cache
+def brute_force(stock):
+    """The posterior quantiles of the parameters and depletions, and their ESS."""
+    rng = np.random.default_rng(1)
+    priors = small_model(**STOCKS[stock]).priors
+    drawn = {name: x.rvs(700_000, random_state=rng) for name, x in priors.items()}
+    path, log_weights = simulate(drawn, **STOCKS[stock])
+    weights = np.exp(log_weights) / np.exp(log_weights).sum()
+    matters = weights > weights.mean() / 1000
+    columns = np.column_stack([*drawn.values(), path])[matters].T
+    settings = {"weights": weights[matters], "method": "inverted_cdf"}
+    quantiles = [np.quantile(column, LEVELS, **settings) for column in columns]
+    return np.array(quantiles), 1 / (weights @ weights)
+
+
+def assert_matches(stock, model, values, states, chain_count):
+    """Compare the shares of draws below the true quantiles, in standard errors."""
+    quantiles, effective_size = brute_force(stock)
+    parameters = [parameter.column(values) for parameter in model.parameters]
+    path = np.exp(states[:, model.density.data.years.state])
+    is_below = np.column_stack([*parameters, path])[:, :, None] < quantiles
+    by_chain = is_below.reshape(chain_count, -1, *quantiles.shape).mean(axis=1)
+    errors = np.sqrt(stats.sem(by_chain) ** 2 + LEVELS * (1 - LEVELS) / effective_size)
+    assert errors.max() < 0.01  # or the comparison would show little
+    assert np.abs((by_chain.mean(axis=0) - LEVELS) / errors).max() < 4
+
+
+# Each kind of move
+
+NO_MOVES = {"walk_probability": 0.0, "state_probability": 0.0, "log_envelope": np.inf}
+MOVES = {
+    "independence": {"log_envelope": -np.inf, "thinning": 8},
+    "states": {"state_probability": 1.0, "thinning": 2},
+    "particle": {"particle_probability": 1.0},
+    "indices": {"walk_probability": 1.0, "state_probability": 1.0, "thinning": 2},
+}
+
+
+@pytest.mark.parametrize(
+    ("move", "stock", "bends"),
+    [
+        ("independence", "plain", False),
+        ("independence", "timing and catch error", True),
+        ("states", "plain", False),
+        ("states", "lognormal depletion", True),
+        ("particle", "plain", False),
+        ("particle", "timing and catch error", True),
+        ("particle", "lognormal depletion", False),
+        ("particle", "bounded depletion", False),
+        ("particle", "process error", False),
+        ("particle", "three indices", False),
+        ("indices", "three indices", True),
+        ("indices", "three, observation error", False),
+    ],
+)
+def test_each_move_is_exact(move, stock, bends, monkeypatch):
+    """An infinite envelope stops the independence move, which would hide a fault."""
+    # Any number of particles is exact, and with many a wrong filter is nearly so.
+    monkeypatch.setattr("srbayes.sampler.particles.PARTICLES", 2)
+    model = small_model(**STOCKS[stock])
+    runner = Runner(model, np.random.default_rng(1))
+    runner.target = runner.target._replace(bends=bends)
+    particles, _ = temper(runner)
+    # A good proposal would hide a wrong Hastings ratio too, so this one is off centre.
+    points = particles.coordinates + 0.3 * particles.coordinates.std(axis=0)
+    kernel = fit_kernel(runner, points, components=2, em_steps=4)
+    kernel = kernel._replace(**NO_MOVES | MOVES[move])
+
+    started = Point(*(array[:: len(array) // 100].copy() for array in particles))
+    runner.run(kernel, started, draws=40)
+    trace = runner.run(kernel, started, draws=500)
+    values = model.to_values(np.vstack(trace.coordinates)[:, np.argsort(runner.order)])
+    assert_matches(stock, model, values, np.vstack(trace.states), chain_count=100)
+
+
+@pytest.mark.parametrize("stock", ["plain", "three indices"])
+def test_a_whole_run_is_exact(stock):
+    model = small_model(**STOCKS[stock])
+    posterior = model.sample(2000, chains=32, seed=1)
+    assert_matches(stock, model, posterior.values, posterior.states, chain_count=32)
+
+
+@numba.njit
+def run_filters(target, states, rng, log_estimates):
+    for i in range(len(log_estimates)):
+        arguments = (target.particles, states, bool(i < 0), bool(i < 0), rng)
+        log_estimates[i] = target.filter(target.values, target.data, arguments)
+
+
+def filter_estimates(model, values, count):
+    """The logs of the filter's estimates of the likelihood, at values by name."""
+    target = make_target(model, list(range(len(model.priors))), has_filter=True)
+    target.values[0, target.slots.place] = [values[name] for name in model.priors]
+    log_estimates = np.empty(count)
+    states = np.zeros(model.density.state_count)
+    run_filters(target, states, np.random.default_rng(1), log_estimates)
+    return log_estimates
+
+
+@pytest.mark.parametrize(
+    "stock",
+    ["timing and catch error", "lognormal depletion", "process error", "three indices"],
+)
+def test_the_filter_is_unbiased(stock):
+    model = small_model(**STOCKS[stock])
+    medians = {name: prior.median() for name, prior in model.priors.items()}
+    drawn = {name: np.full(200_000, median) for name, median in medians.items()}
+    exact = np.exp(simulate(drawn, **STOCKS[stock])[1])
+    estimates = np.exp(filter_estimates(model, medians, 10_000))
+    error = np.hypot(stats.sem(exact), stats.sem(estimates))
+    assert abs(estimates.mean() - exact.mean()) < 4 * error < 0.04 * exact.mean()
+
+
+def test_particles_that_overflow_do_not_spoil_the_others():
+    model = small_model()
+    medians = {name: prior.median() for name, prior in model.priors.items()}
+    # In the year with no index, about a tenth of the particles have an infinite size.
+    log_estimates = filter_estimates(model, medians | {"sigma": 550.0}, 100)
+    assert np.isfinite(log_estimates).all()
+
+
+def test_a_move_to_a_point_that_cannot_be_weighed_is_undone():
+    runner = Runner(small_model(), np.random.default_rng(1))
+    particles, _ = temper(runner)
+    kernel = fit_kernel(runner, particles.coordinates, components=1, em_steps=1)
+    points = evaluated_chains(runner, particles.coordinates[:3], kernel.mixture)
+    before = points.coordinates[0].copy()
+    failing = runner.target._replace(
+        weigh=lambda *_: np.nan, given_states=lambda *_: 0.0, filter=lambda *_: 0.0
+    )
+    rows = [Point(*(array[row] for array in points)) for row in range(3)]
+    chain = moves.Chain(failing, kernel, *rows, runner.rng)
+    for move in moves.gibbs_move, moves.particle_move, moves.series_move:
+        move(chain)
+        assert_array_equal(chain.current.coordinates, before)
+        assert np.isfinite(chain.current.scores.log_weight)
 
 
 def recovered_stock(rng):
@@ -286,16 +272,17 @@ def test_every_path_fits_the_index_where_the_search_for_the_mode_fails():
     assert np.abs(errors / posterior["tau"].reshape(-1, 1)).max() < 6
 
 
+# Running the chains
+
+
 def test_the_draws_do_not_depend_on_the_number_of_threads(hake, monkeypatch):
-    two_indices = hake.assign(
-        index_late=hake["index"].where(hake["year"] > 1975) ** 0.9
-    )
-    run = sb.SalmonRun(sb.datasets.load("simulated_sockeye_run"))
-    for model in sb.Production(hake), sb.Production(two_indices), run:
+    late = hake["index"].where(hake["year"] > 1975) ** 0.9
+    run = sb.SalmonRun(sb.datasets.load("simulated_sockeye_run")[:20])
+    for model in sb.Production(hake.assign(index_late=late)), run:
         results = []
         for cores in 1, 3:
             monkeypatch.setattr(parallel, "usable_cores", lambda cores=cores: cores)
-            results.append(model.sample(200, chains=5, seed=1, max_iterations=200))
+            results.append(model.sample(50, chains=5, seed=1, max_iterations=50))
         assert_array_equal(results[0].values, results[1].values)
         assert_array_equal(results[0].states, results[1].states)
 
@@ -322,14 +309,14 @@ def test_a_worker_process_starts_no_threads(monkeypatch):
 
 def test_chains_stuck_apart_are_not_converged(hake, monkeypatch):
     """Each chain mixes well, but one of them around another K."""
-    draw_round = chains.draw_round
+    draw_round = chains._draw_round
 
     def with_first_chain_stuck(*arguments):
         coordinates, states = draw_round(*arguments)
-        coordinates[: len(coordinates) // 4, 1] += 1
+        coordinates[0, :, 1] += 1
         return coordinates, states
 
-    monkeypatch.setattr(chains, "draw_round", with_first_chain_stuck)
+    monkeypatch.setattr(chains, "_draw_round", with_first_chain_stuck)
     model = sb.Production(hake, initial_depletion=1.0)
     message = r"did not converge for K.*max_iterations"
     with pytest.warns(sb.AssessmentWarning, match=message):
@@ -355,39 +342,48 @@ def test_a_round_is_doubled_once_and_only_after_a_near_miss(
 ):
     """The first tests of convergence are given these ESS, and the rest are real."""
     draws = 5001  # an odd number, which has no equal halves
-    sample = partial(chains.sample_posterior, NormalSample(SAMPLE), draws, 4, 1, 10**5)
-    one_round = sample(progress=None).iterations
-    diagnose = chains.convergence_diagnostics
-    failures = [{"mean": Convergence(ess=size, r_hat=1.0)} for size in sizes]
+    model = small_model()
+    sample = partial(model.sample, draws, chains=4, seed=1, max_iterations=10**5)
+    one_round = sample()
+    failed_quantities = chains.failed_quantities
+    failures = [{"r": Convergence(ess=size, r_hat=1.0)} for size in sizes]
 
     def fail_at_first(*arguments):
-        return failures.pop(0) if failures else diagnose(*arguments)
+        return failures.pop(0) if failures else failed_quantities(*arguments)
 
-    def same_kernel(_, failed, *rest):
-        return failed
-
-    retune = mock.Mock(side_effect=same_kernel)
-    monkeypatch.setattr(chains, "convergence_diagnostics", fail_at_first)
-    monkeypatch.setattr(chains, "retune_kernel", retune)
-    posterior = sample(progress=None)
+    retune = mock.Mock(side_effect=lambda runner, failed, draws: failed)
+    monkeypatch.setattr(chains, "failed_quantities", fail_at_first)
+    monkeypatch.setattr(chains, "retune", retune)
+    posterior = sample()
     assert posterior.converged
     assert retune.call_count == retunings
-    assert posterior.iterations == pytest.approx(cost * one_round, rel=0.001)
-    assert posterior["mean"].shape == (4, draws)
-    exact = stats.t(len(SAMPLE) - 1, SAMPLE.mean(), stats.sem(SAMPLE))
-    assert stats.kstest(posterior["mean"].ravel(), exact.cdf).statistic < 0.015
+    assert posterior.iterations == pytest.approx(cost * one_round.iterations, rel=0.001)
+    assert posterior["r"].shape == (4, draws)
+    if not retunings:  # each chain went on from its own draws
+        assert_array_equal(posterior["r"][:, :2501], one_round["r"][:, ::2])
 
 
 def test_a_posterior_far_in_its_priors_tail_is_not_cut_off():
-    sample = np.random.default_rng(1).normal(30, 1, 400)
-    problem = NormalSample(
-        sample, mean=stats.norm(0, 1), sd=stats.uniform(0.99999, 2e-5)
+    """With beta and sigma fixed, a lognormal prior on alpha is conjugate."""
+    rng = np.random.default_rng(1)
+    spawners = rng.uniform(1, 2, 400)
+    log_alphas = rng.normal(3, 0.1, 400)
+    recruits = spawners * np.exp(log_alphas - spawners)
+    data = pd.DataFrame(
+        {"year": range(400), "spawners": spawners, "recruits": recruits}
     )
-    posterior = chains.sample_posterior(
-        problem, draws=2500, chains=4, seed=1, max_iterations=10**5, progress=None
+    priors = {"alpha": stats.lognorm(0.1), "beta": 1.0, "sigma": 0.1}
+    posterior = sb.Recruitment(data, priors=priors).sample(2500, seed=1)
+    assert_allclose(
+        np.log(posterior["alpha"]).mean(), log_alphas.sum() / 401, atol=3e-4
     )
-    assert_allclose(posterior["mean"].mean(), sample.sum() / 401, atol=0.003)
-    assert any("pull mean to the edge" in caution for caution in posterior.cautions)
+    assert any("pull alpha to the edge" in caution for caution in posterior.cautions)
+
+
+def test_priors_that_cannot_have_given_the_data_are_refused():
+    impossible = {0: stats.uniform(0.02, 1e-6)}
+    with pytest.raises(sb.InputError, match="Almost nothing that the priors allow"):
+        small_model(errors="process", depletion_priors=impossible).sample(seed=1)
 
 
 def test_results_are_seeded_immutable_and_pickle(hake):

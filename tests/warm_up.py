@@ -5,19 +5,34 @@ forked from a process that has imported it, so that they do not each load the re
 """
 
 import warnings
-from unittest import mock
+
+import numpy as np
 
 import srbayes as sb
+from srbayes.sampler.target import make_target
+
+
+def run_every_method(model, has_filter):
+    """Call each function that is compiled for the model's equations and bandwidth."""
+    posterior = model.sample(10, max_iterations=10, seed=1, progress=False)
+    values = posterior.values[:1]
+    space = model.density
+    _, states = space.laplace(values)
+    space.observe(values, states)
+    if space.state_count > 0:
+        space.step(values, None)
+        space.draw_states(values, np.random.default_rng(1))
+    if has_filter:
+        make_target(model, list(range(len(model.priors))), has_filter=True)
+
 
 with warnings.catch_warnings(action="ignore", category=sb.AssessmentWarning):
     hake = sb.Production(sb.datasets.load("namibian_hake"))
-    sockeye = sb.Recruitment(sb.datasets.load("skeena_sockeye"))
-    run = sb.SalmonRun(sb.datasets.load("simulated_sockeye_run"))
-    two_indices = sb.Production(hake.data.assign(index_b=hake.data["index"] ** 0.9))
-    for model in hake, two_indices, sockeye, run:
-        model.sample(10, max_iterations=10, seed=1, progress=False)
-    # So few draws cannot converge, and the third round makes the particle move.
-    with mock.patch("srbayes.sampler.chains.LEAST_ITERATIONS", (1, 1)):
-        for model in hake, two_indices:
-            model.sample(10, max_iterations=60, seed=1, progress=False)
-    hake.fit()
+    sockeye = sb.Recruitment(sb.datasets.load("skeena_sockeye")[:12])
+    run_every_method(hake, has_filter=True)
+    # Errors in the catches double the bandwidth.
+    run_every_method(hake.replace(catch_cv=0.1), has_filter=True)
+    run_every_method(sockeye.replace(productivity="random_walk"), has_filter=False)
+    run_every_method(sockeye.replace(errors="both", tau=0.3), has_filter=False)
+    run = sb.SalmonRun(sb.datasets.load("simulated_sockeye_run")[:20])
+    run.sample(10, chains=2, max_iterations=10, seed=1, progress=False)
