@@ -1,119 +1,163 @@
-"""A family that only these tests know gets all that the built-in families get."""
+"""A model that only these tests know gets all that the built-in models get."""
 
 import html
 import re
+from pathlib import Path
 
+import delay_difference
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
+from delay_difference import GROWTH, SURVIVAL, WEIGHT_RATIO, DelayDifference
 from numpy.testing import assert_allclose
-from toy_family import Pond
+from scipy import optimize, special, stats
 
 import srbayes as sb
 
-RECRUITMENT = 100
-SURVIVAL = 0.6
-TAU = 0.1
+TRUTH = {"reserve": 5, "K": 1000, "q": 0.002, "sigma": 0.05, "tau": 0.05}
+
+
+def next_biomass(p, biomass, catch):
+    """The model in its usual form, from the last two biomasses and catches."""
+    rho = GROWTH
+    s = SURVIVAL
+    w = WEIGHT_RATIO
+    unfished_recruits = p["K"] * (1 - (1 + rho) * s + rho * s**2) / (1 - rho * w * s)
+    alpha = (1 + p["reserve"]) * unfished_recruits / p["K"]
+    spawners = [biomass[t] - catch[t] for t in (-2, -1)]
+    last, new = (alpha * each / (1 + p["reserve"] * each / p["K"]) for each in spawners)
+    z_before, z = (s * (1 - catch[t] / biomass[t]) for t in (-2, -1))
+    adults = (1 + rho) * z * biomass[-1] - rho * z * z_before * biomass[-2]
+    return adults - rho * w * z * last + new
+
+
+def fish(p, rates, errors):
+    """The biomass and the catch of a stock that starts unfished."""
+    biomass = [p["K"] * errors[0]] * 2
+    catch = [rates[0] * biomass[0]] * 2
+    for rate, error in zip(rates[1:], errors[1:], strict=True):
+        biomass.append(next_biomass(p, biomass, catch) * error)
+        catch.append(rate * biomass[-1])
+    return np.array(biomass[1:]), np.array(catch[1:])
 
 
 @pytest.fixture(scope="module")
 def data():
-    catches = np.interp(np.arange(30), [0, 15, 29], [5, 55, 25])
-    biomass = [RECRUITMENT / (1 - SURVIVAL)]
-    for catch in catches[:-1]:
-        biomass.append(SURVIVAL * biomass[-1] - catch + RECRUITMENT)
+    """A stock that is overfished, recovers, and is then overfished again."""
     rng = np.random.default_rng(1)
-    table = pd.DataFrame({"year": 1990 + np.arange(30), "catch": catches})
-    errors = rng.standard_normal((2, 30))
-    errors *= TAU / errors.std()  # so that the sample's sd, too, is the true one
-    table["survey_net"] = biomass * np.exp(errors[0])
-    table["survey_sonar"] = biomass * np.exp(errors[1])
-    table.loc[:4, "survey_sonar"] = np.nan
-    table.attrs["units"] = {"catch": "kg"}
-    return table
+    rates = np.repeat([0.1, 0.4, 0.05, 0.2, 0.05, 0.45], [3, 9, 9, 7, 7, 5])
+    biomass, catch = fish(TRUTH, rates, rng.lognormal(0, TRUTH["sigma"], 40))
+    index = TRUTH["q"] * biomass * rng.lognormal(0, TRUTH["tau"], 40)
+    return pd.DataFrame({"year": 1980 + np.arange(40), "catch": catch, "index": index})
+
+
+@pytest.fixture(scope="module")
+def fit(data):
+    return DelayDifference(data).fit()
 
 
 @pytest.fixture(scope="module")
 def posterior(data):
-    return Pond(data, survival=SURVIVAL).sample(1000, seed=1)
+    return DelayDifference(data).sample(500, seed=1)
 
 
-@pytest.fixture(scope="module")
-def diagnostics(posterior):
-    return sb.diagnose(posterior, seed=1, workers=1)
+def test_the_model_is_short():
+    assert len(Path(delay_difference.__file__).read_text("utf-8").splitlines()) < 80
 
 
-def test_every_method_of_estimation_recovers_the_truth(posterior):
-    model = posterior.model
-    bootstrap = model.fit().bootstrap(100, seed=1)
-    for result in posterior, model.grid(seed=1), bootstrap:
-        summary = result.summary()
-        for name, truth in {"recruitment": RECRUITMENT, "tau": TAU}.items():
-            assert summary.loc[name, "lower"] < truth < summary.loc[name, "upper"]
+def test_the_fit_and_the_posterior_recover_the_truth(fit, posterior):
+    assert fit.converged and posterior.converged
+    for name in "reserve", "K", "q":
+        assert_allclose(fit[name], TRUTH[name], rtol=0.2, err_msg=name)
+    summary = posterior.summary()
+    for name, truth in TRUTH.items():
+        assert summary.loc[name, "lower"] < truth < summary.loc[name, "upper"], name
 
 
-def test_every_check_runs_and_the_true_model_passes(diagnostics):
-    verdicts = diagnostics.summary()["verdict"]
-    assert verdicts.pop("process_deviations") == "not run"
-    assert set(verdicts) == {"pass"}
-    assert list(diagnostics.table("leave_one_out").index[1:]) == [
-        "survey_net",
-        "survey_sonar",
-    ]
+def test_the_likelihood_is_that_of_importance_sampling(data):
+    model = DelayDifference(data[:10])
+    exact, _ = model.negative_log_likelihood(model.values_from(list(TRUTH.values())))
+
+    # Each biomass is drawn about its index, so the weight is its process density.
+    rng = np.random.default_rng(1)
+    errors = rng.lognormal(0, TRUTH["tau"], (10, 200_000))
+    biomass = data["index"].to_numpy()[:10, None] / TRUTH["q"] * errors
+    catch = data["catch"].to_numpy()
+    medians = [np.full(200_000, TRUTH["K"])]
+    for t in range(9):
+        two_years = [max(t - 1, 0), t]
+        medians.append(next_biomass(TRUTH, biomass[two_years], catch[two_years]))
+    weights = stats.norm(0, TRUTH["sigma"]).logpdf(np.log(biomass / medians)).sum(0)
+    assert_allclose(-exact, special.logsumexp(weights, b=1 / 200_000), atol=0.1)
 
 
-def test_the_checks_find_a_drifting_survey(data):
-    drifting = data.assign(survey_net=data["survey_net"] * np.geomspace(0.5, 2, 30))
-    posterior = Pond(drifting, survival=SURVIVAL).sample(1000, seed=1)
-    residuals = sb.diagnose(posterior, refit=False, seed=1).summary().loc["residuals"]
-    assert residuals["verdict"] == "fail"
-    assert "survey_net" in residuals["finding"]
+def test_the_reference_points_are_those_of_a_long_simulation(fit):
+    def catch_at(rate):
+        return fish(fit, np.full(300, rate), np.ones(300))[1][-1]
+
+    best = optimize.minimize_scalar(lambda rate: -catch_at(rate), bounds=(0, 0.6))
+    assert_allclose([fit["u_msy"], fit["msy"]], [best.x, -best.fun], rtol=1e-4)
+    stocks = np.array([0, fit["b_msy"], fit["K"], 1.5 * fit["K"]])
+    ((*below, above),) = fit.model.surplus(fit.values, stocks)
+    assert_allclose(below, [0, fit["msy"], 0], atol=1e-4)
+    assert above < 0
 
 
-def test_a_projection_settles_at_the_equilibrium(posterior):
-    fit = posterior.model.fit()
-    rules = {"rate": sb.rules.ConstantRate(0.2)}
-    projection = sb.project(fit, rules, years=40, draws=10, measurement=0, seed=1)
-    last_year = projection.trajectory("rate").iloc[:, -1]
-    assert_allclose(last_year, fit["recruitment"] / (1 - SURVIVAL + 0.2))
+def test_a_projection_is_a_direct_simulation_of_each_draw(posterior, data):
+    rules = {"rate": sb.rules.ConstantRate(0.3)}
+    options = {"process": False, "measurement": 0, "draws": len(posterior.values)}
+    projection = sb.project(posterior, rules, 10, seed=1, **options)
+
+    draws = {name: posterior[name].ravel() for name in TRUTH}
+    biomass = list(posterior.trajectory("biomass").to_numpy().T)
+    catch = list(data["catch"])
+    for _ in range(10):
+        biomass.append(next_biomass(draws, biomass, catch))
+        catch.append(0.3 * biomass[-1])
+    assert_allclose(projection.trajectory("rate"), np.transpose(biomass[-10:]))
 
 
 def test_a_closed_loop_reassesses_it(posterior):
     rules = {"rate": sb.rules.ConstantRate(0.2)}
-    loop = sb.closed_loop(posterior, rules, 12, replicates=5, seed=1, workers=1)
+    loop = sb.closed_loop(posterior, rules, 7, replicates=3, seed=1, workers=1)
     assert loop.errors().loc["rate", "failed"] == 0
-    with pytest.raises(sb.InputError, match="not a ClosedLoop"):
-        sb.uncertainty_table(loop, "rate")
-    catch = loop.trajectory("rate", "catch").iloc[:, -1].mean()
-    assert catch == pytest.approx(0.2 * RECRUITMENT / (1 - SURVIVAL + 0.2), rel=0.1)
+    assert_allclose(loop.trajectory("rate", "u").median(axis=None), 0.2, rtol=0.2)
 
 
-def test_plots_use_its_own_words(posterior, diagnostics):
-    for plot, subject in [
-        (sb.plot.fit, posterior),
-        (sb.plot.residuals, posterior),
-        (sb.plot.trajectory, posterior),
-        (sb.plot.retrospective, diagnostics),
-        (sb.plot.hindcast, diagnostics),
-        (sb.plot.one_step, diagnostics),
-    ]:
-        axes = plot(subject, ax=Figure().add_subplot())
-        assert axes.get_xlabel() == "Season"
-    axes = sb.plot.prior_posterior(posterior, "recruitment", Figure().add_subplot())
-    assert axes.get_xlabel() == "Yearly stocking (kg)"
+def test_the_true_model_passes_every_check(posterior):
+    diagnostics = sb.diagnose(posterior, seed=1, workers=1)
+    verdicts = diagnostics.summary()["verdict"]
+    assert verdicts.pop("leave_one_out") == "not run"  # there is one index
+    assert set(verdicts) == {"pass"}, diagnostics
+
+
+def test_the_checks_find_a_drifting_index(data):
+    drift = np.geomspace(0.5, 2, len(data))
+    two = data.rename(columns={"index": "index_survey"})
+    two["index_fleet"] = data["index"] * drift
+    fit = DelayDifference(two).fit()
+    residuals = sb.diagnose(fit, refit=False, seed=1).summary().loc["residuals"]
+    assert residuals["verdict"] == "fail"
+    assert "index_fleet" in residuals["finding"]
 
 
 def test_it_gets_a_whole_report_whose_script_repeats_the_run(posterior, tmp_path):
-    page = sb.report(posterior, tmp_path, title="A pond").read_text("utf-8")
-    assert "Yearly stocking (kg)" in page
-    assert "below 50% of the unfished stock" in page
+    page = sb.report(posterior, tmp_path, refit=False).read_text("utf-8")
+    assert "DelayDifference model" in page
     figures = {path.stem for path in tmp_path.glob("*.png")}
-    for_any_family = {"priors", "retrospective", "hindcast", "risk_catch", "risk_rate"}
-    for_any_family |= {"one_step", "advice"}
-    assert figures == {*Pond.presentation.figures, *for_any_family}
+    for_any_model = {"priors", "one_step", "risk_catch", "advice"}
+    assert figures == {*posterior.model.presentation.figures, *for_any_model}
 
-    script = html.unescape(re.search(r"<code>(.*)</code></pre>", page, re.DOTALL)[1])
+    script = re.search(r"import pandas.*?model\.sample\(.*?\)", page, re.DOTALL)[0]
     namespace = {}
-    exec(script, namespace)
+    exec(html.unescape(script), namespace)
     assert_allclose(namespace["posterior"]["msy"], posterior["msy"])
+
+
+def test_it_passes_the_self_test(data):
+    # With a known q and a heavily fished stock, the ranks depend on the dynamics.
+    priors = {"q": TRUTH["q"], "K": stats.lognorm(0.2, scale=1300)}
+    priors |= dict.fromkeys(["sigma", "tau"], stats.lognorm(0.3, scale=0.07))
+    model = DelayDifference(data[:15], priors)
+    test = sb.self_test(model, 50, draws=200, max_iterations=2000, seed=1, workers=1)
+    assert test.passed, test
