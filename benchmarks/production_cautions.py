@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import stats
 
 import srbayes as sb
-from srbayes.production.cautions import data_cautions
+from srbayes.models.biomass_cautions import data_cautions
 
 YEARS = 35
 CAPACITY = 1000
@@ -25,15 +25,15 @@ RECOVERY = (0.1, 1.7, 0.4, 0.8)
 ONE_WAY_TRIP = (0.1, 1.2, 1.5, 1.9)
 NO_CONTRAST = (0.6, 0.6, 0.6, 0.6)
 TURNING_YEARS = (0, 14, 20, YEARS)
-PHRASES = {
-    "Piled against a bound": "piled against",
-    "Edge of a prior": "edge of its prior",
-    "Cannot supply the catch": "cannot supply",
-    "Index starts late": "It missed the stock's decline",
-    "Unstable": "never settles",
-    "Spans tenfold": "more than tenfold",
+CODES = {
+    "Piled against a bound": "results.piled",
+    "Edge of a prior": "results.prior_conflict",
+    "Cannot supply the catch": "production.shortfall",
+    "Index starts late": "production.late_index",
+    "Unstable": "production.unstable",
+    "Spans tenfold": "production.wide_status",
+    "One-way trip": "production.one_way_trip",  # only a fit has this one
 }
-ONE_WAY_PHRASE = "one-way trip"  # only a fit has this one
 
 
 class Stock(NamedTuple):
@@ -103,10 +103,10 @@ def model_with(case: str, rng: np.random.Generator) -> sb.Production:
 
 def cautions_fired(model: sb.Production, rng: np.random.Generator) -> dict[str, bool]:
     """Which cautions the posterior has, and whether a fit would find a one-way trip."""
-    text = " ".join(model.sample(seed=rng, **SAMPLING).cautions)
-    fired = {name: phrase in text for name, phrase in PHRASES.items()}
-    of_fit = " ".join(data_cautions(model.years, model.table, is_fit=True))
-    return fired | {"One-way trip": ONE_WAY_PHRASE in of_fit}
+    posterior = model.sample(seed=rng, **SAMPLING)
+    of_fit = data_cautions(model.years, model.catches(), model.indices, is_fit=True)
+    codes = {caution.code for caution in [*posterior.cautions, *of_fit]}
+    return {name: code in codes for name, code in CODES.items()}
 
 
 def main() -> None:
@@ -116,7 +116,7 @@ def main() -> None:
     parser.add_argument("--stocks", type=int, default=STOCKS_PER_CASE)
     options = parser.parse_args()
     warnings.simplefilter("ignore", sb.AssessmentWarning)
-    print(f"| Fault | {' | '.join(PHRASES)} | One-way trip |")
+    print(f"| Fault | {' | '.join(CODES)} |")
     for number, case in enumerate(CASES):
         rows = []
         for stock in range(options.stocks):

@@ -8,8 +8,8 @@ all should lie within 3. To show that a fault would be seen, each option is also
 out of srbayes's model while JAGS keeps it. The exit status is 1 if a difference passes
 4, if leaving an option out makes none that does, or if a sampler has not converged.
 
-`--real-stocks` instead counts how many of 12 European stocks converge under an option
-that rules out the particle filter. It needs SRBAYES_OUTSIDE_DATA, as in real_stocks.py.
+`--real-stocks` instead counts how many of 12 European stocks converge with a timed
+index or with error in the catches. It needs SRBAYES_OUTSIDE_DATA, as in real_stocks.py.
 """
 
 import argparse

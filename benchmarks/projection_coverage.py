@@ -29,9 +29,7 @@ import srbayes as sb
 from srbayes.advice.operating_model import choose_draws
 from srbayes.advice.projection import projection_settings
 from srbayes.inference.posterior import Posterior
-from srbayes.production import population
-from srbayes.production.layout import catchabilities
-from srbayes.production.status import observation_sds
+from srbayes.models import biomass_projection
 
 HELD_OUT = 8  # years
 FEWEST_INDICES = 12  # in the years that are assessed
@@ -87,9 +85,9 @@ def predictions(
     projection = sb.project(posterior, rules, HELD_OUT, process=process, seed=1)
     ((model, values, _),), _ = choose_draws(posterior, projection_settings(projection))
     biomass = projection.trajectory("real")[later.index].to_numpy()
-    log_sd = observation_sds(values, model.table)[:, 0, -1:]
+    log_sd = np.sqrt(values.groups.tau**2 + model.indices.variance[0, -1])
     errors = np.random.default_rng(2).lognormal(0, log_sd, biomass.shape)
-    indices = catchabilities(values) * biomass * errors
+    indices = values.groups.q * biomass * errors
     lower, upper = np.quantile(indices, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
     rows = pd.DataFrame(
         {
@@ -120,7 +118,7 @@ def tune(cases: list) -> None:
     """Print the coverage under each autocorrelation, and the best of them."""
     shares = {}
     for rho in AUTOCORRELATIONS:
-        with patch.object(population, "PROCESS_AUTOCORRELATION", rho):
+        with patch.object(biomass_projection, "PROCESS_AUTOCORRELATION", rho):
             shares[rho] = coverage(cases, "lognormal")["share"]
     table = pd.DataFrame(shares).T.rename_axis("autocorrelation")
     table["rms_miss"] = ((table - LEVEL) ** 2).mean(axis=1) ** 0.5

@@ -1,6 +1,6 @@
 """Score assessments against known truth: simulated stocks, and 28 real ones.
 
-The simulated stocks are age-structured (nbs/api/age_structured), in equal numbers for
+The simulated stocks are age-structured (studies/simulated_stocks), in equal numbers for
 each fishing history. The defaults of `sb.assess` were chosen on the seeds "tuning", so
 report only the seeds "reporting". The real stocks are from the RAM Legacy database.
 Their "truth" is an age-structured assessment's estimate, and their index is its biomass
@@ -29,7 +29,7 @@ import pandas as pd
 
 import srbayes as sb
 from srbayes.inference.posterior import Posterior
-from srbayes.models.production import START_CLASSES
+from srbayes.models.depletion_priors import START_CLASSES
 from srbayes.studies.simulated_stocks import HISTORIES, simulate_stock
 
 # The stocks of seed 2 have been used to check a choice, so they are not for reporting.
@@ -54,7 +54,7 @@ class KnownStock(NamedTuple):
 def nearest_class(initial_depletion: float) -> str:
     """The class whose median is nearest, on the log scale."""
     distances = {
-        name: abs(np.log(start.median / initial_depletion))
+        name: abs(np.log(start.median() / initial_depletion))
         for name, start in START_CLASSES.items()
     }
     return min(distances, key=distances.__getitem__)
@@ -113,24 +113,24 @@ def schaefer(data: pd.DataFrame, start_class: str) -> Posterior:
 
 ASSESSMENTS = {each.__name__: each for each in (default, start_known, schaefer)}
 
-# A phrase from each caution, by which it is counted.
 CAUTIONS = {
-    "verdict turns on the start": "turns on how the stock began",
-    "verdict turns on the shape": "turns on the shape",
-    "B/B_MSY spans tenfold": "leave B/B_MSY",
-    "u/u_MSY spans tenfold": "u/u_MSY from",
-    "piled against a bound": "piled against",
-    "at the edge of a prior": "edge of its prior",
-    "cannot supply the catch": "cannot supply",
-    "unstable": "never settles",
+    "verdict turns on the start": "production.turns_on_start",
+    "verdict turns on the shape": "production.turns_on_shape",
+    "piled against a bound": "results.piled",
+    "at the edge of a prior": "results.prior_conflict",
+    "cannot supply the catch": "production.shortfall",
+    "unstable": "production.unstable",
 }
+WIDE_RATIOS = {"B/B_MSY spans tenfold": "B/B_MSY", "u/u_MSY spans tenfold": "u/u_MSY"}
 CHECKS = ("prior_sensitivity", "one_step")
 
 
 def warnings_of(posterior: Posterior) -> dict[str, bool]:
     """Which cautions a posterior has, and which checks it does not pass."""
-    text = " ".join(posterior.cautions)
-    fired = {name: phrase in text for name, phrase in CAUTIONS.items()}
+    by_code = {caution.code: caution.values for caution in posterior.cautions}
+    spans = by_code.get("production.wide_status", {}).get("spans", {})
+    fired = {name: code in by_code for name, code in CAUTIONS.items()}
+    fired |= {name: symbol in spans for name, symbol in WIDE_RATIOS.items()}
     verdicts = sb.diagnose(posterior, refit=False, seed=1).summary()["verdict"]
     return fired | {name: verdicts[name] in ("caution", "fail") for name in CHECKS}
 
@@ -220,7 +220,7 @@ def caution_table(rows: pd.DataFrame) -> pd.DataFrame:
     for assessment in rows["assessment"].unique():
         for kind, is_of_kind in kinds.items():
             chosen = rows[is_of_kind & (rows["assessment"] == assessment)]
-            rates = chosen[[*CAUTIONS, *CHECKS]].astype(float).mean()
+            rates = chosen[[*CAUTIONS, *WIDE_RATIOS, *CHECKS]].astype(float).mean()
             columns[assessment, kind] = {"stocks": len(chosen), **rates}
     return pd.DataFrame(columns)
 

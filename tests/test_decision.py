@@ -27,11 +27,8 @@ def ax():
 
 def ricker(fit, log_alpha, beta):
     """Draws with the stated parameters."""
-    values = fit.values.repeat(len(beta), axis=0)
+    values = fit.model.values_from([np.exp(log_alpha), beta, fit["sigma"]])
     states = fit.states.repeat(len(beta), axis=0)
-    for name, stated in {"alpha": np.exp(log_alpha), "beta": beta}.items():
-        (column,) = np.flatnonzero(fit.values[0] == fit[name])
-        values[:, column] = stated
     return Draws(fit.model, values, states, converged=True, cautions=(), chains=1)
 
 

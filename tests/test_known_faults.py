@@ -8,8 +8,8 @@ from scipy import stats
 import srbayes as sb
 from srbayes.checks.refits import run_refit
 from srbayes.inference.bootstrap import refit
-from srbayes.inference.posterior import convergence_cautions, convergence_diagnostics
-from srbayes.production.layout import FIRST_INDEX
+from srbayes.inference.posterior import convergence_cautions, failed_quantities
+from srbayes.inference.state_space import Simulations
 from srbayes.rules import ConstantCatch
 from srbayes.studies.reassessment import reassess
 
@@ -54,7 +54,8 @@ def test_stuck_chains_do_not_pass_by_being_merged(pink):
 
     def cautions(rows):
         draws = (posterior.values[rows], posterior.states[rows])
-        return convergence_cautions(convergence_diagnostics(posterior.model, *draws, 4))
+        failed = failed_quantities(posterior.model, *draws, 4)
+        return convergence_cautions(failed, posterior.model.parameters)
 
     rng = np.random.default_rng(1)
     lowest, rest = np.split(np.argsort(posterior["alpha"].ravel()), [1000])
@@ -201,24 +202,18 @@ def test_the_bias_correction_is_applied_exactly_once(pink):
 
 def test_a_fit_in_a_batch_is_the_fit_made_alone(hake, hake_fit):
     model = hake_fit.model
-    tables = model.simulate(
-        hake_fit.values[0], hake_fit.states[0], 6, np.random.default_rng(1), False
-    )
-    # An odd one, whose answer would be a poor start for the next.
-    tables[2, FIRST_INDEX] *= 0.3
-    together = refit(model, tables, hake_fit.values[0], False)
-    assert_array_equal(
-        refit(model, tables[::-1], hake_fit.values[0], False)[::-1], together
-    )
-    for table, values in zip(tables[::-1], together[::-1], strict=True):
-        data = hake.assign(index=np.exp(table[FIRST_INDEX]))
+    rng = np.random.default_rng(1)
+    logs = model.simulate(hake_fit.values, hake_fit.states, 4, rng, False).observations
+    logs[2] *= 0.3  # an odd one, whose answer would be a poor start for the next
+    together = refit(hake_fit, Simulations(logs), False)
+    assert_array_equal(refit(hake_fit, Simulations(logs[::-1]), False)[::-1], together)
+    for log_index, point in zip(logs, model.to_coordinates(together), strict=True):
+        data = hake.assign(index=np.exp(log_index))
         alone = model.replace(data=data).fit()
-        assert_allclose(values, alone.values[0], rtol=1e-3)
-        assert_allclose(
-            reassess(model, hake_fit.values, data)[1:3],
-            [alone["b_msy"], alone["u_msy"]],
-            rtol=1e-3,
-        )
+        assert_allclose(point, model.to_coordinates(alone.values)[0], atol=1e-3)
+        output = reassess(model, hake_fit.values, data)
+        expected = [alone["b_msy"], alone["u_msy"]]
+        assert_allclose([output.b_msy, output.u_msy], expected, rtol=1e-3)
 
 
 def test_a_quota_above_the_biomass_is_not_reported_as_catch(hake_fit):

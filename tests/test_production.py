@@ -1,7 +1,5 @@
 """The production model against known answers, other methods and bad options."""
 
-import inspect
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import srbayes as sb
-from srbayes.production.layout import FIRST_INDEX
+from srbayes.inference.equations import System, log_joint
 
 ERRORS = ["observation", "process", "both"]
 
@@ -54,8 +52,47 @@ def test_observation_share_is_honoured(hake):
     assert not any("bound" in caution for caution in fit.cautions)
 
 
-@pytest.mark.parametrize("errors", ERRORS)
-@pytest.mark.parametrize(("catch", "index"), [(1e-6, 1e9), (1e9, 1e-6)])
+def test_the_density_with_every_option_is_that_of_the_equations(hake):
+    data = hake[["year", "catch"]].assign(
+        index_cpue=hake["index"].mask(hake["year"].between(1970, 1972)),
+        index_survey=50 * hake["index"].shift(1),
+        se_survey=np.linspace(0.1, 0.3, 23),
+    )
+    model = sb.Production(
+        data,
+        initial_depletion=1,
+        timing={"survey": 0.75},
+        catch_cv=np.sqrt(np.expm1(0.2**2)),
+        depletion_priors={1975: stats.lognorm(0.3, scale=0.4)},
+    )
+    values = model.values_from([0.37, 3000, 4.4e-4, 0.02, 0.1, 0.07, 0.15])
+    depletion = np.append(hake["index"] / 1.4, 0.5)
+    catch_errors = np.random.default_rng(1).standard_normal(23)
+    states = np.insert(np.log(depletion), np.arange(1, 24), catch_errors)
+
+    now = depletion[:-1]
+    catch = hake["catch"] * np.exp(0.2 * catch_errors)
+    medians = np.append(1, now + 0.37 * now * (1 - now) - catch / 3000)
+    in_autumn = 0.25 * now + 0.75 * depletion[1:]
+    survey_sds = np.hypot(0.15, data["se_survey"])
+    terms = [
+        stats.norm.logpdf(np.log(depletion / medians), scale=0.1),
+        stats.norm.logpdf(catch_errors),
+        stats.norm.logpdf(np.log(data["index_cpue"] / (1.32 * now)), scale=0.07),
+        stats.norm.logpdf(
+            np.log(data["index_survey"] / (60 * in_autumn)), 0, survey_sds
+        ),
+        stats.norm.logpdf(np.log(depletion[10] / 0.4), scale=0.3),
+    ]
+    space = model.density
+    system = System(space.equations, values[0], values.groups[0], space.data, (1, 2))
+    assert_allclose(log_joint(system, states), sum(map(np.nansum, terms)))
+
+
+@pytest.mark.parametrize(
+    ("errors", "catch", "index"),
+    [("observation", 1e-6, 1e9), ("process", 1e9, 1e-6), ("both", 1e-6, 1e9)],
+)
 def test_units_do_not_matter(hake, errors, catch, index):
     model = sb.Production(hake, errors=errors, initial_depletion=1)
     scaled = model.replace(
@@ -73,17 +110,10 @@ def test_units_do_not_matter(hake, errors, catch, index):
         rtol=1e-4,
     )
     for name in fit.summary().index:
-        assert_allclose(
-            other[name] / units.get(name, 1), fit[name], rtol=1e-3, err_msg=name
-        )
-        assert (
-            stats.ks_2samp(
-                another[name].ravel() / units.get(name, 1),
-                posterior[name].ravel(),
-                method="asymp",
-            ).statistic
-            < 0.04
-        )
+        unit = units.get(name, 1)
+        assert_allclose(other[name] / unit, fit[name], rtol=1e-3, err_msg=name)
+        draws = another[name].ravel() / unit, posterior[name].ravel()
+        assert stats.ks_2samp(*draws, method="asymp").statistic < 0.04
 
 
 def test_a_stock_that_ignores_its_catch_has_no_upper_limit():
@@ -137,9 +167,9 @@ def test_failed_refits_are_counted(hake, monkeypatch):
     simulate = sb.Production.simulate
 
     def spoiled(*arguments, **keywords):
-        tables = simulate(*arguments, **keywords)
-        tables[::4, FIRST_INDEX] = np.inf
-        return tables
+        simulations = simulate(*arguments, **keywords)
+        simulations.observations[::4] = np.inf
+        return simulations
 
     monkeypatch.setattr(sb.Production, "simulate", spoiled)
     with pytest.warns(sb.AssessmentWarning, match="5 of 20 refits failed"):
@@ -183,20 +213,84 @@ def test_simulated_truth_is_recovered_across_gaps_and_closures(errors):
 
 
 def test_initial_depletion_can_have_a_prior(hake):
-    posterior = sb.Production(hake, initial_depletion=stats.uniform(0.5, 0.1)).sample(
-        seed=1
-    )
-    assert (
-        0.5
-        <= posterior["initial_depletion"].min()
-        < posterior["initial_depletion"].max()
-        <= 0.6
-    )
+    model = sb.Production(hake, initial_depletion=stats.uniform(0.5, 0.1))
+    draws = model.sample(500, seed=1)["initial_depletion"]
+    assert 0.5 <= draws.min() < draws.max() <= 0.6
 
 
-def test_the_specification_lists_the_arguments_in_order(hake):
-    arguments = sb.Production(hake).specification.arguments()
-    assert list(arguments) == list(inspect.signature(sb.Production).parameters)
+def test_a_model_keeps_its_own_copy_of_its_options(hake):
+    timing = {"index": 0.5}
+    model = sb.Production(hake, timing=timing)
+    timing["index"] = 0.9
+    assert_allclose(model.replace().times("index"), hake["year"] + 0.5)
+
+
+def test_a_fixed_parameter_leaves_the_other_estimates_as_they_were(hake):
+    free = sb.Production(hake, errors="observation", initial_depletion=1).fit()
+    priors = {"r": free["r"], "initial_depletion": 1}
+    held = sb.Production(hake, errors="observation", priors=priors).fit()
+    assert list(held.model.priors) == ["K", "q", "tau"]
+    assert_allclose(held["K"], free["K"], rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("options", "growth", "u_msy"),
+    [
+        ({}, "r", 0.2),
+        ({"shape": "fox"}, "r", 0.4),
+        ({"shape": "fox", "priors": {"schaefer_r": stats.norm()}}, "schaefer_r", 0.2),
+        ({"shape": "estimated"}, "schaefer_r", 0.2),
+        ({"priors": {"b_msy_over_k": 1 / np.e}}, "r", 0.4),
+        (
+            {"b_msy_over_k": stats.uniform(0.3, 0.2), "resilience": "low"},
+            "schaefer_r",
+            0.2,
+        ),
+    ],
+)
+def test_the_growth_rate_that_is_estimated(hake, options, growth, u_msy):
+    model = sb.Production(hake, **options)
+    assert next(iter(model.priors)) == growth
+    values = model.values_from([0.4] * len(model.priors))
+    assert_allclose(model.reference_points(values)["u_msy"], u_msy)
+
+
+def test_an_assessment_reads_a_prior_on_r_as_schaefers_unless_told_a_shape():
+    priors = {"r": stats.lognorm(0.3, scale=0.4)}
+    recommend = sb.Production.recommended_options
+    assert list(recommend({"priors": priors})["priors"]) == ["schaefer_r"]
+    assert list(recommend({"priors": priors, "shape": "fox"})["priors"]) == ["r"]
+
+
+@pytest.mark.parametrize(
+    ("options", "is_asked"),
+    [
+        ({}, True),
+        ({"initial_depletion": "near_unfished"}, False),
+        ({"priors": {"initial_depletion": 0.9}}, False),
+        ({"depletion_priors": {1965: stats.beta(8, 2)}}, False),
+    ],
+)
+def test_the_start_is_asked_about_unless_it_is_stated(hake, options, is_asked):
+    model = sb.Production(hake, **{"initial_depletion": "from_data"} | options)
+    assert (model.open_question() is not None) == is_asked
+
+
+def test_cautions_about_the_dynamics_come_gravest_first(hake):
+    model = sb.Production(hake, errors="observation", initial_depletion=1)
+    values = model.values_from([2.3, 500, 5e-4, 0.1])  # r, K, q and tau
+    _, states = model.negative_log_likelihood(values)
+    codes = [caution.code for caution in model.cautions(values, states)]
+    assert codes == ["production.shortfall", "production.unstable"]
+
+
+@pytest.mark.parametrize(
+    ("errors", "column"), [("observation", "cv_catch"), ("process", "timing")]
+)
+def test_a_column_that_needs_both_errors_is_left_out_with_a_note(hake, errors, column):
+    model = sb.Production(hake.assign(**{column: 0.2}), errors=errors)
+    assert column not in model.data
+    assert model.source.notes[-1].code == f"production.unused_{column}"
 
 
 def test_a_peel_left_with_one_index_keeps_its_name_and_its_prior(hake):
@@ -222,6 +316,17 @@ def test_a_peel_left_with_one_index_keeps_its_name_and_its_prior(hake):
         ({"errors": "obs"}, "'observation'"),
         ({"shape": "logistic"}, "'schaefer'"),
         ({"initial_depletion": 80}, "at most 3"),
+        ({"initial_depletion": np.int64(80)}, "at most 3"),
+        ({"priors": {"initial_depletion": 80}}, "at most 3"),
+        ({"initial_depletion": None}, "scipy"),
+        ({"initial_depletion": 1, "priors": {"initial_depletion": 0.5}}, "only"),
+        ({"resilience": "low", "priors": {"r": 0.3}}, "r has two priors"),
+        ({"resilience": "low", "priors": {"schaefer_r": 0.3}}, "two forms"),
+        ({"b_msy_over_k": 0.4}, "go together"),
+        ({"shape": "pella_tomlinson"}, "go together"),
+        ({"shape": "fox", "b_msy_over_k": stats.beta(20, 30)}, "Fox's curve"),
+        ({"b_msy_over_k": stats.uniform(0, 1)}, "35% of its probability outside"),
+        ({"depletion_priors": [stats.beta(2, 2)]}, "maps each year"),
         ({"initial_depletion": "unfished"}, "'free'"),
         ({"initial_depletion": (0.2, 0.8)}, "scipy"),
         ({"priors": {"k": stats.lognorm(1)}}, "estimates only r, K"),

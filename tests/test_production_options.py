@@ -326,7 +326,7 @@ def test_flags_make_the_same_model(fit, tmp_path):
         "--prior sigma=0.05 --prior tau=8e-2"
     )
     assert model.describe() == fit.model.describe()
-    assert_allclose(model.table, fit.model.table)
+    assert_allclose(model.negative_log_likelihood(fit.values)[0], fit.nll)
 
 
 def test_the_shape_and_the_start_may_be_priors():
