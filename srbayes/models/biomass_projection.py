@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 __all__ = ['PROCESS_AUTOCORRELATION', 'DISCONTINUED_AFTER', 'NEGLIGIBLE_SD', 'EVERY_DRAW', 'projected_deviations', 'log_indices',
            'last_observations', 'future_indices', 'future_catches', 'BiomassPopulation']
 
-# %% ../../nbs/api/models/biomass_projection.ipynb #e2cd88cd
+# %% ../../nbs/api/models/biomass_projection.ipynb #69748edc
 PROCESS_AUTOCORRELATION = 0.6
 
 
@@ -36,7 +36,7 @@ def projected_deviations(
     process_error: str | None,
     rng: np.random.Generator,
 ) -> FloatArray:
-    """The process error still to be added to `count` projected years, by (year, draw)."""
+    """The process error to add to `count` projected years, by (year, draw)."""
     space = model.density
     steps = np.sum(space.data.states.step_from >= 0)
     past = space.process_residuals(values, states).errors[:, :steps]
@@ -64,7 +64,7 @@ def log_indices(
     shape = (len(values), *indices.shape)
     return means.reshape(shape), sds.reshape(shape)
 
-# %% ../../nbs/api/models/biomass_projection.ipynb #54e67f0d
+# %% ../../nbs/api/models/biomass_projection.ipynb #3f23d1fa
 DISCONTINUED_AFTER = 5
 
 
@@ -90,8 +90,9 @@ def future_indices(
     for suffix, index, last in zip(model.suffixes, indices, latest.year, strict=True):
         if latest.year.max() - last < DISCONTINUED_AFTER:
             columns[f"index{suffix}"] = index
-            for name in data.filter([f"se{suffix}", f"timing{suffix}"]):
-                columns[name] = data[name].iloc[last]
+            for name in f"se{suffix}", f"timing{suffix}":
+                if name in data:
+                    columns[name] = data[name].iloc[last]
     return pd.DataFrame(columns)
 
 # %% ../../nbs/api/models/biomass_projection.ipynb #a46668b5

@@ -252,7 +252,7 @@ def remaining_priors(
             remaining[role] = remaining.pop(role + kept[0])
     return remaining
 
-# %% ../../nbs/api/models/catch_and_index.ipynb #116aead2
+# %% ../../nbs/api/models/catch_and_index.ipynb #26e5716b
 class BiomassModel(StockModel):
     """A model of one stock's biomass, from catches and abundance indices.
 
@@ -533,7 +533,7 @@ class BiomassModel(StockModel):
         return Residuals(np.insert(errors, 0, np.nan, axis=1), values.sigma[:, None])
 
     def _usable_before(self, year: int) -> list[str]:
-        """The suffixes of the indices with enough values before `year`, not all equal."""
+        """The suffixes of indices with enough values before `year`, not all equal."""
         earlier = self.indices.value[:, self.years < year]
         known = [row[~np.isnan(row)] for row in earlier]
         return [

@@ -5,7 +5,6 @@
 # %% ../../nbs/api/models/depletion_priors.ipynb #35076fc4
 from __future__ import annotations
 
-import numbers
 from collections.abc import Mapping
 
 import numpy as np
@@ -69,7 +68,7 @@ def start_prior_from_data(catch: FloatArray, log_indices: FloatArray) -> Distrib
     log_sd = np.interp(effort, EARLY_EFFORTS, LOG_SDS)
     return stats.lognorm(log_sd, scale=median)
 
-# %% ../../nbs/api/models/depletion_priors.ipynb #282a1917
+# %% ../../nbs/api/models/depletion_priors.ipynb #74f87cb4
 def check_depletion_priors(stated: object, years: IntArray) -> dict[int, Distribution]:
     """The priors on depletion by year, with none of their mass below zero."""
     if not isinstance(stated, Mapping | None):
@@ -80,7 +79,7 @@ def check_depletion_priors(stated: object, years: IntArray) -> dict[int, Distrib
     least, most = INITIAL_DEPLETION_RANGE
     priors = {}
     for year, given in (stated or {}).items():
-        if not (isinstance(year, numbers.Real) and year in years):
+        if not (isinstance(year, int | float | np.number) and year in years):
             span = {"first": years[0], "last": years[-1]}
             raise InputError(Message("production.no_such_year", key=repr(year), **span))
         prior = check_prior(f"the depletion in {year}", given)
@@ -88,7 +87,7 @@ def check_depletion_priors(stated: object, years: IntArray) -> dict[int, Distrib
             words = describe_prior(prior)
             raise InputError(Message("production.not_a_share", year=year, prior=words))
         lowest, _ = prior.support()
-        priors[round(year)] = truncated(prior, 0, np.inf) if lowest < 0 else prior
+        priors[int(year)] = truncated(prior, 0, np.inf) if lowest < 0 else prior
     return priors
 
 # %% ../../nbs/api/models/depletion_priors.ipynb #06103b86

@@ -110,12 +110,13 @@ def equilibrium_depletion(rate: FloatArray, r: FloatArray, m: FloatArray) -> Flo
 # %% ../../nbs/api/models/production.ipynb #3afba939
 UNSTABLE_R = 2
 
-# %% ../../nbs/api/models/production.ipynb #737f75bf
+# %% ../../nbs/api/models/production.ipynb #3e501cdd
 @compiled
 def shape_with_peak(b_msy_over_k: float) -> float:
     """The m whose curve peaks at this share of K."""
     target = -1 / math.log(b_msy_over_k)
-    y = 1.65 * math.log(target)  # the solution is near this straight line
+    log_target = math.log(target)
+    y = 2 * log_target / (1 + log_target / 6)  # from the series about y = 0
     for _ in range(3):
         if abs(y) < 1e-7:  # Fox's curve, at which the step would be 0/0
             break
