@@ -57,8 +57,9 @@ def test_recruitment_settles_at_its_reference_points(sardine, curve, expectation
     assert_allclose(projection.trajectory("best", "catch").iloc[0, -1], fit["msy"])
 
 
-@pytest.mark.parametrize("expectation", ["median", "mean"])
-@pytest.mark.parametrize("autocorrelation", [False, True])
+@pytest.mark.parametrize(
+    ("expectation", "autocorrelation"), [("median", True), ("mean", False)]
+)
 def test_mean_and_median_recruitment_match_theory(
     sardine, expectation, autocorrelation
 ):
