@@ -1885,6 +1885,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                          'srbayes/models/salmon.py'),
                                        'srbayes.models.salmon.SalmonRun.negative_log_likelihood': ( 'api/models/salmon.html#salmonrun.negative_log_likelihood',
                                                                                                     'srbayes/models/salmon.py'),
+                                       'srbayes.models.salmon.SalmonRun.observations': ( 'api/models/salmon.html#salmonrun.observations',
+                                                                                         'srbayes/models/salmon.py'),
                                        'srbayes.models.salmon.SalmonRun.observed': ( 'api/models/salmon.html#salmonrun.observed',
                                                                                      'srbayes/models/salmon.py'),
                                        'srbayes.models.salmon.SalmonRun.observed_ranges': ( 'api/models/salmon.html#salmonrun.observed_ranges',

@@ -293,6 +293,14 @@ def test_the_command_writes_a_report_whose_script_repeats_it(tmp_path):
     )
 
 
+def test_runs_can_be_assessed_as_one_of_many_stocks():
+    runs = pink_runs(range(1961, 2020, 2)).assign(stock_id="pink")
+    options = {"recruitment_age": 2, "draws": 500, "seed": 1, "workers": 1}
+    row = sb.assess_stocks(runs, **options).loc["pink"]
+    assert row["observations"] == 60
+    assert row["goal_lower"] < row["goal_upper"]
+
+
 def test_the_change_in_quota_is_from_the_last_run():
     runs = pink_runs(range(1961, 2020, 2))
     advice = sb.assess(runs, recruitment_age=2, seed=1, draws=500).advice

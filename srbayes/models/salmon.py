@@ -137,7 +137,7 @@ def shows_density_dependence(spawners: FloatArray, recruits: FloatArray) -> bool
     line = stats.linregress(spawners, np.log(recruits / spawners), alternative="less")
     return bool(line.pvalue < 0.025)
 
-# %% ../../nbs/api/models/salmon.ipynb #8fc99791
+# %% ../../nbs/api/models/salmon.ipynb #f2e8ede2
 FEWEST_BROODS = 5  # as for any stock-recruitment curve
 FEWEST_AGE_SAMPLES = 5  # with fewer, the priors say how much broods differ
 
@@ -215,6 +215,11 @@ class SalmonRun(SpawnerModel):
         """The run of each year that has both an escapement and a harvest."""
         table = self._table.set_index("year")
         return (table["spawners"] + table["catch"]).dropna().to_frame("run")
+
+    @property
+    def observations(self) -> int:
+        """How many counts of escapement and of harvest there are."""
+        return int(self._table[["spawners", "catch"]].count().sum())
 
     @property
     def _parents(self) -> FloatArray:
