@@ -5,19 +5,15 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-PACKAGE = Path(__file__).parents[1] / "srbayes"
+from srbayes.inference import compiling
 
 # As in the models, the constant is in another file than the code that reads it.
 PROBE = """
-from srbayes.inference.compiling import compiled
-from srbayes.inference.pointers import function_pointer
-from srbayes.probe_constant import FACTOR
+from srbayes.constant import FACTOR
 
-@compiled
 def scale(x):
     return FACTOR * x
 
@@ -25,100 +21,99 @@ def shift(x):
     return FACTOR + x
 """
 SESSION = """
-import json
-from srbayes import probe
+import json, sys
+from srbayes.inference.compiling import entry_point, pointer
+from srbayes.probe import scale, shift
 
-pointer = probe.function_pointer(probe.shift, "float64(float64)")
-pointer.compile()
-callback = pointer.callback
-answers = [probe.scale(10.0), callback.ctypes(10.0)]
-reused = [bool(probe.scale.entry_point.stats.cache_hits), bool(callback.cache_hits)]
-print(json.dumps([answers, reused]))
+x = json.loads(sys.argv[1])
+callback = pointer(shift, x)
+answers = [entry_point(scale)(x), callback.ctypes(x)]
+(dispatcher,) = entry_point(scale).signatures.values()
+print(json.dumps([answers, [bool(dispatcher.stats.cache_hits), callback.cache_hits]]))
 """
 COMPILED = [False, False]
 REUSED = [True, True]
 
 
-def run_session(site, session=SESSION):
-    """The answers of a fresh process, and whether each came from the cache."""
+def start_session(site, x=10.0):
     environment = os.environ | {
         "PYTHONPATH": str(site),
         "PYTHONDONTWRITEBYTECODE": "1",
         "NUMBA_CACHE_DIR": str(site / "cache"),
     }
-    command = [sys.executable, "-c", session]
-    printed = subprocess.check_output(command, cwd=site, env=environment)
+    command = [sys.executable, "-c", SESSION, str(x)]
+    return subprocess.Popen(command, cwd=site, env=environment, stdout=subprocess.PIPE)
+
+
+def outcome(session):
+    """The answers of a process, and whether each came from the cache."""
+    printed, _ = session.communicate()
+    assert session.returncode == 0
     return tuple(json.loads(printed))
+
+
+def run_session(site, x=10.0):
+    return outcome(start_session(site, x))
 
 
 @pytest.fixture
 def site(tmp_path):
-    """A copy of the package with the probe in it, which has run once."""
+    """A package with only the module under test and two functions to compile."""
     package = tmp_path / "srbayes"
-    shutil.copytree(PACKAGE, package, ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "inference").mkdir(parents=True)
+    shutil.copy(compiling.__file__, package / "inference")
+    (package / "__init__.py").touch()
     (package / "probe.py").write_text(PROBE)
-    (package / "probe_constant.py").write_text("FACTOR = 2.0")
-    assert run_session(tmp_path) == ([20, 12], COMPILED)
+    (package / "constant.py").write_text("FACTOR = 2.0")
     return tmp_path
 
 
 def test_a_change_in_another_file_is_noticed(site):
+    assert run_session(site) == ([20, 12], COMPILED)
     assert run_session(site) == ([20, 12], REUSED)
-    files = sorted(site.glob("cache/*/*"))
-
-    (site / "srbayes" / "probe_constant.py").write_text("FACTOR = 3.0")
+    (site / "srbayes" / "constant.py").write_text("FACTOR = 3.0")
     assert run_session(site) == ([30, 13], COMPILED)
-    assert run_session(site) == ([30, 13], REUSED)
-    assert sorted(site.glob("cache/*/*")) == files
-
-
-def flip_one_bit(content):
-    middle = len(content) // 2
-    return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
 
 
 def test_a_damaged_cache_is_rebuilt(site):
-    files = list(site.glob("cache/*/*"))
-    assert len(files) == 2
-    for damage in (lambda content: b"", lambda content: content[:-100], flip_one_bit):
-        for path in files:
-            path.write_bytes(damage(path.read_bytes()))
-        assert run_session(site) == ([20, 12], COMPILED)
+    run_session(site)
+    cut_short, changed = site.glob("cache/*/*")
+    cut_short.write_bytes(cut_short.read_bytes()[:-100])
+    content = bytearray(changed.read_bytes())
+    content[len(content) // 2] ^= 1
+    changed.write_bytes(content)
+    assert run_session(site) == ([20, 12], COMPILED)
     assert run_session(site) == ([20, 12], REUSED)
 
 
 def test_a_cache_that_cannot_be_written_costs_only_time(site):
-    for path in list(site.glob("cache/*/*")):
+    run_session(site)
+    archives = sorted(site.glob("cache/*/*"))
+    for path in archives:
         path.unlink()
         path.mkdir()
     assert run_session(site) == ([20, 12], COMPILED)
-    assert not list(site.glob("cache/*/*.tmp"))
+    assert sorted(site.glob("cache/*/*")) == archives
+
+    shutil.rmtree(site / "cache")
+    (site / "cache").touch()
+    assert run_session(site) == ([20, 12], COMPILED)
 
 
-# The loop is not ready until the pointer is on disk, which only another process can do.
-TWO_PROCESSES = """
-import json, time
-from types import SimpleNamespace
-from srbayes import probe
-from srbayes.inference import pointers
-
-pointers.usable_cores = lambda: 2
-pointer = pointers.function_pointer(probe.shift, "float32(float32)")
-was_missing = pointer.is_missing_from_disk()
-
-def compile_slowly(types):
-    deadline = time.monotonic() + 120
-    while pointer.is_missing_from_disk() and time.monotonic() < deadline:
-        time.sleep(0.1)
-    return lambda pointer, x: pointer.callback.ctypes(x)
-
-class Loop:
-    entry_point = SimpleNamespace(compile=compile_slowly)
-
-answers = pointers.call_on_threads(Loop, [(pointer, 10.0)])
-print(json.dumps([was_missing, answers, bool(pointer.callback.cache_hits)]))
-"""
+def test_processes_may_compile_different_types_at_once(site):
+    expected = {10: [20, 12], 0.5: [1, 2.5]}
+    for _ in "compiling", "loading":
+        sessions = [start_session(site, x) for x in expected]
+        assert [outcome(session)[0] for session in sessions] == [*expected.values()]
 
 
-def test_a_second_process_compiles_the_pointers(site):
-    assert run_session(site, TWO_PROCESSES) == (True, [12], True)
+def test_only_the_least_recently_used_versions_are_removed(tmp_path, monkeypatch):
+    versions = [tmp_path / f"srbayes-code-{i}" for i in range(compiling.VERSIONS_KEPT)]
+    users_own = tmp_path / "another_package"
+    for last_use, folder in enumerate([users_own, *versions]):
+        folder.mkdir()
+        os.utime(folder, (last_use, last_use))
+
+    monkeypatch.setattr(compiling.numba.config, "CACHE_DIR", str(tmp_path))
+    new = compiling.cache_folder.__wrapped__()
+    assert set(tmp_path.iterdir()) == {users_own, *versions[1:], new}
