@@ -27,7 +27,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import stats
-from srbayes.inference.problem import to_coordinates
 
 import srbayes as sb
 from srbayes.inference.fit import Fit
@@ -101,13 +100,14 @@ def judge_beta_profile(fit: Fit) -> dict[str, bool]:
     It has one optimum, so two refits tell whether the interval holds the truth, and 0.
     """
     beta = ProfiledQuantity(fit.model, "beta")
-    (start,) = to_coordinates(fit.model, fit.values)
+    (start,) = fit.model.to_coordinates(fit.values)
+    box = fit.model.search_box
 
     def is_in_interval(refit: Optimum) -> bool:
         return 2 * (refit.nll - fit.nll) < stats.chi2(1).ppf(0.95)
 
-    at_truth = beta.refit(float(beta.scale.position(BETA)), start, beta.box)
-    at_zero = beta.refit(float(beta.scale.position(0)), start, beta.box)
+    at_truth = beta.refit(float(beta.position(BETA)), start, box)
+    at_zero = beta.refit(float(beta.position(0)), start, box)
     return {
         "too low": not is_in_interval(at_truth) and fit["beta"] < BETA,
         "too high": not is_in_interval(at_truth) and fit["beta"] > BETA,

@@ -26,19 +26,19 @@ def negative_log_likelihood(
 def main() -> None:
     data = sb.datasets.load("gulf_of_california_sardine")
     fit = sb.Recruitment(data).fit()
+    fit.bootstrap(2, seed=1)  # loads the machine code
     start = time.process_time()
     beta = fit.bootstrap(REPLICATES, seed=1)["beta"].ravel()
     ours = time.process_time() - start
 
-    tables = fit.model.simulate(
-        fit.values[0], fit.states[0], REPLICATES, np.random.default_rng(1), False
-    )
+    rng = np.random.default_rng(1)
+    simulations = fit.model.simulate(fit.values, fit.states, REPLICATES, rng, False)
     origin = [np.log(fit["alpha"]), fit["beta"], np.log(fit["sigma"])]
     spawners = data["spawners"].to_numpy()
     start = time.process_time()
     looped = [
-        optimize.minimize(negative_log_likelihood, origin, (spawners, table[0])).x[1]
-        for table in tables
+        optimize.minimize(negative_log_likelihood, origin, (spawners, row)).x[1]
+        for row in simulations.observations
     ]
     theirs = time.process_time() - start
 

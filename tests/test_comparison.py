@@ -8,11 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import srbayes as sb
-from srbayes.inference.average import draws_by_model
 from srbayes.inference.comparison import leave_one_out
-from srbayes.inference.grid import grid_posterior
-
-pytestmark = pytest.mark.filterwarnings("ignore::srbayes.errors.AssessmentWarning")
+from srbayes.models.base import stock_draws
 
 
 @pytest.fixture(scope="module")
@@ -53,9 +50,10 @@ def test_psis_agrees_with_refitting(ricker, options):
     held = {"beta": ricker.fit()["beta"]} if options else {}
     table = leave_one_out(model.grid(draws=4000, seed=1, **held)).set_index("year")
     for year in table.index[[0, 5, 12, -1]]:
-        gapped = model.table.copy()
-        gapped[model.observed_rows[0], model.years == year] = np.nan
-        rest = grid_posterior(model.with_table(gapped), held, 10_000, 2)
+        data = model.data
+        gapped = data.assign(recruits=data["recruits"].mask(data["year"] == year))
+        reduced = model.replace(data=gapped, priors=model.priors)
+        rest = reduced.grid(draws=10_000, seed=2, **held)
         reduced_nll, _ = rest.model.negative_log_likelihood(rest.values)
         full_nll, _ = model.negative_log_likelihood(rest.values)
         elpd = np.log(np.exp(reduced_nll - full_nll).mean())
@@ -104,7 +102,7 @@ def test_fits_are_averaged_by_their_weights(fits):
     average = sb.average(fits)
     weights = special.softmax([-fit.aicc / 2 for fit in fits])
     assert_allclose(average["msy"], weights @ [fit["msy"] for fit in fits])
-    shares = [len(part.values) / 1000 for part in draws_by_model(average)]
+    shares = [len(part.values) / 1000 for part in stock_draws(average)]
     assert_allclose(shares, weights, atol=1e-3)
     assert not {"alpha", "beta", "sigma"} & set(average.keys())
 
@@ -114,7 +112,7 @@ def test_draws_are_a_mixture(grids):
     average = pickle.loads(pickle.dumps(original))
     by_model = [
         model.quantities(values, states)["s_msy"]
-        for model, values, states in draws_by_model(average)
+        for model, values, states in stock_draws(average)
     ]
     assert [len(draws) for draws in by_model] == [1000, 3000]
     assert_allclose(np.concatenate(by_model), average["s_msy"].ravel())

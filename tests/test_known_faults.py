@@ -9,7 +9,7 @@ import srbayes as sb
 from srbayes.checks.refits import run_refit
 from srbayes.inference.bootstrap import refit
 from srbayes.inference.posterior import convergence_cautions, failed_quantities
-from srbayes.inference.state_space import Simulations
+from srbayes.inference.simulation import Simulations
 from srbayes.rules import ConstantCatch
 from srbayes.studies.reassessment import reassess
 

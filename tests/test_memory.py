@@ -11,8 +11,7 @@ import srbayes as sb
 from srbayes import memory
 from srbayes.advice import decision_table as table
 from srbayes.advice import projection as running
-from srbayes.inference import bootstrap, grid
-from srbayes.sampler import chains
+from srbayes.inference import bootstrap, posterior
 from srbayes.studies import closed_loop
 
 RULES = {rate: sb.rules.ConstantRate(rate) for rate in (0.05, 0.1, 0.15)}
@@ -41,7 +40,7 @@ def posteriors(hake):
 WORK = {
     # With fewer draws, the peak is that of the warm-up, which does not grow.
     "sample": (
-        chains,
+        posterior,
         lambda p, n: p.model.sample(
             2000 * n, chains=8, max_iterations=2000 * n, seed=1
         ),
@@ -67,7 +66,7 @@ SALMON_WORK = {
             p, RULES[0.1], 200, draws=1000 * n, measurement="forecast", seed=1
         ).risk(),
     ),
-    "grid": (grid, lambda p, n: p.model.grid(draws=10_000 * n, **held(p), seed=1)),
+    "grid": (posterior, lambda p, n: p.model.grid(draws=10_000 * n, **held(p), seed=1)),
     "bootstrap": (bootstrap, lambda p, n: p.model.fit().bootstrap(2000 * n, seed=1)),
     "loop": (
         closed_loop,
@@ -80,8 +79,8 @@ CASES = [("hake", name) for name in WORK]
 CASES += [("salmon", name) for name in ("sample", "one year", *SALMON_WORK)]
 
 
-def held(posterior):
-    return {name: np.median(posterior[name]) for name in ("beta", "sigma")}
+def held(draws):
+    return {name: np.median(draws[name]) for name in ("beta", "sigma")}
 
 
 @pytest.fixture(autouse=True)

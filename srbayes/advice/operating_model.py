@@ -25,8 +25,8 @@ from srbayes.errors import (
 )
 from ..inference.average import Average
 from ..inference.compiling import FloatArray
-from ..inference.noise import autocorrelated
 from ..inference.results import Result
+from ..inference.simulation import autocorrelated
 from ..messages import Caution, Message
 from ..models.base import StockDraws, stock_draws
 from ..models.population import AS_FITTED, Population, estimate_from_draws

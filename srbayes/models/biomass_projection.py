@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..inference.compiling import FloatArray
 from ..inference.equations import Records
-from ..inference.noise import autocorrelated
+from ..inference.simulation import autocorrelated
 from ..inference.state_space import StateSpace, Stocks
 from ..messages import Caution
 from .population import AS_FITTED, Population, future_deviations

@@ -30,12 +30,12 @@ from srbayes.inference.equations import (
     records,
 )
 from ..inference.model import Parameter
+from ..inference.one_step import one_step_residuals
 from srbayes.inference.state_space import (
     Residuals,
     StateSpace,
     Stocks,
     last_two,
-    one_step_residuals,
 )
 from ..messages import Caution, Message
 from srbayes.models.base import (

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..inference.compiling import FloatArray
-from ..inference.noise import draw_errors
+from ..inference.simulation import draw_errors
 from ..messages import Caution, Message
 from ..rules import Estimate
 

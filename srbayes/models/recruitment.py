@@ -30,14 +30,10 @@ from srbayes.inference.equations import (
     records,
 )
 from ..inference.model import Parameter
-from ..inference.noise import draw_errors
+from ..inference.one_step import one_step_residuals
 from ..inference.results import evenly_spaced
-from srbayes.inference.state_space import (
-    Residuals,
-    Simulations,
-    StateSpace,
-    one_step_residuals,
-)
+from ..inference.simulation import Simulations, draw_errors
+from ..inference.state_space import Residuals, StateSpace
 from ..messages import Caution, Message, Severity
 from srbayes.models.base import (
     AdvicePlan,

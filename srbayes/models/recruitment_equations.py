@@ -25,7 +25,8 @@ from srbayes.inference.equations import (
     record_type,
 )
 from ..inference.model import Parameter
-from ..inference.state_space import Simulations, StateSpace
+from ..inference.simulation import Simulations
+from ..inference.state_space import StateSpace
 from .curves import CUSHING, HOCKEY_STICK, RICKER, log_density_dependence
 from .regression import Pairs, pairs_in
 from .spawner_status import true_log_spawners

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..inference.compiling import FloatArray, IntArray
 from ..inference.equations import Records
-from ..inference.noise import autocorrelated
+from ..inference.simulation import autocorrelated
 from ..inference.state_space import as_numbers
 from ..messages import Caution, Message
 from .population import Population, future_deviations

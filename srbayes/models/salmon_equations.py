@@ -24,7 +24,7 @@ from srbayes.inference.gradient import (
     term,
 )
 from ..inference.model import Parameter
-from ..inference.noise import autocorrelated
+from ..inference.simulation import autocorrelated
 from .curves import RICKER, log_density_dependence
 from .recruitment_equations import lognormal_parameter, rho_parameter
 from .spawner_status import recruitment_log_sd

@@ -19,7 +19,7 @@ from srbayes.advice.operating_model import (
 )
 from ..errors import InputError, check_choice
 from ..inference.compiling import FloatArray
-from ..inference.noise import autocorrelated
+from ..inference.simulation import autocorrelated
 from ..models.life_history import HIGHEST_F, BevertonHoltStock, LifeHistory, ogive
 from ..models.population import Population
 
