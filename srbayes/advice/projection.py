@@ -415,7 +415,7 @@ def named_rules(rules: Rules) -> dict[Any, Rule]:
         )
     return by_name
 
-# %% ../../nbs/api/advice/projection.ipynb #c372a8b1
+# %% ../../nbs/api/advice/projection.ipynb #a45096c2
 def numbers_in_years(rule_count: int, settings: ProjectionSettings) -> int:
     """How many numbers one future holds for its projected years."""
     shared_arrays = 7 if settings.measurement == FORECAST else 5
@@ -428,7 +428,7 @@ def _check_size(
     """Refuse a projection that would not fit in memory."""
     by_model = stock_draws(result)
     history = max(len(draws.model.years) for draws in by_model)
-    in_set_up = 5 * history + max(draws.states[0].size for draws in by_model)
+    in_set_up = 6 * history + max(draws.states[0].size for draws in by_model)
     at_end = 2 * history + numbers_in_years(rule_count, settings)
     parameters_and_reference_points = 40
     check_memory(
