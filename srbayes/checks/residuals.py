@@ -23,8 +23,8 @@ from ..models.base import StockDraws, StockModel, stock_model
 # %% auto #0
 __all__ = ['Verdict', 'CAUTION_P', 'FAIL_P', 'FEWEST_FOR_RUNS', 'FEWEST_PAIRS', 'NEGLIGIBLE_RANGE', 'FEWEST_FOR_ONE_STEP',
            'P_COLUMNS', 'FEWEST_FOR_POWER', 'LARGE_SIGMA', 'Finding', 'not_applicable', 'grade', 'runs_test',
-           'check_residuals', 'one_step_residuals', 'Autocorrelation', 'usual_spacing', 'autocorrelation',
-           'one_step_tests', 'check_one_step', 'predictive_p_values', 'check_predictive', 'check_process_deviations']
+           'check_residuals', 'one_step_table', 'Autocorrelation', 'usual_spacing', 'autocorrelation', 'one_step_tests',
+           'check_one_step', 'predictive_p_values', 'check_predictive', 'check_process_deviations']
 
 # %% ../../nbs/api/checks/residuals.ipynb #ee7cb398
 Verdict = Literal["pass", "caution", "fail", "not run"]
@@ -122,8 +122,8 @@ def check_residuals(result: Result) -> Finding:
     verdict = grade(caution=p_value < CAUTION_P, fail=p_value < FAIL_P / len(p_values))
     return Finding(verdict, text, model.diagnostic_plan.residual_remedy, table)
 
-# %% ../../nbs/api/checks/residuals.ipynb #87b340f5
-def one_step_residuals(result: Result) -> pd.DataFrame:
+# %% ../../nbs/api/checks/residuals.ipynb #fc6ff56d
+def one_step_table(result: Result) -> pd.DataFrame:
     """The mean residuals: a row a year and a column a series, with NaN in a gap."""
     model, values, states = _draws_to_check(result, most=300)
     by_series = model.one_step_residuals(values, states)
@@ -181,14 +181,14 @@ def one_step_tests(residuals: pd.DataFrame) -> pd.DataFrame:
     columns = ["points", "mean", "sd", "autocorrelation", *P_COLUMNS]
     return pd.DataFrame(rows, residuals.columns.rename("series"), columns)
 
-# %% ../../nbs/api/checks/residuals.ipynb #7cbe6fc6
+# %% ../../nbs/api/checks/residuals.ipynb #012ac2d5
 # Below this, even a correlation of 0.5 is not significant as one of three tests.
 FEWEST_FOR_POWER = 20
 
 
 def check_one_step(result: Result) -> Finding:
     """The tests of bias, autocorrelation and normality, on each series' residuals."""
-    residuals = one_step_residuals(result)
+    residuals = one_step_table(result)
     table = one_step_tests(residuals)
     p_values = pd.concat({test: table[test] for test in P_COLUMNS}).dropna()
     if p_values.empty:

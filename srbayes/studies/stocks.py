@@ -183,7 +183,7 @@ def option_columns(settings: RunSettings) -> dict[str, Any]:
             columns[f"option_{name}"] = cell
     return columns
 
-# %% ../../nbs/api/studies/stocks.ipynb #e4196689
+# %% ../../nbs/api/studies/stocks.ipynb #c8f251e4
 Row = dict[str, Any]  # one assessment's results, by the name of their column
 
 
@@ -199,7 +199,7 @@ def _status_columns(posterior: Posterior) -> Row:
 
 def _estimate_columns(posterior: Posterior, names: Iterable[str]) -> Row:
     """The median and the 95% interval of each of these quantities."""
-    row = {}
+    row: Row = {}
     for name in names:
         _, _, lower, median, upper = summary_statistics(posterior[name].ravel(), 0.95)
         row |= {name: median, f"{name}_lower": lower, f"{name}_upper": upper}
