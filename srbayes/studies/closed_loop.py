@@ -41,7 +41,7 @@ from ..memory import check_memory
 from ..messages import Caution, Message
 from ..models.base import StockModel, stock_draws
 from ..models.families import check_options, model_family, recommended_model
-from ..models.population import TINY, with_draws_of
+from ..models.population import DRAWS_FOR_PERCENTILES, TINY, with_draws_of
 from ..parallel import progress_bar, run_jobs
 from ..rules import Estimate, Rule
 from srbayes.studies.reassessment import (
@@ -103,7 +103,7 @@ def assessment_model(truth: StockModel, assessment: AssessmentChoice) -> StockMo
         )
     return assessment.replace(data=truth.data[list(assessment.data.columns)])
 
-# %% ../../nbs/api/studies/closed_loop.ipynb #c941d353
+# %% ../../nbs/api/studies/closed_loop.ipynb #43fa59a4
 class Trial(NamedTuple):
     """All that the rules of one test have in common."""
 
@@ -125,10 +125,12 @@ def _trial_on_fitted(
     cautions = projection_cautions(result, operating_model)
     model = assessment_model(heaviest_model(result), assessment)
     if method == "posterior":
-        if not (isinstance(result, Posterior) and result.model is model):
-            result = model.sample(seed=settings.seed, progress=False)
+        if isinstance(result, Posterior) and result.model is model:
+            posterior = result
+        else:
+            posterior = model.sample(seed=settings.seed, progress=False)
         assess = partial(resample, model, settings.seed)
-        first = posterior_output(result, settings.seed)
+        first = posterior_output(posterior, settings.seed)
     else:
         fit = maximise_likelihood(model)
         assess = partial(refit, model, fit.values)
@@ -141,7 +143,10 @@ def _trial_on_fitted(
         if model.stated_priors or model.open_question():
             cautions.append(Caution("studies.no_priors_in_refits"))
     firsts = [first] * settings.draws
-    return Trial(operating_model, assess, firsts, operating_model.estimate, cautions)
+    # A percentile of the few replicates would put the same error in all their quotas.
+    many = replace(settings, draws=DRAWS_FOR_PERCENTILES, years=1)
+    today = build_operating_model(result, many).estimate
+    return Trial(operating_model, assess, firsts, today, cautions)
 
 
 def _trial_on_simulated(
