@@ -10,7 +10,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint $(LOCK)
 
 DENSITY := srbayes/models/salmon_density.py
 
-.PHONY: run test lint compile export docs preview quarto lab lock
+.PHONY: run test lint export docs preview quarto lab lock
 
 run: .venv/run.stamp
 	$(BIN)/srbayes assess $(ARGS)
@@ -19,7 +19,7 @@ run: .venv/run.stamp
 # The built site is tested where Quarto and Chromium are installed.
 # Two workers fill the cores, so only the tests of threads start any.
 test: .venv/dev.stamp
-	$(MAKE) -j 2 lint compile
+	$(MAKE) -j 2 compile-production compile-recruitment lint
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/dev.stamp
@@ -28,8 +28,8 @@ lint: .venv/dev.stamp
 	$(BIN)/python tests/lint.py
 	$(BIN)/mypy
 
-compile: .venv/dev.stamp
-	$(BIN)/python tests/warm_up.py
+compile-%: .venv/dev.stamp
+	$(BIN)/python tests/warm_up.py $*
 
 # The salmon model's density and gradient are generated from its exported equations.
 export: .venv/dev.stamp

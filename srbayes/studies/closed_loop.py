@@ -103,7 +103,7 @@ def assessment_model(truth: StockModel, assessment: AssessmentChoice) -> StockMo
         )
     return assessment.replace(data=truth.data[list(assessment.data.columns)])
 
-# %% ../../nbs/api/studies/closed_loop.ipynb #43fa59a4
+# %% ../../nbs/api/studies/closed_loop.ipynb #e576f3e4
 class Trial(NamedTuple):
     """All that the rules of one test have in common."""
 
@@ -125,13 +125,15 @@ def _trial_on_fitted(
     cautions = projection_cautions(result, operating_model)
     model = assessment_model(heaviest_model(result), assessment)
     if method == "posterior":
-        if isinstance(result, Posterior) and result.model is model:
-            posterior = result
-        else:
-            posterior = model.sample(seed=settings.seed, progress=False)
+        if not (isinstance(result, Posterior) and result.model is model):
+            result = model.sample(seed=settings.seed, progress=False)
         assess = partial(resample, model, settings.seed)
-        first = posterior_output(posterior, settings.seed)
+        first = posterior_output(result, settings.seed)
+        today = operating_model.estimate
     else:
+        # A percentile of the few replicates would put one error in all of their quotas.
+        many = replace(settings, draws=DRAWS_FOR_PERCENTILES, years=1)
+        today = build_operating_model(result, many).estimate
         fit = maximise_likelihood(model)
         assess = partial(refit, model, fit.values)
         first = Reassessment(assessment_output(model, fit.values))
@@ -143,9 +145,6 @@ def _trial_on_fitted(
         if model.stated_priors or model.open_question():
             cautions.append(Caution("studies.no_priors_in_refits"))
     firsts = [first] * settings.draws
-    # A percentile of the few replicates would put the same error in all their quotas.
-    many = replace(settings, draws=DRAWS_FOR_PERCENTILES, years=1)
-    today = build_operating_model(result, many).estimate
     return Trial(operating_model, assess, firsts, today, cautions)
 
 
