@@ -24,9 +24,9 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 # %% auto #0
-__all__ = ['Item', 'Answer', 'SECONDS_WORTH_WORKERS', 'usable_cores', 'run_on_threads', 'progress_bar', 'run_jobs']
+__all__ = ['Item', 'Answer', 'SECONDS_WORTH_WORKERS', 'usable_cores', 'Threads', 'progress_bar', 'run_jobs']
 
-# %% ../nbs/api/parallel.ipynb #937e2335
+# %% ../nbs/api/parallel.ipynb #b86bed41
 # A worker sets this, so as to leave the other cores to the other workers.
 _IS_WORKER = ContextVar("is_worker", default=False)
 
@@ -40,15 +40,19 @@ def usable_cores() -> int:
     return 1 if _IS_WORKER.get() else int(cores)
 
 
-def run_on_threads(
-    function: Callable[[Item], Answer], items: Sequence[Item]
-) -> list[Answer]:
-    """`function` of each item, in order. No thread outlasts the call."""
-    thread_count = min(usable_cores(), len(items))
-    if thread_count <= 1:
-        return [function(item) for item in items]
-    with ThreadPoolExecutor(thread_count) as pool:
-        return list(pool.map(function, items))
+class Threads:
+    """A thread for each usable core. They end when this object is dropped."""
+
+    def __init__(self) -> None:
+        cores = usable_cores()
+        self._pool = ThreadPoolExecutor(cores) if cores > 1 else None
+
+    def run(
+        self, function: Callable[[Item], Answer], items: Sequence[Item]
+    ) -> list[Answer]:
+        """`function` of each item, in order."""
+        apply = map if self._pool is None else self._pool.map
+        return list(apply(function, items))
 
 # %% ../nbs/api/parallel.ipynb #53723299
 def progress_bar(total: int, description: str, shown: bool | None) -> tqdm[Any]:
