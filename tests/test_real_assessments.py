@@ -46,3 +46,13 @@ def test_a_mode_that_only_the_particle_move_reaches_is_found(outside):
     by_importance_sampling = 0.433  # from benchmarks/peers/importance.py, ESS 5,000
     assert posterior.converged
     assert_allclose((posterior["r"] < 0.42).mean(), by_importance_sampling, atol=0.035)
+
+
+def test_chains_that_have_yet_to_find_a_second_mode_do_not_pass(outside):
+    """With this seed, two short rounds would both stay where r has a median of 0.31."""
+    stocks = pd.read_csv(outside / "collections" / "cmsy_europe_catch_index.csv")
+    pouting = stocks.query("stockid == 'TRISLUS_BA'").drop(columns="stockid")
+    posterior = sb.Production(pouting).sample(seed=1, max_iterations=40_000)
+    by_importance_sampling = 0.42
+    is_right = abs(np.median(posterior["r"]) - by_importance_sampling) < 0.05
+    assert is_right or not posterior.converged

@@ -33,7 +33,7 @@ from .target import Point, some_of
 from .warm_up import particles_from_prior, retune, temper, tune
 
 # %% auto #0
-__all__ = ['LEAST_ITERATIONS', 'ESCALATIONS', 'DRAWS_RANGE', 'MOST_ITERATIONS', 'Chains', 'MixtureChains', 'Round',
+__all__ = ['LEAST_ITERATIONS', 'PARTICLE_CHANCES', 'DRAWS_RANGE', 'MOST_ITERATIONS', 'Chains', 'MixtureChains', 'Round',
            'is_near_miss', 'run_rounds', 'sample_posterior', 'load_sampler']
 
 # %% ../../nbs/api/sampler/chains.ipynb #3bc7abc8
@@ -49,11 +49,10 @@ class Chains(Protocol):
     def retune(self, coordinates: FloatArray, states: FloatArray) -> None:
         """Learn from the rows of a round that failed, and prepare for a new one."""
 
-# %% ../../nbs/api/sampler/chains.ipynb #03afa6fb
+# %% ../../nbs/api/sampler/chains.ipynb #3b68e60e
 # The least iterations of a chain, with no random-walk moves and with one in each.
 LEAST_ITERATIONS = (2000, 5000)
-# The growth of the thinning, and the chance of the particle move, in each later round.
-ESCALATIONS = ((1, 0.0), (1, 0.1), (3, 0.2))
+PARTICLE_CHANCES = (0.0, 0.1, 0.2)  # of the particle move, in each later round
 
 
 class MixtureChains:
@@ -89,7 +88,9 @@ class MixtureChains:
     def retune(self, coordinates: FloatArray, states: FloatArray) -> None:
         """Refit the proposal, and make the next round more thorough."""
         runner = self._runner
-        growth, probability = ESCALATIONS[min(self._failures, len(ESCALATIONS) - 1)]
+        has_tried_all = self._kernel.particle_probability > 0 or self._failures >= 2
+        growth = 3 if has_tried_all else 1
+        probability = PARTICLE_CHANCES[min(self._failures, len(PARTICLE_CHANCES) - 1)]
         probability = max(probability, self._kernel.particle_probability)
         if not runner.target.data.has_process_error:
             probability = 0.0
