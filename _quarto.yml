@@ -160,39 +160,21 @@ website:
         contents:
           - section: Tables
             contents:
-              - api/tables/headers.ipynb
-              - api/tables/topics.ipynb
-              - api/tables/precision.ipynb
-              - api/tables/frames.ipynb
-              - api/tables/hints.ipynb
-              - api/tables/columns.ipynb
-              - api/tables/series.ipynb
-              - api/tables/cells.ipynb
-              - api/tables/options.ipynb
-              - api/tables/formulas.ipynb
-              - api/tables/decoding.ipynb
-              - api/tables/splitting.ipynb
-              - api/tables/across.ipynb
-              - api/tables/header_rows.ipynb
-              - api/tables/footers.ipynb
-              - api/tables/locating.ipynb
-              - api/tables/parsing.ipynb
-              - api/tables/decimal_years.ipynb
-              - api/tables/layouts.ipynb
-              - api/tables/long.ipynb
-              - api/tables/choices.ipynb
-              - api/tables/standard.ipynb
-              - api/tables/stocks.ipynb
-              - api/tables/spare.ipynb
-              - api/tables/left_out.ipynb
-              - api/tables/runs.ipynb
-              - api/tables/age_samples.ipynb
-              - api/tables/run_counts.ipynb
-              - api/tables/suggestions.ipynb
-              - api/tables/indices.ipynb
-              - api/tables/catches.ipynb
-              - api/tables/pairs.ipynb
               - api/tables/files.ipynb
+              - api/tables/grid.ipynb
+              - api/tables/layout.ipynb
+              - api/tables/headers.ipynb
+              - api/tables/roles.ipynb
+              - api/tables/pairing.ipynb
+              - api/tables/cells.ipynb
+              - api/tables/rows.ipynb
+              - api/tables/standard.ipynb
+              - api/tables/joining.ipynb
+              - api/tables/unused.ipynb
+              - api/tables/catches.ipynb
+              - api/tables/broods.ipynb
+              - api/tables/pairs.ipynb
+              - api/tables/runs.ipynb
               - api/tables/source.ipynb
           - section: Plots
             contents:

@@ -18,7 +18,10 @@ setup(
     keywords=settings["keywords"].split(),
     python_requires=f">={settings['min_python']}",
     install_requires=settings["requirements"].strip().splitlines(),
-    extras_require={"dev": settings["dev_requirements"].strip().splitlines()},
+    extras_require={
+        extra: settings[f"{extra}_requirements"].strip().splitlines()
+        for extra in ("r", "dev")
+    },
     entry_points={"console_scripts": settings["console_scripts"].split()},
     packages=[*find_packages(include=["srbayes", "srbayes.*"]), "srbayes.data"],
     package_dir={"srbayes": "srbayes", "srbayes.data": "data"},

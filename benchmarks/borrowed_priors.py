@@ -32,7 +32,7 @@ from srbayes.studies.borrowing import (
     pool,
     stock_likelihood,
 )
-from srbayes.tables.stocks import split_stocks
+from srbayes.tables.standard import split_stocks
 
 FITTED_YEARS = 10
 CURVE_OF = {"exponent": "cushing", "alpha": "ricker"}

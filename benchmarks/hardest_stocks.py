@@ -30,7 +30,7 @@ from real_stocks import COLLECTIONS, SCHAEFER
 import srbayes as sb
 from srbayes.parallel import progress_bar, run_jobs
 from srbayes.studies.stocks import RunSettings, assess_stock
-from srbayes.tables.stocks import split_stocks
+from srbayes.tables.standard import split_stocks
 
 STOCK_COUNT = 10
 # The probability below each of a quantity's columns, by the suffix of its name.

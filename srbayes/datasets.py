@@ -51,10 +51,7 @@ def _unknown_name_error(name: object, known_names: list[str]) -> InputError:
         "sb.datasets.catalog() describes them all."
     )
 
-# %% ../nbs/api/datasets.ipynb #e66d00d3
-_MODELLED = ("catch", "index", "spawners", "recruits", "cv_", "age_")
-
-
+# %% ../nbs/api/datasets.ipynb #df647116
 def load(name: str) -> pd.DataFrame:
     """Load a bundled data set.
 
@@ -92,9 +89,6 @@ def load(name: str) -> pd.DataFrame:
     measurements = [column for column in frame.columns if column != "year"]
     frame = frame.astype(dict.fromkeys(measurements, float))
     frame.attrs = {"name": name, "units": entry["units"]}
-    covariates = [name for name in measurements if not name.startswith(_MODELLED)]
-    if covariates:  # a model that leaves these out needs no caution
-        frame.attrs["optional"] = tuple(covariates)
     if "lag" in entry:
         frame.attrs["lag"] = entry["lag"]
     return frame

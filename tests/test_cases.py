@@ -1,6 +1,7 @@
 """The forms of real files, in the invented files of tests/cases, and their like."""
 
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +15,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import srbayes as sb
-from srbayes.models.families import model_family
+from srbayes.models.families import make_model, model_family
 from srbayes.tables.catches import catch_table
-from srbayes.tables.pairs import NO_YEARS
-from srbayes.tables.stocks import split_stocks
+from srbayes.tables.standard import split_stocks
 
 CASES = Path(__file__).parent / "cases"
 PLAIN = pd.read_csv(CASES / "plain.csv")
@@ -147,7 +147,7 @@ def test_an_unclear_pairing_is_asked_about(others):
 
 
 def test_formulas_without_values():
-    with pytest.raises(sb.InputError, match=r"cells A22, B22, C22, A23.*save it"):
+    with pytest.raises(sb.InputError, match=r"lines 22, 23, 24 .*no saved value"):
         read("formulas_without_values.xlsx")
 
 
@@ -162,7 +162,7 @@ def test_error_cells():
         (["Total", "=SUM(B2:B15)"], None),
         ([2015, 60, "#N/A"], None),
         (["#REF!", "#REF!", "#REF!"], "no year in line 16"),
-        ([2015, "=B15", 1.2], "cell B16"),
+        ([2015, "=B15", 1.2], "line 16 .*no saved value"),
     ],
 )
 def test_the_last_row_of_a_workbook(tmp_path, last_row, message):
@@ -207,7 +207,7 @@ def test_pairs_without_years():
     )
     estimates = fit.summary()["estimate"]
     assert_allclose(estimates[["alpha", "beta"]], [np.exp(intercept), -slope], 1e-4)
-    assert NO_YEARS in fit.cautions
+    assert "tables.no_years" in [caution.code for caution in fit.cautions]
     findings = sb.diagnose(fit, seed=1).summary()["finding"]
     assert findings[["residuals", "retrospective"]].str.contains("the years").all()
     for option in (
@@ -270,8 +270,8 @@ def test_a_brood_table_with_ages_and_runs_is_no_run_table():
 
 def test_a_real_run_table(outside):
     path = outside / "salmon/speel_sockeye.csv"
-    for columns in None, {"spawners": "w"}, {"spawners": "w", "recruits": "h.b"}:
-        with pytest.raises(sb.InputError, match="run table"):
+    for columns in None, {"spawners": "w"}:
+        with pytest.raises(sb.InputError, match="brood years or years of return"):
             sb.assess(path, columns=columns)
 
 
@@ -354,7 +354,7 @@ def test_stocks_side_by_side():
 
 
 def test_a_comment_is_no_header():
-    with pytest.raises(sb.InputError, match="--columns year,catch,index"):
+    with pytest.raises(sb.InputError, match="no row of headers"):
         read("comment_as_header.dat")
     data = read("comment_as_header.dat", columns=["year", "catch", "index"])
     assert_array_equal(data, PLAIN)
@@ -479,7 +479,7 @@ def test_returns_that_are_the_run_are_not_suggested_as_recruits():
 
 def test_one_fleet_is_not_suggested_as_the_catch():
     fleets = PLAIN.rename(columns={"catch": "catch_trawl"}).assign(catch_line=NOISE)
-    with pytest.raises(sb.InputError, match="add them up"):
+    with pytest.raises(sb.InputError, match=r"--columns catch=HEADER.*add up"):
         sb.assess(fleets)
 
 
@@ -493,3 +493,146 @@ def test_an_error_in_an_xls_file_is_named(tmp_path):
     workbook.save(tmp_path / "hake.xls")
     with pytest.raises(sb.InputError, match="#REF!"):
         sb.read(tmp_path / "hake.xls")
+
+
+def checked(*names, **options):
+    """The table that the default model of some files uses."""
+    data = read(*names, **options)
+    return make_model(model_family(data), data, {}).data
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "pairs", "recruits"),
+    [
+        ("brood_partial_totals.csv", {}, 22, 985_058),
+        ("brood_taken_for_run.csv", {"columns": {"recruits": "Total"}}, 22, 1_164_565),
+        (
+            "brood_minor_ages_omitted.csv",
+            {"columns": {"spawners": "escp", "recruits": "RTRN"}},
+            22,
+            1_190_562,
+        ),
+        ("brood_average_row.csv", {}, 22, 1_164_565),
+        ("brood_ages_in_brackets.csv", {}, 22, 1_164_565),
+        ("no_weir_text.csv", {"missing": "no count"}, 23, 1_244_952),
+    ],
+)
+def test_brood_tables(name, options, pairs, recruits):
+    table = checked(name, **options)
+    assert len(table.dropna()) == pairs
+    assert table.dropna()["recruits"].sum() == recruits
+    told = ["brood years 2012, 2013 were left out" in x for x in table.attrs["notes"]]
+    assert told == ([True] if "partial" in name else [])
+
+
+def test_unfinished_broods_that_a_spreadsheet_has_summed_to_zero():
+    frame = pd.read_csv(CASES / "brood_partial_totals.csv").fillna(0)
+    frame.loc[len(frame)] = [2014, 30_000, 0, 0, 0, 0]
+    model = sb.Recruitment(frame)
+    assert model.pairs()["recruits"].sum() == 985_058
+    assert model.data["spawners"].count() == 25
+
+
+CATCHES = pd.read_csv(CASES / "season_taken_as_year.csv", usecols=[0, 2, 3])
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "scale"),
+    [
+        ("catch_by_fleet_wide.csv", {"catch": ["Trawl", "Longline", "Gillnet"]}, 1),
+        ("effort_in_days.csv", None, 100),
+        ("effort_offered_as_index.csv", None, 100),
+        ("french_headers.csv", None, 1),
+        ("openmse_data.csv", None, 1),
+        ("season_taken_as_year.csv", None, 1),
+        ("unrelated_columns.csv", {"index_Spring": "Spring_kg"}, 1),
+    ],
+)
+def test_forms_of_one_catch_and_index(name, columns, scale):
+    table = checked(name, columns=columns)
+    assert table["catch"].sum() == 9000
+    assert_allclose(table * [1, 1, scale], CATCHES, rtol=1e-4)
+
+
+def test_columns_that_the_user_did_not_name_are_listed():
+    data = read("unrelated_columns.csv", columns={"index_Spring": "Spring_kg"})
+    assert (
+        "Gave no role to columns 'Spring_sd_g', 'Spring_se_n'." in data.attrs["reading"]
+    )
+
+
+def test_a_cv_goes_to_the_only_index_that_it_can_describe():
+    table = checked("cv_of_the_other_index.csv")
+    assert list(table) == ["year", "catch", "index", "index_gillnet", "se_gillnet"]
+
+
+def test_an_outlier_is_read_as_it_is(hake):
+    assert_allclose(checked("first_index_outlier.csv")[1:], hake[1:])
+
+
+def test_shares_by_age_need_a_sample_size():
+    model = sb.SalmonRun(read("run_age_shares_P12.csv"), sample_size=1000)
+    assert_allclose(model.data.loc[0, ["age_4", "age_5", "age_6"]], [353, 509, 138])
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [
+        ("aspic_one_series.inp", "a format that srbayes does not read"),
+        ("brood_taken_for_run.csv", "brood years or years of return"),
+        ("brood_minor_ages_omitted.csv", "brood years or years of return"),
+        ("two_counts_of_escapement.csv", "brood years or years of return"),
+        ("catch_by_fleet_wide.csv", r"'Trawl', 'Longline', 'Gillnet'.*HEADER\+HEADER"),
+        ("index_standardised.csv", "centred"),
+        ("long_metric_value.csv", "more than one row for years 2001"),
+        ("no_weir_text.csv", '--missing "No count"'),
+        ("run_age_shares_P12.csv", "no sample size"),
+        ("unrelated_columns.csv", "no index column"),
+        (
+            "stocks_side_by_side_catch.csv stocks_side_by_side_effort.csv",
+            "'Snapper', 'Conch'. If those are stocks side by side",
+        ),
+    ],
+)
+def test_what_is_unclear_is_asked_with_no_guess(names, message):
+    with pytest.raises(sb.InputError, match=message) as refusal:
+        checked(*names.split())
+    proposed = re.findall(r"columns=\{[^}]*\}", str(refusal.value))
+    assert all("HEADER" in hint for hint in proposed)
+
+
+def test_a_brood_s_total_is_refused_as_a_harvest():
+    with pytest.raises(sb.InputError, match="numbers in the whole run"):
+        checked("brood_taken_for_run.csv", columns={"catch": "Total"})
+
+
+def test_a_centred_index_is_refused_even_if_gaps_are_allowed():
+    with pytest.raises(sb.InputError, match="centred"):
+        sb.Production(read("index_standardised.csv"), nonpositive="missing")
+
+
+def test_an_ices_download_of_an_index():
+    download = PLAIN.set_axis(["Year", "Catches", "StockSize"], axis="columns")
+    download = download.assign(StockSizeDescription="Biomass index", Recruitment=np.nan)
+    assert_array_equal(catch_table(download.assign(Landings=np.nan)), PLAIN)
+    with pytest.raises(sb.InputError, match="--columns catch=Catches"):
+        sb.Production(
+            pd.concat(
+                [download[["Year"]].assign(Landings=1), download.iloc[:, 1:]], axis=1
+            )
+        )
+    with pytest.raises(sb.InputError, match="no index column"):
+        sb.Production(download.assign(StockSizeDescription="B/Bmsy"))
+
+
+def test_a_fault_in_a_column_that_is_not_needed_stops_nothing(read_text):
+    frame = BROODS.assign(landings=["<5", *NOISE[1:]], note="a", Note="b")
+    text = frame.to_csv(index=False).replace("Note", "note")
+    assert_array_equal(sb.Recruitment(read_text(text)).data, BROODS)
+
+
+def test_fleets_in_the_rows_of_a_long_table(read_text):
+    fleets = PLAIN.drop(columns="catch").assign(A=PLAIN["catch"] - 10, B=10)
+    text = fleets.melt("year", var_name="series").to_csv(index=False)
+    table = catch_table(read_text(text, columns={"catch": ["A", "B"]}))
+    assert_array_equal(table, PLAIN)

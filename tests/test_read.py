@@ -3,12 +3,15 @@
 import csv
 import io
 import logging
+import re
+import sys
 import zipfile
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import rdata
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -16,10 +19,11 @@ from pandas.testing import assert_frame_equal
 
 from srbayes.datasets import load
 from srbayes.errors import InputError
-from srbayes.tables import decoding
+from srbayes.tables import grid
 from srbayes.tables.catches import catch_table
 from srbayes.tables.files import read
 from srbayes.tables.pairs import align_pairs, spawner_table
+from srbayes.tables.standard import split_stocks
 
 HAKE = load("namibian_hake")
 EXPECTED = [[1990, 1250, 1.5], [1991, 980, np.nan]]
@@ -72,8 +76,8 @@ TABLE = [
     [
         'year,catch,index\n1990,"1,250",1.5\n1991,980,-999.0\n',
         "sep=;\nAÑO;Desembarques (t);Índice\n1990;1.250;1,5\n1991;980;s/d\n",
-        "Año;Captura;CPUE\n1990;1 250;1,5\n1991;980;-\n".encode("mac-roman"),
-        "Año;Captura;CPUE\n1990;1'250;1.5\n1991;980;#N/A\n".encode("cp850"),
+        "Année;Captures;IA\n1990;1 250;1,5\n1991;980;-\n".encode("cp1252"),
+        "Ano;Captura em toneladas;CPUE\n1990;1'250;1.5\n1991;980;#N/A\n",
         "yr\tcatch_t\tcpue\r1990\t1250\t1,5\r1991\t980\t\r".encode("utf-16-le"),
         "# hake\n# year catch index\n1990  1250 1.5\n# revised\n1991 980 .\n",
         (
@@ -106,15 +110,17 @@ def test_an_ordinary_file_reads_as_a_clean_one(save, content):
     [
         (b"", "empty"),
         ("year,catch\n", "no rows"),
-        (b"PK\x03\x04\x00\x00", "Cannot open this workbook"),
-        (b"\xd0\xcf\x11\xe0 and no more", "Cannot open this workbook"),
-        (b"\x89PNG\r\n\x1a\n\x00\x00\x00\x01", "binary"),
-        ("1990,1\n1991,2", "--columns spawners,recruits"),
-        ("year,1990,1991,1992\ncatch,1,2,x\n", "line 4.*a line is a column"),
+        (b"PK\x03\x04\x00\x00", "damaged, or is in a format"),
+        (b"\xd0\xcf\x11\xe0 and no more", "damaged, or is in a format"),
+        (
+            b"\x89PNG\r\n\x1a\n\x00\x00\x00\x01",
+            "a row of headers and a row for each year",
+        ),
+        ("1990,1\n1991,2", "2 columns of numbers, but no row of headers"),
+        ("year,1990,1991,1992\ncatch,1,2,x\n", "in column 4 .found 'x'"),
         ("year,catch,index\n1990,1,2\n\n1991,2", "line 4"),
         ("year catch index\n1990 1 2\n1991   2", "line 3"),
         ("year,catch\n1990,1,234\n1991,2,345", "lines 2, 3"),
-        ("year,catch,catch\n1990,1,2", "more than once"),
         ('year,catch\n1990,"1,234"', "line 2, which may be 1.234 or 1234.*--decimal"),
         ("year\tcatch\n1990\t1.234", "may be 1.234 or 1234"),
         ("year;catch\n1990;1,5\n1991;2,5\n1992;3.5", "line 4 .found '3.5'"),
@@ -128,12 +134,12 @@ def test_an_ordinary_file_reads_as_a_clean_one(save, content):
         ("year,ssb,recruits\n1990.5,1,2", r"year 1990.5 \(line 2\)"),
         ("year,index\n1990.5,1\n,2", "missing in line 3"),
         ("year,index\n1990.25,1\n1990.75,2", "more than one value in year 1990"),
-        ("year,catch,index\n1990.5,1,1\n1991,1,2", "1990.5, but the whole year 1991"),
+        ("year,catch,index\n1990.5,1,1\n1991,1,2", "1990.5, but a whole one in line 3"),
         ("timeC,obsC,timeI,obsI\n1990.5,1,1990.5,1", "Cannot use year 1990.5"),
         ("year,catch\n1990,1\n19900,2", r"year 19900 \(line 3\)"),
         ("year,catch\n1990,1\n199,2", "limit is 1,000 years"),
         ("year,catch\n1990,1\n\nyear,catch\n1991,2", "line 4"),
-        ("year,yr,catch\n1990,90,1", "could both be 'year'"),
+        ("year,yr,catch\n1990,90,1", "could each be the year"),
         ("\n" * 2_000_001, "limit is 2,000,000 rows"),
         ("year,catch" + ",x" * 1000 + "\n1990,1" + ",1" * 1000, "1,000 columns"),
         (workbook(north=TABLE, south=TABLE), "'north', 'south'.*--sheet"),
@@ -156,7 +162,10 @@ def test_refused_files(save, content, message):
         ({"columns": "year"}, "must be a dict"),
         ({"encoding": "klingon"}, "--encoding"),
         ({"separator": "ab"}, "--separator"),
-        ({"decimal": ";"}, "--decimal"),
+        ({"decimal": ";"}, "decimal is ';'"),
+        ({"columns": {"catch": ["Y", "Z"]}}, "names 'Z'"),
+        ({"columns": {"index": ["Y", "year"]}}, "Only the catch"),
+        ({"columns": {"indx": None}}, "names 'indx'"),
         ({"sheet": "a"}, "no sheets"),
     ],
 )
@@ -179,7 +188,7 @@ def test_a_workbook_is_measured_before_it_is_unpacked(save, monkeypatch):
     content = io.BytesIO(workbook(data=TABLE))
     with zipfile.ZipFile(content, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", " " * 2_000_000)
-    monkeypatch.setattr(decoding, "MAX_UNPACKED_BYTES", 1_000_000)
+    monkeypatch.setattr(grid, "MAX_UNPACKED_MB", 1)
     with pytest.raises(InputError, match="unpacks to over the limit"):
         read(save(content.getvalue()))
 
@@ -233,8 +242,8 @@ def test_several_files_join_by_year_in_any_order(save):
     for order in (paths, reversed(paths)):
         row = read(*order).set_index("year").loc[1990]
         assert row[["catch", "index_Trawl", "se_Trawl"]].tolist() == [6, 0.1, 0.3]
-    with pytest.raises(InputError, match="start the files' names"):
-        read(save("Yr,Trawl\n1990,1\n", "a.csv"), save("Yr,Trawl\n1990,2\n", "b.csv"))
+    with pytest.raises(InputError, match="Another file also has column 'CPUE'"):
+        read(save("Yr,index\n1990,1\n", "a.csv"), save("Yr,CPUE\n1991,2\n", "b.csv"))
 
 
 @pytest.mark.parametrize(
@@ -264,15 +273,15 @@ def test_every_way_to_time_an_index_reads_alike(save, files):
 
 def test_each_stock_of_a_collection_has_its_own_timing(save):
     text = "stock,year,catch,index\na,1990,5,\na,1990.5,,2\nb,1990,7,3\n"
-    data = read(save(text)).set_index("stock_id")
-    assert_array_equal(data, [[1990, 5, 2, 0.5], [1990, 7, 3, np.nan]])
+    timed, plain = split_stocks(read(save(text))).values()
+    assert timed.to_numpy().tolist() == [["a", 1990, 5, 2, 0.5]]
+    assert plain.to_numpy().tolist() == [["b", 1990, 7, 3]]
 
 
 def test_a_cv_among_the_catches_is_not_joined_to_the_index(save):
     index = save("Yr,Trawl\n1990.5,0.1\n", "cpue.csv")
     beside = save("year,catch,cv\n1990,5,0.2\n", "catch.csv")
-    with pytest.raises(InputError, match=r"beside the catch.*--columns cv_catch=cv"):
-        read(beside, index)
+    assert not {"cv", "cv_Trawl", "cv_catch"} & set(read(beside, index))
     chosen = read(beside, index, columns={"cv_catch": "cv"})
     catch = save("Yr,Trawl\n1990,5\n", "catch.csv")
     apart = read(catch, save("Yr,Trawl\n1990,0.2\n", "cv_catch.csv"), index)
@@ -349,6 +358,72 @@ def test_between_commas_a_point_is_decimal_unless_shown_otherwise(save):
     assert read(path)["catch"].tolist() == [1000, 2_000_000]
 
 
+def test_an_encoding_that_is_not_detected_can_be_named(save):
+    path = save("Año;Captura\n1990;5\n".encode("mac-roman"))
+    assert list(read(path, encoding="mac-roman")) == ["year", "catch"]
+
+
+def test_words_and_numbers_for_a_missing_value(save):
+    path = save("year,catch,index\n1990,No Weir,-9\n1991,5,2\n")
+    data = read(path, missing=["no weir", -9])
+    assert_array_equal(data, [[1990, np.nan, np.nan], [1991, 5, 2]])
+    assert "Took 'No Weir' in 'catch' as missing (line 2)." in data.attrs["reading"]
+
+
+def test_a_saved_formula_has_its_value(save):
+    """openpyxl saves no values, so they are put in as a spreadsheet would."""
+    rows = [["year", "catch", "index"], [1990, "=2+3", '=""'], [1991, 6, 2]]
+    source = zipfile.ZipFile(io.BytesIO(workbook(data=rows)))
+    saved = io.BytesIO()
+    with zipfile.ZipFile(saved, "w") as archive:
+        for name in source.namelist():
+            xml = source.read(name).decode()
+            xml = re.sub(r"(2\+3</f>)<v ?/>|(2\+3</f>)<v></v>", r"\1\2<v>5</v>", xml)
+            archive.writestr(name, xml.replace('<c r="C2"', '<c r="C2" t="str"'))
+    data = read(save(saved.getvalue()))
+    assert_array_equal(data, [[1990, 5, np.nan], [1991, 6, 2]])
+
+
+def test_a_far_cell_of_a_workbook_is_refused_and_a_far_format_is_not(tmp_path):
+    book = openpyxl.Workbook()
+    for row in ["year", "catch"], [1990, 5]:
+        book.active.append(row)
+    book.active["XFD50000"].number_format = "0.0"
+    book.save(tmp_path / "far.xlsx")
+    assert read(tmp_path / "far.xlsx").shape == (1, 2)
+    book.active["XFD50000"] = 1
+    book.save(tmp_path / "far.xlsx")
+    with pytest.raises(InputError, match="16,384 columns, and the limit"):
+        read(tmp_path / "far.xlsx")
+
+
+def test_data_frames_of_r(tmp_path, monkeypatch):
+    expected = HAKE.assign(index=HAKE["index"].mask(HAKE["year"] == 1970))
+    rdata.write_rds(tmp_path / "hake.rds", expected.rename(columns={"index": "CPUE"}))
+    assert_frame_equal(read(tmp_path / "hake.rds"), expected)
+
+    years = expected[["year"]]
+    jabba = {
+        "cpue": years.assign(Trawl=expected["index"]),
+        "se": years.assign(Trawl=0.2),
+        "catch": years.assign(Total=expected["catch"]),
+    }
+    path = tmp_path / "stocks.RData"
+    rdata.write_rda(path, {"n": 3.0, "plain": expected, "all": {"hake": jabba}})
+    with pytest.raises(InputError, match=r"'plain', 'all\$hake\$cpue'.*--sheet"):
+        read(path)
+    assert_frame_equal(read(path, sheet="plain"), expected)
+    with_errors = expected.assign(se=0.2 + 0 * expected["index"])
+    assert_frame_equal(catch_table(read(path, sheet="all$hake")), with_errors)
+
+    monkeypatch.setattr(grid, "MAX_UNPACKED_MB", 0)
+    with pytest.raises(InputError, match="unpacks to over the limit"):
+        read(path)
+    monkeypatch.setitem(sys.modules, "rdata", None)
+    with pytest.raises(InputError, match="pip install rdata"):
+        read(path)
+
+
 def test_semicolons_and_a_cv(outside):
     table = catch_table(read(outside / "as-saved/data_huepo.csv")).set_index("year")
     assert_allclose(table.loc[2013], [993.4, 16.39, np.sqrt(np.log(1.01))])
@@ -363,7 +438,7 @@ def test_an_old_workbook(outside):
 
 def test_an_unclear_header_is_asked_about(outside):
     path = outside / "as-saved/Datos3.csv"
-    with pytest.raises(InputError, match=r"no catch column.*'Y'.*--columns catch="):
+    with pytest.raises(InputError, match="--columns catch=Y,index=CPUEdat"):
         catch_table(read(path))
     table = catch_table(read(path, columns={"catch": "Y", "index": "CPUEdat"}))
     assert table.iloc[-1].tolist() == [2014, 297, 0.41334]
@@ -392,19 +467,23 @@ def test_jabba(outside):
     tidy = read(outside / "series/swordfish_south_atlantic_jabba.csv")
     assert_frame_equal(data[tidy.columns], tidy, rtol=1e-4)
     assert catch_table(data).shape == (66, 18)
+    for columns in {"index_BRA_LL1": None, "se_BRA_LL1": None}, {"BRA_LL1": None}:
+        table = catch_table(read(*paths, columns=columns))
+        assert_frame_equal(table, catch_table(tidy), rtol=1e-4)
+        assert not table.attrs["notes"]
 
 
 def test_decimal_commas_and_odd_years(outside):
     path = outside / "as-saved/fraseriverdata.csv"
     data = read(path, columns={"recruits": "total run"})
-    pairs = align_pairs(spawner_table(data), 2).dropna()
+    pairs = align_pairs(spawner_table(data, lag=2), 2).dropna()
     assert len(pairs) == 15
     assert pairs.loc[1957].tolist() == [2.24, 6.46]
 
 
 def test_no_header(outside):
     path = outside / "as-saved/SARDCAL.dat"
-    with pytest.raises(InputError, match="--columns year,spawners,recruits"):
+    with pytest.raises(InputError, match="5 columns of numbers, but no row of headers"):
         read(path)
     data = read(path, columns=["year", "spawners", "recruits"])
     assert_array_equal(data, pd.read_csv(path, sep=r"\s+", header=None, na_values="."))

@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 import srbayes as sb
 from srbayes.tables.catches import catch_table
 from srbayes.tables.pairs import spawner_table
-from srbayes.tables.stocks import split_stocks
+from srbayes.tables.standard import split_stocks
 
 NAMES = ["cod", "#12", "North Sea", "007", "año"]
 

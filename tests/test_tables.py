@@ -10,7 +10,6 @@ from pandas.testing import assert_frame_equal
 from srbayes.datasets import load
 from srbayes.errors import InputError
 from srbayes.tables.catches import catch_table
-from srbayes.tables.columns import canonical
 from srbayes.tables.files import read
 from srbayes.tables.pairs import spawner_table
 
@@ -50,8 +49,15 @@ def test_unknown_data_set_points_to_known_ones(name):
         ("SSB", "spawners"),
         ("stockid", "stock_id"),
         ("cpue_BRA_LL2", "index_BRA_LL2"),
-        ("SE.trawl", "se_trawl"),
-        ("cpue_se", "se"),
+        ("Catch in kg", "catch"),
+        ("Catch in Area 5", "Catch in Area 5"),
+        ("Catch (kg/h)", "Catch (kg/h)"),
+        ("Catch (t/year)", "catch"),
+        ("Débarquements en tonnes", "catch"),
+        ("Esforço em dias", "effort"),
+        ("Biomasse féconde", "spawners"),
+        ("Recrutamento (milhões)", "recruits"),
+        ("spawn.biomass", "spawners"),
         ("index_upper", "index_upper"),
         ("season", "year"),
         ("sea_temperature", "sea_temperature"),
@@ -60,7 +66,7 @@ def test_unknown_data_set_points_to_known_ones(name):
     ],
 )
 def test_headers(header, name):
-    assert list(canonical(pd.DataFrame({header: [1]}))) == [name]
+    assert list(read(pd.DataFrame({header: [1990]}))) == [name]
 
 
 @pytest.mark.parametrize(
@@ -68,21 +74,17 @@ def test_headers(header, name):
     [
         ("hake.csv", "sb.read"),
         (HAKE["catch"], "not Series"),
-        (HAKE.assign(cpue=1), "'index' and 'cpue' could both"),
-        (HAKE[["year", "catch", "catch"]], "more than once"),
+        (HAKE.assign(cpue=1), "'index', 'cpue' could each"),
+        (HAKE[["year", "catch", "catch"]], "could each be the catch"),
         (HAKE.drop(columns="index"), "no index column"),
-        (pd.DataFrame(), "no year column"),
+        (pd.DataFrame(), "no year, catch or index column"),
         (HAKE[:0], "no rows"),
         (edited(1970, year=1971), "more than one row for year 1971"),
         (edited(1970, year=1970.5), "year 1970.5"),
         (edited(1970, year=None), "missing in data row 6"),
         (edited(1970, year=1e18), "Cannot use year"),
         (edited(1970, year=197), "limit is 1,000 years"),
-        (
-            HAKE.assign(year=pd.to_datetime(HAKE["year"].astype(str), format="%Y")),
-            "'year' is not a finite number",
-        ),
-        (edited(1970, catch="n.d."), "year 1970 .found 'n.d.'"),
+        (edited(1970, catch="lost"), "year 1970 .found 'lost'.*--missing"),
         (edited(1970, catch="1_000"), "year 1970"),
         (edited(1970, catch=True), "year 1970"),
         (edited(1970, index=np.inf), "year 1970"),
@@ -96,11 +98,10 @@ def test_headers(header, name):
         (HAKE.assign(se_catch=0.9), "'se_catch' is missing, negative or above 0.83"),
         (edited(1970, cv_catch=0.1), "'cv_catch' is missing.* years 1965, 1966"),
         (HAKE.assign(cv_catch=0.1, se_catch=0.1), "same catch"),
-        (HAKE.assign(cv_catch=0.1, catch_cv=0.1), "could both be 'cv_catch'"),
+        (HAKE.assign(cv_catch=0.1, catch_cv=0.1), "could each be the cv_catch"),
         (HAKE.assign(cv_catch=0.1, cpue_catch=HAKE["index"]), "catch or 'index_catch'"),
-        (HAKE.assign(timing=7), "'timing' is missing or outside 0 to 1"),
+        (HAKE.assign(timing=7), "'timing' is missing, negative or above 1"),
         (edited(1970, timing=0.5), "'timing' is missing.* years 1965, 1966"),
-        (HAKE.assign(timing_trawl=0.5), "which index column 'timing_trawl'"),
         (HAKE.assign(year=HAKE["year"] + 0.5, timing=0.5), "Both the decimal years"),
         (
             HAKE.assign(year=np.arange(len(HAKE)) / 2 + 1965.25),
@@ -111,14 +112,11 @@ def test_headers(header, name):
             "Cannot use years 1965.5",
         ),
         (HAKE[:4], "at least 5"),
-        (HAKE.assign(index=2), "2 in every year"),
-        (HAKE.assign(cpue_trawl=1), "index_trawl is 1 in every year"),
+        (HAKE.assign(index=2), "'index' never varies"),
+        (HAKE.assign(cpue_trawl=1), "'cpue_trawl' never varies"),
         (HAKE.assign(se=-0.2), "negative or above 3"),
-        (HAKE.assign(se=0.2, cpue_cv=0.2), "same index"),
-        (HAKE.assign(cv_cpue=0.2, cpue_cv=0.2), "could both be 'cv'"),
-        (HAKE.assign(se_trawl=0.2), "which index column 'se_trawl'"),
-        (HAKE.assign(cpue_sd=0.2), "unclear scale"),
-        (HAKE.assign(**{"CV (%)": 2}), "unclear scale"),
+        (HAKE.assign(se=0.2, cpue_cv=0.2), "which of them to use"),
+        (HAKE.assign(cv_cpue=0.2, cpue_cv=0.2), "which of them to use"),
         (HAKE.assign(landings=1), "--columns catch=catch"),
         (pd.concat([HAKE.assign(stock="a"), HAKE.assign(stock="b")]), "2 stocks"),
     ],
@@ -132,6 +130,7 @@ def test_refused_tables(frame, message):
     "frame",
     [
         HAKE.astype(str),
+        HAKE.assign(year=pd.to_datetime(HAKE["year"].astype(str), format="%Y")),
         HAKE.convert_dtypes(),
         HAKE.astype("category"),
         HAKE.set_index("year"),
@@ -150,7 +149,7 @@ def test_the_form_of_a_table_does_not_matter(frame):
 )
 def test_any_order_and_gaps_give_one_idempotent_table(order, gaps):
     gap = HAKE.index.isin(gaps)
-    frame = HAKE.assign(index=HAKE["index"].mask(gap, -99)).iloc[order]
+    frame = HAKE.assign(index=HAKE["index"].mask(gap, -1)).iloc[order]
     before = frame.copy()
     table = catch_table(frame, nonpositive="missing")
     assert_frame_equal(table, HAKE.assign(index=HAKE["index"].mask(gap)))
@@ -203,6 +202,52 @@ def test_an_unclear_precision_of_the_catch_is_noted_and_not_used(header):
     assert f"{header!r} is not used" in note
 
 
+@pytest.mark.parametrize(
+    "header", ["se_trawl", "timing_trawl", "cpue_sd", "CV (%)", "CPUE SE (kg/h)"]
+)
+def test_a_measure_that_cannot_be_used_is_a_caution(header):
+    table = catch_table(HAKE.assign(**{header: 0.2}))
+    assert_frame_equal(table, HAKE)
+    (note,) = table.attrs["notes"]
+    assert f"{header!r} is not used" in note
+    for dropped in {header: None}, {header.replace("cpue_sd", "sd"): None}:
+        data = read(HAKE.assign(**{header: 0.2}), columns=dropped)
+        assert not catch_table(data).attrs["notes"]
+
+
+def test_a_measure_of_something_else_is_no_caution():
+    for columns in None, {"cv_F": None}:
+        table = catch_table(read(HAKE.assign(F_cv=0.2), columns=columns))
+        assert_frame_equal(table, HAKE)
+        assert not table.attrs["notes"]
+
+
+def test_what_the_user_names_is_final():
+    frame = HAKE.assign(cpue_b=HAKE["index"] ** 2, se=0.2, cpue=1.0, landings=np.nan)
+    data = read(frame, columns={"index_a": "index", "cpue": None})
+    table = catch_table(data)
+    assert list(table) == ["year", "catch", "index_a", "index_b"]
+    (note,) = table.attrs["notes"]
+    assert "'se' is not used" in note and "se_a, se_b" in note
+    table = catch_table(read(data, columns={"se_b": "se"}))
+    assert list(table) == ["year", "catch", "index_a", "index_b", "se_b"]
+
+
+def test_fleets_are_added_up():
+    trawl = HAKE["catch"].where(HAKE["year"] >= 1970, 0) / 4
+    fleets = HAKE.assign(catch=HAKE["catch"] - trawl, Trawl=trawl.where(trawl > 0))
+    for catch in ["catch", "Trawl"], "catch+Trawl":
+        table = catch_table(read(fleets, columns={"catch": catch}))
+        assert_frame_equal(table, HAKE)
+        (note,) = table.attrs["notes"]
+        assert "'Trawl' is missing in years 1965, 1966, 1967, 1968, 1969," in note
+    with pytest.raises(InputError, match="'Trawl' is negative"):
+        read(fleets.assign(Trawl=-1), columns={"catch": ["catch", "Trawl"]})
+    in_units = fleets.set_axis(["year", "A (t)", "index", "B (kg)"], axis="columns")
+    with pytest.raises(InputError, match="units 'kg', 't'"):
+        read(in_units, columns={"catch": ["A (t)", "B (kg)"]})
+
+
 def test_a_bare_cv_beside_the_catch_is_noted():
     table = catch_table(HAKE.assign(cv=0.2)[["year", "catch", "cv", "index"]])
     (note,) = table.attrs["notes"]
@@ -232,7 +277,7 @@ def test_rows_at_decimal_years_give_the_table_that_timing_columns_do():
     assert_frame_equal(table[columns], expected, check_exact=True)
     assert set(table) == set(columns)
     (note,) = table.attrs["notes"]
-    assert "index_spring is taken: 1965.1 is 0.1 of the way into 1965" in note
+    assert "in the column timing_spring" in note
     assert_frame_equal(catch_table(table), table, check_exact=True)
     assert catch_table(table).attrs == table.attrs
 
@@ -256,7 +301,7 @@ def test_outside_files_agree_with_pandas(outside):
     ]
     assert len(paths) > 1
     for path in paths:
-        assert_frame_equal(read(path), canonical(pd.read_csv(path)), check_dtype=False)
+        assert_frame_equal(read(path), read(pd.read_csv(path)), check_dtype=False)
 
 
 def test_european_stocks_lose_no_value_in_silence(outside):

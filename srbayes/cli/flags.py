@@ -218,7 +218,7 @@ def parse_columns(text: str) -> Any:
     """The `columns` argument of `sb.read`, from the text of `--columns`."""
     return declared_flags()["columns"].parse([text])
 
-# %% ../../nbs/api/cli/flags.ipynb #33a00157
+# %% ../../nbs/api/cli/flags.ipynb #b9a47cd5
 class ExitStatus(IntEnum):
     """What the command tells the shell."""
 
@@ -234,6 +234,7 @@ examples:
   srbayes assess                        the bundled Namibian hake
   srbayes assess stock.csv --out stock  your own table of year, catch and index
   srbayes assess stock.xlsx --sheet 2024 --columns catch=Y,index=CPUEdat
+  srbayes assess fleets.csv --columns catch=Trawl+Line --missing 'no survey'
   srbayes assess catch.csv cpue.csv se.csv --shape fox --initial-depletion 1
   srbayes assess stock.csv --prior r=0.2..0.8 --prior K=uniform:1000,8000
   srbayes assess stock.csv --initial-depletion fished --timing trawl=0.5,cpue=0

@@ -25,10 +25,10 @@ from ..tables.source import Source
 # %% auto #0
 __all__ = ['EDGE', 'exponent_posterior', 'r_squared', 'Belief', 'tail_power', 'is_distribution', 'as_belief']
 
-# %% ../../nbs/api/dynamic_pool/exponent.ipynb #f83ef9f4
+# %% ../../nbs/api/dynamic_pool/exponent.ipynb #c4e05377
 def _fit_slope(data: pd.DataFrame, lag: int | None) -> tuple[float, float, int]:
     """The slope of log recruits on log spawners, its variance, and the pairs."""
-    table = spawner_table(data)
+    table = spawner_table(data, lag=lag)
     if lag is None:
         lag = Source.of(table).lag or 0
     log_pairs = np.log(align_pairs(table, lag).dropna())

@@ -21,28 +21,44 @@ if TYPE_CHECKING:
 # %% auto #0
 __all__ = ['MODEL_OPTIONS', 'ReadingOptions', 'FamilyOptions', 'AdviceOptions', 'SamplingOptions']
 
-# %% ../../nbs/api/options/assessment.ipynb #28d6248a
+# %% ../../nbs/api/options/assessment.ipynb #fbaae5d9
 @dataclass(frozen=True, eq=False)
 class ReadingOptions(Options):
     """The arguments of `sb.read`, besides the files."""
 
-    columns: Mapping[str, str | None] | Sequence[str] | None = option(
+    columns: Mapping[str, str | Sequence[str] | None] | Sequence[str] | None = option(
         None,
-        """The header of each role (catch=Y,index=CPUE), or the roles in order
-        (year,catch,index). By default the headers decide.""",
+        """The header of each role (catch=Y,index=CPUE), or the roles in order for a
+        file with no headers (year,catch,index). In Python that is a dict or a list. The
+        roles are "year", "catch", "cv_catch", "se_catch", "index", "se", "cv",
+        "timing", "effort", "spawners", "recruits" and "stock_id", and for one of
+        several indices "index_<name>", "se_<name>", "cv_<name>" and "timing_<name>".
+        Salmon's escapement is "spawners", and their harvest is "catch". Several headers
+        for the catch are added up, as in `{"catch": ["Trawl", "Line"]}`. A role or a
+        header that is given `None` is left out. By default the headers decide.""",
     )
     sheet: str | int | None = option(
-        None, "The sheet of a workbook, by name or by number from 1."
+        None,
+        """The sheet of a workbook, or the data frame or list in a file of R, by name or
+        by number from 1. By default it is the only one that holds a table.""",
     )
     encoding: str | None = option(
-        None, "The encoding, such as utf-8 or latin-1. By default it is detected."
+        None,
+        """The encoding of a text file, such as cp850. By default it is Unicode or
+        Windows-1252, whichever fits.""",
     )
     separator: str | None = option(
         None,
-        "What separates cells, such as ';', tab or space. By default it is detected.",
+        """What separates cells: a character such as ';', or tab, comma, semicolon, or
+        space for any run of white space. By default it is detected.""",
     )
     decimal: str | None = option(
-        None, "The decimal mark, '.' or ','. By default it is detected."
+        None,
+        "The decimal mark. By default it is the one that the numbers show.",
+        choices=[".", ","],
+    )
+    missing: Sequence[str] | str | None = option(
+        None, "Further words or numbers that mean a missing value, such as 'no count'."
     )
 
 # %% ../../nbs/api/options/assessment.ipynb #3d7d51b2
