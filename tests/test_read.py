@@ -499,3 +499,18 @@ def test_collections_agree_with_pandas(outside):
         assert_allclose(
             data.select_dtypes("number"), plain.select_dtypes("number"), rtol=1e-12
         )
+
+
+@pytest.mark.parametrize("catch", [["A", "B"], "A"])
+def test_fleets_that_head_all_three_of_jabba_s_files(save, catch):
+    years = HAKE[["year"]]
+    files = {
+        "catch.csv": years.assign(A=HAKE["catch"], B=0),
+        "cpue.csv": years.assign(A=HAKE["index"], B=HAKE["index"] ** 2),
+        "se.csv": years.assign(B=0.3, A=0.1),
+    }
+    paths = [save(table.to_csv(index=False), name) for name, table in files.items()]
+    table = catch_table(read(*paths, columns={"catch": catch}))
+    expected = HAKE.assign(se=0.1, second=HAKE["index"] ** 2, its_se=0.3)
+    assert_allclose(table, expected)
+    assert not table.attrs["notes"]

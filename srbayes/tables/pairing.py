@@ -63,7 +63,7 @@ def _unnamed_subjects(
             return [*lacking, on_left[-1]]
     return lacking
 
-# %% ../../nbs/api/tables/pairing.ipynb #893f2122
+# %% ../../nbs/api/tables/pairing.ipynb #bc6d1236
 def _subjects(
     table: Table, claims: Claims, indices: list[Hashable]
 ) -> dict[Hashable, list[Hashable]]:
@@ -76,7 +76,12 @@ def _subjects(
             series.append(name)
         elif name not in claims and not is_aside(name):
             slots[name] = slot_of(meaning.measure)
-    named = {name: _named_subjects(table, name, series) for name in slots}
+    named = {}
+    for name in slots:
+        found = _named_subjects(table, name, series)
+        # A fleet's name may head both its catch and its index.
+        not_catches = [x for x in found if meaning_of(x).topic != "catch"]
+        named[name] = not_catches or found
     filled = {(slots[name], *named[name]) for name in slots}
     settled = set(map(slot_of, claims.values()))
 
