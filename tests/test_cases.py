@@ -631,8 +631,96 @@ def test_a_fault_in_a_column_that_is_not_needed_stops_nothing(read_text):
     assert_array_equal(sb.Recruitment(read_text(text)).data, BROODS)
 
 
+def test_remarks_on_an_index_are_no_index(read_text):
+    text = PLAIN.assign(**{"CPUE remarks": "checked"}).to_csv(index=False)
+    assert_array_equal(catch_table(read_text(text)), PLAIN)
+
+
 def test_fleets_in_the_rows_of_a_long_table(read_text):
     fleets = PLAIN.drop(columns="catch").assign(A=PLAIN["catch"] - 10, B=10)
     text = fleets.melt("year", var_name="series").to_csv(index=False)
     table = catch_table(read_text(text, columns={"catch": ["A", "B"]}))
     assert_array_equal(table, PLAIN)
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        "Year,Catch,CPUE,CPUE_LCL,CPUE_UCL",
+        "Año,Captura,Indice,Indice_inf,Indice_sup",
+        "Year,Catch,Index,,\n,,Estimate,2.5%,97.5%",
+        "Year,Catch,CPUE,,\n,,Mean,lwr,N",
+    ],
+)
+def test_bounds_and_sample_sizes_are_no_indices(read_text, headers):
+    frame = PLAIN.assign(low=PLAIN["index"] * 0.8, high=(10 * NOISE).astype(int))
+    assert_array_equal(catch_table(read_text(under(headers, frame))), PLAIN)
+
+
+@pytest.mark.parametrize("header", ["CPUE year", "Survey year", "Year.1", "Year"])
+def test_an_index_beside_its_own_years(read_text, header):
+    later = PLAIN[["year", "index"]].shift(-3)
+    frame = pd.concat([PLAIN[["year", "catch"]], later], axis="columns")
+    text = under(f"Year,Catch,{header},CPUE", frame)
+    table = catch_table(read_text(text, columns={"year": "Year"}))
+    assert_array_equal(table, PLAIN.assign(index=PLAIN["index"][3:]))
+    assert "was taken as the years of the index" in table.attrs["notes"][0]
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        "Brood Year,Spawners,Age-3 returns,Age-4 returns,Age-5 returns,Recruits",
+        "Brood Year,Spawners,3 yr,4 yr,5 yr,Recruits",
+        "Brood Year,Spawners,Age 1,Age 2,Age 3,Recruits",
+        "Brood Year,Escapement,Age Class,,,Recruits\n,,1.1,1.2,1.3,",
+        "Brood Year,Escapement,Return by age,,,Recruits\n,,3,4,5,",
+    ],
+)
+def test_unfinished_broods_under_other_headers(read_text, headers):
+    frame = pd.read_csv(CASES / "brood_partial_totals.csv")
+    model = sb.Recruitment(read_text(under(headers, frame)))
+    assert model.pairs()["recruits"].sum() == 985_058
+
+
+@pytest.mark.parametrize(
+    "headers",
+    ["CPUE_nom,CPUE_std,CV", "CPUE,Biomass,CV", "CPUE,Crucero,CV", "CV,Index,CV.1"],
+)
+def test_a_cv_that_may_be_of_its_neighbour_is_asked_about(read_text, headers):
+    frame = PLAIN.assign(other=NOISE / 100, cv=0.2)
+    with pytest.raises(sb.InputError, match="Cannot tell which index"):
+        catch_table(read_text(under(f"Year,Catch,{headers}", frame)))
+
+
+@pytest.mark.parametrize("other", ["Inriver Run", "Forecast Run", "Harvest (%)"])
+def test_the_harvest_comes_from_the_total_run(read_text, other):
+    frame = RUNS.assign(a4="40%", a5="60%", **{other: RUNS["Esc"] * 1.1})
+    model = sb.SalmonRun(read_text(frame.to_csv(index=False)), sample_size=50)
+    assert_array_equal(model.data["catch"], RUNS["Run"] - RUNS["Esc"])
+    assert_allclose(model.data["age_4"], 20)
+
+
+def test_row_numbers_and_codes_are_no_index(tmp_path):
+    effort = PLAIN.assign(effort=PLAIN["catch"] / PLAIN["index"]).drop(columns="index")
+    assert_allclose(catch_table(effort[2:].reset_index()), PLAIN[2:])
+
+    surveys = {3: PLAIN["index"], 4: NOISE}
+    rows = [PLAIN[["year"]].assign(seas=7, index=x, obs=surveys[x]) for x in surveys]
+    pd.concat(rows).assign(se_log=0.2).to_csv(tmp_path / "cpue.csv", index=False)
+    PLAIN[["year", "catch"]].to_csv(tmp_path / "catch.csv", index=False)
+    table = catch_table(sb.read(tmp_path / "catch.csv", tmp_path / "cpue.csv"))
+    assert_array_equal(table, PLAIN.assign(se=0.2, other=NOISE, its_se=0.2))
+
+
+def test_a_unit_that_changes_is_a_caution():
+    (caution,) = notes(sb.Production(PLAIN.assign(Unit=["t"] * 7 + ["kg"] * 7)))
+    assert "'kg', 't'" in caution
+
+
+def test_years_as_the_names_of_rows(read_text):
+    frame = PLAIN.set_index("year").rename_axis(None)
+    periods = frame.set_axis(pd.period_range("2001", periods=len(frame), freq="Y"))
+    from_r = read_text(frame.to_csv(sep=" ", index_label=False))
+    for data in frame, periods, from_r:
+        assert_array_equal(catch_table(data), PLAIN)

@@ -62,7 +62,7 @@ def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
-# %% ../../nbs/api/tables/cells.ipynb #8478e18e
+# %% ../../nbs/api/tables/cells.ipynb #e957a0f1
 def parse_number(cell: object, decimal: str = ".") -> float:
     """The number in `cell`: NaN if it is missing, and inf if it is not a number."""
     if not isinstance(cell, str):
@@ -75,6 +75,8 @@ def parse_number(cell: object, decimal: str = ".") -> float:
     text = cell.strip()
     if text.lower() in MISSING:
         return np.nan
+    if text.endswith("%") and text[:-1].strip().lower() not in MISSING:
+        return parse_number(text.rstrip("%"), decimal) / 100
     number = _NUMBER[decimal].fullmatch(text)
     if number is None:
         return np.inf

@@ -61,13 +61,15 @@ def _check_bytes(count: int, megabytes: int, *, is_unpacked: bool) -> None:
             Message("tables.too_heavy", limit=megabytes, is_unpacked=is_unpacked)
         )
 
-# %% ../../nbs/api/tables/grid.ipynb #160e9616
+# %% ../../nbs/api/tables/grid.ipynb #4839ac03
 _FAILED_NUMBER = re.compile(r"#[A-Z/0]+[!?]|=\S.*")
 
 
 def count_cells(row: Iterable[Cell]) -> tuple[int, int]:
     """How many cells are numbers, seasons or dates, and how many are words."""
-    values = [0 if _FAILED_NUMBER.fullmatch(str(x)) else parse_year(x) for x in row]
+    # A percentage may be a value or, as in 97.5%, a header.
+    cells = [cell for cell in row if not str(cell).endswith("%")]
+    values = [0 if _FAILED_NUMBER.fullmatch(str(x)) else parse_year(x) for x in cells]
     return sum(map(math.isfinite, values)), sum(map(math.isinf, values))
 
 
@@ -100,7 +102,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, str]:
         ) from None
     return re.sub(r"\r+\n?", "\n", _INVISIBLE.sub("", text)), encoding
 
-# %% ../../nbs/api/tables/grid.ipynb #47040f2e
+# %% ../../nbs/api/tables/grid.ipynb #b9ab2ed8
 # Anything in quotation marks, or a word and any unit, as in Catch (t). A no-break space
 # is a thousands mark, and so splits nothing.
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?', re.ASCII)
@@ -122,17 +124,22 @@ def _split_line(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator), [])
 
 
+def _filled(rows: Iterable[tuple[int, list[str]]]) -> Grid:
+    """The rows that are not blank, with no spaces around their cells."""
+    grid: Grid = {}
+    for number, cells in rows:
+        if any(map(str.strip, cells)):
+            grid[number] = [*map(str.strip, cells)]
+    return grid
+
+
 def split_text(text: str, separator: str) -> Grid:
     """The cells of each line that has any."""
-    rows = None
     if separator != " ":
         with suppress(csv.Error):
-            rows = list(_records(text, separator))
-    if rows is None:
-        lines = text.split("\n")
-        rows = list(enumerate((_split_line(line, separator) for line in lines), 1))
-    grid: Grid = {number: [*map(str.strip, cells)] for number, cells in rows}
-    return {number: cells for number, cells in grid.items() if any(cells)}
+            return _filled(_records(text, separator))
+    rows = (_split_line(line, separator) for line in text.split("\n"))
+    return _filled(enumerate(rows, start=1))
 
 # %% ../../nbs/api/tables/grid.ipynb #0578c768
 def find_separator(text: str) -> str:
@@ -292,7 +299,7 @@ def _as_grid(rows: Rows) -> Grid:
             grid[number] = cells
     return {number: row + [""] * (width - len(row)) for number, row in grid.items()}
 
-# %% ../../nbs/api/tables/grid.ipynb #ed245d3f
+# %% ../../nbs/api/tables/grid.ipynb #f0199f9a
 def _chosen_grids(
     book: Book, sheet: str | int | None, has_table: Callable[[Grid], object]
 ) -> dict[str, Grid]:
@@ -302,7 +309,7 @@ def _chosen_grids(
         filled = [name for name in grids if grids[name]]
         names = [name for name in filled if has_table(grids[name])] or filled
         if not names:
-            raise InputError(Message("tables.empty"))
+            raise InputError(Message("tables.empty" if book else "tables.not_a_table"))
         if len(names) > 1:
             raise InputError(Message("tables.which_sheet", sheet=None, names=names))
         return {names[0]: grids[names[0]]}

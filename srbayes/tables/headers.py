@@ -79,12 +79,12 @@ def is_role(name: object) -> bool:
     about_an_index = re.fullmatch(r"(index|se|cv|timing)(_[^\W_]+)*", str(name))
     return name in SYNONYMS or bool(about_an_index)
 
-# %% ../../nbs/api/tables/headers.ipynb #6b41e880
+# %% ../../nbs/api/tables/headers.ipynb #890eb8cd
 _QUALIFIER = re.compile(
     r"""
       se | sd | cv | var | variance | sigma | error         # precision
     | lower | upper | low | high | lo | hi | min | max      # bounds
-    | lci | uci | ci                                        # confidence intervals
+    | [lu]c[il] | ci | lwr | upr | inf | sup                # confidence intervals
     | log | ln                                              # another scale
     | fit | fitted | pred | predicted | residuals?          # a model's output
     | target | limit | msy                                  # reference points
@@ -178,9 +178,11 @@ def _measure_and_subject(words: list[str]) -> tuple[str | None, str]:
     measure = next(filter(None, measures), None)
     return measure, subject if measure else ""
 
-# %% ../../nbs/api/tables/headers.ipynb #4bbddf44
+# %% ../../nbs/api/tables/headers.ipynb #911c44cd
 _TOPICS = {
-    "label": r"(id|key|code|flag|version|month|quarter|records|samples?|nobs)$|lat|lon",
+    "label": (
+        r"(id|key|code|flag|version|month|quarter|seas|records|samples?|nobs)$|lat|lon"
+    ),
     "reference point": (
         r"\w*msy\w*|[bf] ?(lim|pa|trigger)|target|limit|goal|tac|quota|advice"
     ),
@@ -188,7 +190,7 @@ _TOPICS = {
         r"^[fmzu]$|^f (\d+ \d|bar|age|landings|discards).*|fbar|mean f|mortalit\w+"
         r"|fishing ?pressure|(harvest|exploitation) (rate|ratio)|^[eh]r$"
     ),
-    "model output": r"fit|fitted|pred|predicted|resid|residuals?",
+    "model output": r"fit|fitted|pred|predicted|forecast|resid|residuals?",
     "environment": (
         r"sst|tsm|temp\w*|salinity|depth|pdo|npgo|enso|nao|flow|length|price"
         r"|mean weight"
@@ -226,7 +228,7 @@ def _topic(words: list[str]) -> str | None:
             return topic
     return None
 
-# %% ../../nbs/api/tables/headers.ipynb #323db094
+# %% ../../nbs/api/tables/headers.ipynb #3c4cb28e
 class Meaning(NamedTuple):
     """What a header says of its column."""
 
@@ -260,13 +262,15 @@ def meaning_of(header: Hashable) -> Meaning:
     if role == "catch" and _PER_EFFORT.search(unit):
         role = None
         topic = "abundance"
+    if "%" in text and role and role != "year":  # a harvest rate, or a quantile
+        role = None
     if is_aside(header):
         role = None
         measure = None
     unit = unit or unit_in_words
     return Meaning(name, key_of(name), unit, role, topic, measure, subject)
 
-# %% ../../nbs/api/tables/headers.ipynb #255e870a
+# %% ../../nbs/api/tables/headers.ipynb #4546cf59
 def meaning_among(header: Hashable, keys: Collection[str]) -> Meaning:
     """The meaning of `header` in a table whose columns have these keys."""
     meaning = meaning_of(header)
@@ -281,7 +285,8 @@ def meaning_among(header: Hashable, keys: Collection[str]) -> Meaning:
 
 
 _BOUND = re.compile(
-    r"lower|upper|low|high|lo|hi|min|max|lwr|upr|[lu](ci|cl|b)?|ci|cl|bound|q|\d+"
+    r"lower|upper|low|high|lo|hi|min|max|lwr|upr|inf|sup"
+    r"|[lu](ci|cl|b)?|ci|cl|bound|q|\d+"
 )
 
 
@@ -295,11 +300,12 @@ def is_bound(header: Hashable, keys: Collection[str]) -> bool:
     stems = {key.rstrip("0123456789") for key in keys}
     return not rest or rest in stems or rest in _ROLE_BY_KEY
 
-# %% ../../nbs/api/tables/headers.ipynb #64d18c66
+# %% ../../nbs/api/tables/headers.ipynb #36ef945b
 _AGE = re.compile(
     r"""
     ( [axprn]? | \w*? (?: age | rec | recruits? | ret | returns? | prop ) )
     _? (?: (\d) | ([0-8]) _? ([0-6]) )
+    ( _ (?: returns? | recruits? | yrs? | years? (?: _olds? )? | ans | anos ) )?
     """,
     re.VERBOSE | re.IGNORECASE,
 )
@@ -318,14 +324,16 @@ def age_sets(headers: Iterable[Hashable]) -> list[AgeSet]:
     for header in headers:
         match = _AGE.fullmatch(meaning_of(header).name)
         if match and not is_aside(header):
-            stem, *digits = match.groups()
+            start, *digits, end = match.groups("")
             numbers = [int(digit) for digit in digits if digit]
-            by_stem.setdefault(stem.lower(), {})[header] = numbers
-    return [
-        _age_set(digits)
-        for digits in by_stem.values()
-        if len(digits) > 1 and [0] not in digits.values() and [1] not in digits.values()
-    ]
+            by_stem.setdefault(f"{start}{end}".lower(), {})[header] = numbers
+    sets = []
+    for stem, by_header in by_stem.items():
+        youngest = 1 if "age" in stem else 2
+        is_too_young = any([age] in by_header.values() for age in range(youngest))
+        if len(by_header) > 1 and not is_too_young:
+            sets.append(_age_set(by_header))
+    return sets
 
 
 def _age_set(digits: dict[Hashable, list[int]]) -> AgeSet:

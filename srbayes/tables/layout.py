@@ -91,7 +91,7 @@ def _header_line(grid: Grid, expected: Collection[str]) -> int:
         return first - 1
     raise InputError(Message("tables.no_headers", width=widths.pop()))
 
-# %% ../../nbs/api/tables/layout.ipynb #20324207
+# %% ../../nbs/api/tables/layout.ipynb #532e1da6
 def _fill_right(row: Row) -> Row:
     """`row` with each blank cell filled from its left."""
     filled = row[:1]
@@ -104,6 +104,8 @@ def _join(upper: str, lower: str) -> str:
     """One name from a header and the one below it."""
     if key_of(lower) in ("", "value", "valor", "estimate", "est", "mean"):
         return upper
+    if re.search("^age|return|recruit", key_of(upper)) and age_headers([lower, "9"]):
+        return f"age {lower}"
     is_first = meaning_of(lower).role or meaning_of(lower).measure
     return (f"{lower} {upper}" if is_first else f"{upper} {lower}").strip()
 
@@ -181,14 +183,17 @@ def join_headers(
     is_title = sum(map(bool, upper)) == 1 and key_of(upper) != "brood"
     return _completed(names, [""] * len(names) if is_title else upper, below, expected)
 
-# %% ../../nbs/api/tables/layout.ipynb #81884e27
+# %% ../../nbs/api/tables/layout.ipynb #11a1efc2
 def _lines_below_headers(body: Grid) -> list[int]:
     """The first lines of `body`, for as long as they hold no data."""
     lines = []
     for line, row in islice(body.items(), 8):  # more than any table has
         if row[0] == "" and count_cells(row)[1]:  # a row of units, in which 1000 is one
             row = [cell for cell in row if cell not in ("000", "1000", 1000)]
-        if count_cells(row)[0]:
+        are_ages = row[0] == "" and count_cells(row)[0] == len(
+            age_headers(map(tidy_header, row))
+        )
+        if count_cells(row)[0] and not are_ages:
             break
         lines.append(line)
     return lines
@@ -292,12 +297,18 @@ def _roles_by_position(names: Row, body: Grid, choices: Choices) -> dict[int, st
     roles = {role: role for role in table.roles} | dict(table.doubts)
     return {at: roles[name] for at, name in enumerate(table.frame) if name in roles}
 
-# %% ../../nbs/api/tables/layout.ipynb #6ffae1c5
+# %% ../../nbs/api/tables/layout.ipynb #cabc5125
 def _as_frame(body: Grid, names: Row, noun: str) -> pd.DataFrame:
     """The cells of `body` under their headers, indexed by line."""
     numbered = enumerate(body.values(), start=1)
     if all(len(row) == len(names) + 1 and row[0] == str(n) for n, row in numbered):
         names = ["", *names]
+    elif all(len(row) == len(names) + 1 for row in body.values()):
+        labels = np.array([parse_year(row[0]) for row in body.values()])
+        if look_like_years(labels) and "year" not in [
+            meaning_of(x).role for x in names
+        ]:
+            names = ["year", *names]
     if any(len(row) != len(names) for row in body.values()):
         while names[-1] == "" or names[-1].startswith(("#", "(*")):
             names = names[:-1]

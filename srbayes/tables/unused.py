@@ -29,7 +29,7 @@ Columns = dict[Any, FloatArray]
 
 # %% auto #0
 __all__ = ['Columns', 'unused_columns', 'series_among', 'spare_topics', 'follows', 'is_derived', 'not_used', 'other_catches',
-           'year_columns', 'headers_of', 'missing_roles', 'lacking_error', 'check_has_roles']
+           'may_propose', 'year_columns', 'headers_of', 'missing_roles', 'lacking_error', 'check_has_roles']
 
 # %% ../../nbs/api/tables/unused.ipynb #663930be
 def unused_columns(table: Table, used: Collection[Hashable]) -> Columns:
@@ -131,11 +131,17 @@ def other_catches(table: Table, columns: Columns) -> Columns:
         if keys[name] not in included or (values > 1.01 * catch).any()
     }
 
-# %% ../../nbs/api/tables/unused.ipynb #c02aff75
+# %% ../../nbs/api/tables/unused.ipynb #1dc33908
 _TOPICS_OF_ROLE = {"index": ("abundance", "biomass")}
 _NOT_THE_WHOLE = re.compile(
-    r"discard\w*|descartes?|rejets|bycatch|ibc|log\w*|ln\w*|per|ratio|anomal\w+"
+    r"discard\w*|descartes?|rejets|bycatch|ibc|log\w*|ln\w*|per|ratio|anomal\w+|n"
 )
+
+
+def may_propose(header: Hashable) -> bool:
+    """Whether a header may be of a quantity itself, not of a part or a transform."""
+    words = plain_words(meaning_of(header).name)
+    return "%" not in str(header) and not any(map(_NOT_THE_WHOLE.fullmatch, words))
 
 
 def year_columns(table: Table) -> list[Hashable]:
@@ -165,10 +171,8 @@ def _proposal(table: Table, role: str, series: Columns) -> Any:
             return HEADER
     if len(fitting) != 1:
         return HEADER
-    name = meaning_of(headers[0]).name
     is_ratio = "/" in re.sub(r"[(\[].*", "", str(headers[0])) and role != "index"
-    is_part = any(map(_NOT_THE_WHOLE.fullmatch, plain_words(name)))
-    return HEADER if is_ratio or is_part else headers[0]
+    return headers[0] if may_propose(headers[0]) and not is_ratio else HEADER
 
 
 def _repeated_headers(table: Table) -> list[Hashable]:
