@@ -148,6 +148,11 @@ def test_a_hint_adds_a_second_index_or_the_fleets_of_a_file_of_catches(tmp_path)
     assert_allclose(table, np.column_stack([YEARS, CATCH, INDEX, SURVEY]))
 
 
+def test_the_flag_takes_any_header():
+    columns = parse_columns("catch=Y, total,CV (%)=,index=kg/h")
+    assert columns == {"catch": "Y, total", "CV (%)": None, "index": "kg/h"}
+
+
 SAVED = pd.DataFrame(
     {
         "Año": YEARS,

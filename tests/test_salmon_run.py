@@ -134,7 +134,7 @@ def with_value(table, column, value):
         (RUNS.assign(**dict.fromkeys(AGES, 0)), {}, "no age samples"),
         (RUNS, {"recruitment_age": 4}, "samples hold the ages 4 to 6"),
         (RUNS.assign(prop4=0.5, prop5=0.5), {}, "more than one set of ages"),
-        (RUNS.drop(columns="catch"), {}, "needs the harvest"),
+        (RUNS.drop(columns="catch"), {}, "no catch column"),
         (RUNS, {"priors": {"rho": stats.norm(0, 1)}}, "rho reaches outside -1 to 1"),
         (sb.datasets.load("skeena_sockeye"), {}, "This is a brood table"),
     ],

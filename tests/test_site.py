@@ -259,7 +259,7 @@ def browsing(site):
 def read_pages(tab, address):
     """Each notebook's page as the browser has it, on a laptop and on a phone."""
     # The internal pages share a frame, which is loaded once, with MathJax in it.
-    frame = "api/dynamic_pool/melsy.ipynb"
+    frame = "api/dynamic_pool/model.ipynb"
     internal = [name for name in CELLS if name.startswith("api/") and name != frame]
     loaded = [name for name in CELLS if not name.startswith("api/")] + [frame]
     pages = {}
@@ -306,7 +306,7 @@ def check_search(tab, address):
         assert not is_internal[0] and is_internal == sorted(is_internal), query
     best = search(tab, address, "highest_safe")[0]
     assert best == "guides/reference.html#sb.highest_safe"
-    assert search(tab, address, "tridiagonal")[0].startswith("api/")
+    assert search(tab, address, "Cholesky")[0].startswith("api/")
 
 
 def check_gallery(tab, address):

@@ -12,6 +12,16 @@ local function hide_cell(div)
   end
 end
 
+-- A chapter's imports are folded, so that it opens on its subject.
+local function fold_imports(div)
+  local code = div.classes:includes("cell") and div.content[1]
+  if code and code.t == "CodeBlock" and code.text:match("^%s*from __future__ import") then
+    div.content:insert(1, pandoc.RawBlock("html", "<details><summary>Imports</summary>"))
+    div.content:insert(pandoc.RawBlock("html", "</details>"))
+    return div
+  end
+end
+
 -- A subscript that is a word is upright, however the notebook wrote it.
 local UPRIGHT = { "MSY", "MELSY", "max", "gen", "eq" }
 
@@ -269,6 +279,7 @@ end
 
 return {
   { Div = hide_cell },
+  { Div = fold_imports },
   { Div = illustrate_gallery, Inlines = keep_number_with_word },
   {
     Math = set_maths,

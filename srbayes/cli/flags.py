@@ -97,7 +97,7 @@ def _single(text: str, types: Sequence[str], flag: str) -> Any:
     forms = ", or ".join(HOW_TO_WRITE[kind] for kind in types if kind in HOW_TO_WRITE)
     raise InputError(f"Cannot read {text!r} in {flag}. Write {forms}.")
 
-# %% ../../nbs/api/cli/flags.ipynb #8e492ac0
+# %% ../../nbs/api/cli/flags.ipynb #0c30fe06
 def _entries(items: Sequence[str], mapping: str, flag: str) -> dict[Any, Any]:
     """The items "name=value", as a `mapping` type such as "Mapping[int, float]"."""
     key_type, value_type = mapping.removeprefix("Mapping[")[:-1].split(", ")
@@ -122,7 +122,7 @@ def parse_value(text: str, types: Sequence[str], flag: str) -> Any:
     """The value that `text` gives to an option of these types."""
     for kind in types:
         if kind.startswith("Mapping[") and "=" in text:
-            return _entries(re.split(r",(?=[\w\s.-]+=)", text), kind, flag)
+            return _entries(re.split(r",(?=[^,=]+=)", text), kind, flag)
     for kind in types:
         if kind.startswith("Sequence["):
             item_types = kind.removeprefix("Sequence[")[:-1].split(" | ")

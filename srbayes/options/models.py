@@ -266,7 +266,7 @@ class RecruitmentOptions(Options):
     )
     nonpositive: str = _nonpositive()
 
-# %% ../../nbs/api/options/models.ipynb #fc3afe06
+# %% ../../nbs/api/options/models.ipynb #3391ccb6
 @dataclass(frozen=True, eq=False)
 class SalmonOptions(Options):
     """The arguments of `sb.SalmonRun`."""
@@ -304,7 +304,7 @@ class SalmonOptions(Options):
         need it. Counts are scaled to it, as an effective sample size.""",
     )
     priors: Mapping[str, float | Distribution] | None = option(
-        None, f"""{PRIORS_HELP} So `{{"rho": 0}}` gives independent errors."""
+        None, PRIORS_HELP + ' So `{"rho": 0}` gives independent errors.'
     )
     expectation: str = _expectation()
     nonpositive: str = _nonpositive()

@@ -241,7 +241,7 @@ def _xls_book(content: bytes) -> Book:
 
     return {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
 
-# %% ../../nbs/api/tables/grid.ipynb #e6bad2b7
+# %% ../../nbs/api/tables/grid.ipynb #3a70c202
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZ": bz2, b"\xfd7": lzma}
 
 
@@ -254,7 +254,12 @@ def _data_frames(name: str, item: Any) -> Iterator[tuple[str, pd.DataFrame]]:
             yield from _data_frames(f"{name}${key}".lstrip("$"), inner)
 
 
-def _r_book(content: bytes, path: Path) -> Book:
+def _r_dates(days: Any, _attributes: Any) -> Any:
+    """R's dates, which are days since 1970."""
+    return pd.to_datetime(days, unit="D")
+
+
+def _r_book(content: bytes, path: Path, encoding: str | None) -> Book:
     """The data frames of an .RData or .rds file."""
     try:
         import rdata
@@ -266,7 +271,9 @@ def _r_book(content: bytes, path: Path) -> Book:
     _check_bytes(len(content), MAX_UNPACKED_MB, is_unpacked=True)
     extension = ".rds" if path.suffix.lower() == ".rds" else ".rda"
     stored = rdata.conversion.convert(
-        rdata.parser.parse_data(content, extension=extension)
+        rdata.parser.parse_data(content, extension=extension),
+        constructor_dict={**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _r_dates},
+        default_encoding=encoding or "utf-8",  # for old files, which state none
     )
 
     def rows(frame: pd.DataFrame) -> Rows:
@@ -319,7 +326,7 @@ def _chosen_grids(
         raise InputError(Message("tables.which_sheet", sheet=sheet, names=list(book)))
     return {name: _as_grid(book[name]()) for name in named or numbered}
 
-# %% ../../nbs/api/tables/grid.ipynb #18884881
+# %% ../../nbs/api/tables/grid.ipynb #75f2a8b4
 def _content_of(path: Path) -> bytes:
     """The bytes of a file that is within the limit."""
     try:
@@ -343,7 +350,7 @@ def open_file(
         # The libraries warn of styles and classes that do not concern us.
         with warnings.catch_warnings(action="ignore"):
             if path.suffix.lower() in (".rdata", ".rda", ".rds"):
-                book = _r_book(content, path)
+                book = _r_book(content, path, options.encoding)
             elif content.startswith(b"PK\x03\x04"):
                 book = _xlsx_book(content)
             elif content.startswith(b"\xd0\xcf\x11\xe0"):

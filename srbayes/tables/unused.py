@@ -28,8 +28,9 @@ from .source import HEADER, Table, left_out
 Columns = dict[Any, FloatArray]
 
 # %% auto #0
-__all__ = ['Columns', 'unused_columns', 'series_among', 'spare_topics', 'follows', 'is_derived', 'not_used', 'other_catches',
-           'may_propose', 'year_columns', 'headers_of', 'missing_roles', 'lacking_error', 'check_has_roles']
+__all__ = ['Columns', 'unused_columns', 'series_among', 'spare_topics', 'follows', 'is_derived', 'not_used', 'removals_among',
+           'other_catches', 'may_propose', 'year_columns', 'headers_of', 'missing_roles', 'lacking_error',
+           'check_has_roles']
 
 # %% ../../nbs/api/tables/unused.ipynb #663930be
 def unused_columns(table: Table, used: Collection[Hashable]) -> Columns:
@@ -103,27 +104,32 @@ def not_used(
     headers = list(map(table.header, names))
     return [left_out("tables.not_used", headers=headers, advice=advice)]
 
-# %% ../../nbs/api/tables/unused.ipynb #1cf5c23b
-def other_catches(table: Table, columns: Columns) -> Columns:
-    """Those of `columns` that hold removals which the catch may not include."""
-    meanings = {name: table.meanings[name] for name in columns}
-    removals = {
+# %% ../../nbs/api/tables/unused.ipynb #ce76cdb9
+def removals_among(table: Table, columns: Columns) -> Columns:
+    """Those of `columns` that hold some catch."""
+    meanings = table.meanings
+    return {
         name: values
         for name, values in columns.items()
         if meanings[name].topic == "catch"
         and not meanings[name].measure
         and (values > 0).any()
     }
+
+
+def other_catches(table: Table, columns: Columns) -> Columns:
+    """Those of `columns` that hold removals which the catch may not include."""
+    removals = removals_among(table, columns)
     header = table.header("catch")
     is_total = meaning_of(header).role == "catch" or "total" in plain_words(header)
-    if not removals or "catch" not in table.roles or not is_total:
+    if not removals or not is_total:
         return removals
     catch = table.numbers("catch")
     is_known = np.isfinite(catch)
     total = np.nansum(list(removals.values()), axis=0)
     if np.allclose(total[is_known], catch[is_known], rtol=0.01):  # parts are rounded
         return {}
-    keys = {name: meanings[name].key for name in removals}
+    keys = {name: table.meanings[name].key for name in removals}
     included = ("landings", "discards") if "landings" in keys.values() else ()
     return {
         name: values
