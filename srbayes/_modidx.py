@@ -3284,6 +3284,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                'srbayes/tables/standard.py'),
                                          'srbayes.tables.standard._as_text': ( 'api/tables/standard.html#_as_text',
                                                                                'srbayes/tables/standard.py'),
+                                         'srbayes.tables.standard._check_one_unit': ( 'api/tables/standard.html#_check_one_unit',
+                                                                                      'srbayes/tables/standard.py'),
                                          'srbayes.tables.standard._described': ( 'api/tables/standard.html#_described',
                                                                                  'srbayes/tables/standard.py'),
                                          'srbayes.tables.standard._find_decimal': ( 'api/tables/standard.html#_find_decimal',

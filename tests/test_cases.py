@@ -662,9 +662,12 @@ def test_an_index_beside_its_own_years(read_text, header):
     later = PLAIN[["year", "index"]].shift(-3)
     frame = pd.concat([PLAIN[["year", "catch"]], later], axis="columns")
     text = under(f"Year,Catch,{header},CPUE", frame)
-    table = catch_table(read_text(text, columns={"year": "Year"}))
+    if header.startswith("Year"):  # nothing says whose years they are
+        with pytest.raises(sb.InputError, match="head it year_index"):
+            read_text(text, columns={"year": "Year"})
+        text = under("Year,Catch,year_index,CPUE", frame)
+    table = catch_table(read_text(text))
     assert_array_equal(table, PLAIN.assign(index=PLAIN["index"][3:]))
-    assert "was taken as the years of the index" in table.attrs["notes"][0]
 
 
 @pytest.mark.parametrize(
@@ -713,9 +716,12 @@ def test_row_numbers_and_codes_are_no_index(tmp_path):
     assert_array_equal(table, PLAIN.assign(se=0.2, other=NOISE, its_se=0.2))
 
 
-def test_a_unit_that_changes_is_a_caution():
-    (caution,) = notes(sb.Production(PLAIN.assign(Unit=["t"] * 7 + ["kg"] * 7)))
-    assert "'kg', 't'" in caution
+def test_a_unit_that_changes_is_refused():
+    units = ["t"] * 7 + ["kg"] * 7
+    for header in "Unit", "Catch units":
+        with pytest.raises(sb.InputError, match="'kg', 't'"):
+            sb.Production(PLAIN.assign(**{header: units}))
+    assert_array_equal(catch_table(PLAIN.assign(price_unit=units)), PLAIN)
 
 
 def test_years_as_the_names_of_rows(read_text):

@@ -78,6 +78,15 @@ def test_over_the_cases():
     }
 
 
+def test_over_the_outside_files(outside):
+    paths = [*outside.glob("as-saved/*"), *outside.glob("s[ea]*/*.csv")]
+    hinted = {path.name: x for path in paths for x, _ in outcomes([path]) if x}
+    assert hinted == {
+        "Datos3.csv": {"catch": "Y", "index": "CPUEdat"},
+        "data_huepo.csv": {"cv_catch": "cv_ct"},
+    }
+
+
 RNG = np.random.default_rng(1)
 YEARS = np.arange(2001, 2015)
 

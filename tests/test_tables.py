@@ -193,26 +193,19 @@ def test_the_precision_of_the_catch_is_never_the_index_s(header, value):
 
 
 @pytest.mark.parametrize(
-    "header", ["cv_ct", "Landings CV", "catch_sd", "Catch CV (%)", "Catch SE (t)"]
-)
-def test_an_unclear_precision_of_the_catch_is_noted_and_not_used(header):
-    table = catch_table(HAKE.assign(**{header: 0.2}))
-    assert_frame_equal(table, HAKE)
-    (note,) = table.attrs["notes"]
-    assert f"{header!r} is not used" in note
-
-
-@pytest.mark.parametrize(
-    "header", ["se_trawl", "timing_trawl", "cpue_sd", "CV (%)", "CPUE SE (kg/h)"]
+    "header",
+    [
+        *["se_trawl", "timing_trawl", "cpue_sd", "CV (%)", "CPUE SE (kg/h)"],
+        *["cv_ct", "Landings CV", "catch_sd", "Catch CV (%)", "Catch SE (t)"],
+    ],
 )
 def test_a_measure_that_cannot_be_used_is_a_caution(header):
     table = catch_table(HAKE.assign(**{header: 0.2}))
     assert_frame_equal(table, HAKE)
     (note,) = table.attrs["notes"]
     assert f"{header!r} is not used" in note
-    for dropped in {header: None}, {header.replace("cpue_sd", "sd"): None}:
-        data = read(HAKE.assign(**{header: 0.2}), columns=dropped)
-        assert not catch_table(data).attrs["notes"]
+    data = read(HAKE.assign(**{header: 0.2}), columns={header: None})
+    assert not catch_table(data).attrs["notes"]
 
 
 def test_a_measure_of_something_else_is_no_caution():

@@ -91,7 +91,7 @@ def _header_line(grid: Grid, expected: Collection[str]) -> int:
         return first - 1
     raise InputError(Message("tables.no_headers", width=widths.pop()))
 
-# %% ../../nbs/api/tables/layout.ipynb #532e1da6
+# %% ../../nbs/api/tables/layout.ipynb #141c4652
 def _fill_right(row: Row) -> Row:
     """`row` with each blank cell filled from its left."""
     filled = row[:1]
@@ -104,7 +104,8 @@ def _join(upper: str, lower: str) -> str:
     """One name from a header and the one below it."""
     if key_of(lower) in ("", "value", "valor", "estimate", "est", "mean"):
         return upper
-    if re.search("^age|return|recruit", key_of(upper)) and age_headers([lower, "9"]):
+    is_age = re.fullmatch(r"\d([._]\d)?", lower)
+    if is_age and re.search("^age|return|recruit", key_of(upper)):
         return f"age {lower}"
     is_first = meaning_of(lower).role or meaning_of(lower).measure
     return (f"{lower} {upper}" if is_first else f"{upper} {lower}").strip()

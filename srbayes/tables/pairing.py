@@ -76,7 +76,7 @@ def _unnamed_subjects(
             return [*lacking, on_left[-1]]
     return lacking
 
-# %% ../../nbs/api/tables/pairing.ipynb #0a17eacb
+# %% ../../nbs/api/tables/pairing.ipynb #487b3442
 def _subjects(
     table: Table, claims: Claims, indices: list[Hashable]
 ) -> dict[Hashable, list[Hashable]]:
@@ -106,7 +106,8 @@ def _subjects(
     for name, slot in slots.items():
         subject = table.meanings[name].subject
         # R and pandas rename a repeated CV as CV.1.
-        is_general = not subject.strip("123") or meaning_of(subject).role == "index"
+        is_bare = subject == "" or subject.isdigit()
+        is_general = is_bare or meaning_of(subject).role == "index"
         if is_general and not named[name]:
             lacking = [index for index in indices if lacks(index, slot)]
             subjects[name] = _unnamed_subjects(table, name, lacking, claims)

@@ -146,7 +146,7 @@ def widened(table: Table, choices: Choices) -> Table | None:
     remark = Message("tables.widened", label=str(label))
     return table.with_source(headers=headers).remarking([remark])
 
-# %% ../../nbs/api/tables/rows.ipynb #60cdab17
+# %% ../../nbs/api/tables/rows.ipynb #0de7fef1
 def _named_times(table: Table) -> dict[str, Any]:
     """By role, the column of times whose header names an index or the effort."""
     times = {}
@@ -160,18 +160,23 @@ def _named_times(table: Table) -> dict[str, Any]:
     return times
 
 
-def _second_years(table: Table) -> dict[str, Any]:
+def _second_years(table: Table, named: dict[str, Any]) -> dict[str, Any]:
     """By role, a column of other years that stands between the catch and an index."""
     names = list(table.frame)
     after_catch = names[names.index("catch") :] if "catch" in table.roles else []
     times = {}
     for name, role in pairwise(after_catch):
-        meaning = table.meanings.get(name)
-        is_time = meaning and re.search("year|yr|time|ano|annee", meaning.key)
-        if is_time and name != "year" and role in table.of_kind("index"):
+        if name not in table.meanings or name in (*table.roles, *named.values()):
+            continue
+        meaning = table.meanings[name]
+        is_time = re.search("year|yr|time|ano|annee", meaning.key)
+        if is_time and role in table.of_kind("index") and role not in named:
             years = parse_years(table.frame[name].astype(str))
             differ = (np.abs(years - table.frame["year"]) >= 1).any()
             if differ and look_like_years(years) and np.nanstd(years) > 0:
+                if meaning.topic != "abundance":
+                    told = {"header": table.header(name), "role": role}
+                    raise table.error("tables.second_years", **told)
                 times[role] = name
     return times
 
@@ -232,15 +237,11 @@ def _merged(table: Table, timings: dict[str, FloatArray]) -> Table:
     headers = {name: name for name in timings} | dict(table.source.headers)
     return table.with_source(headers=headers).noting(notes)
 
-# %% ../../nbs/api/tables/rows.ipynb #f02a4a02
+# %% ../../nbs/api/tables/rows.ipynb #fbefbd73
 def with_whole_years(table: Table) -> Table:
     """The table of one stock, with whole years."""
     times = _named_times(table)
-    for role, name in _second_years(table).items():
-        if role not in times:
-            times[role] = name
-            note = as_note("tables.placed", header=table.header(name), role=role)
-            table = table.noting([note])
+    times |= _second_years(table, times)
     has_index = table.of_kind("index", "effort") or "catch" not in table.roles
     is_of_catches = meaning_of(table.header("year")).key == "timec"
     if is_of_catches or table.of_kind("spawners", "recruits") or not has_index:
