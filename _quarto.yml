@@ -71,7 +71,9 @@ website:
           - section: Production
             contents:
               - api/models/production.ipynb
+              - api/models/msy_prior.ipynb
               - api/models/depletion_priors.ipynb
+              - api/models/indices.ipynb
               - api/models/catch_and_index.ipynb
               - api/models/biomass_cautions.ipynb
               - api/models/biomass_projection.ipynb

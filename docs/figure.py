@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 import srbayes as sb
 
 hake = sb.datasets.load("namibian_hake")
-assessment = sb.assess(hake, initial_depletion="near_unfished", seed=1)
+assessment = sb.assess(hake, seed=1)
 figure = Figure((9.5, 3.4), dpi=100, layout="constrained")
 left, right = figure.subplots(1, 2)
 sb.plot.kobe(assessment.posterior, ax=left)

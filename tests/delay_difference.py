@@ -17,7 +17,8 @@ from scipy import stats
 from srbayes.inference.compiling import compiled
 from srbayes.inference.equations import Lognormal
 from srbayes.inference.model import Parameter
-from srbayes.models.catch_and_index import BiomassModel, biomass_equations
+from srbayes.models.catch_and_index import BiomassModel
+from srbayes.models.indices import biomass_equations
 
 SURVIVAL = 0.75  # s. These three are known from studies of age and growth.
 GROWTH = 0.6  # rho

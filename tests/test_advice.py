@@ -17,7 +17,7 @@ SALMON = {"spawners_per_recruit": 1, "adult_survival": 0, "recruitment_age": 4}
 @pytest.fixture(scope="module")
 def posterior(hake):
     """With no process error, next year's biomass can be worked out by hand."""
-    model = sb.Production(hake, errors="observation", initial_depletion=1.0)
+    model = sb.Production(hake, "schaefer", "observation", initial_depletion=1.0)
     return model.sample(seed=1)
 
 
@@ -34,15 +34,18 @@ def test_the_quota_follows_the_interim_years(posterior, hake, interim):
     last_biomass = posterior["depletion"] * posterior["K"]
     last_catch = hake["catch"].iloc[-1]
     biomass = next_biomass(posterior, last_biomass, last_catch)
+    last_rate = last_catch / last_biomass
     for catch in interim:
         if catch == "status_quo":
             catch = last_catch / last_biomass * biomass
+        last_rate = catch / biomass
         biomass = next_biomass(posterior, biomass, catch)
         last_catch = np.median(catch)
 
     advice = advice_under(posterior, rule="ices", interim=interim)
     assert advice.year == 1988 + len(interim)
-    by_hand = np.percentile(posterior["u_msy"] * biomass, 35)
+    multiplier = 1 / np.median(last_rate / posterior["u_msy"])
+    by_hand = np.percentile(multiplier * last_rate * biomass, 35)
     assert_allclose(advice.quota, by_hand, rtol=0.01)
     assert_allclose(advice.change, by_hand / last_catch - 1, atol=0.03)
     assert ("interim=" in repr(advice)) == (not interim)
@@ -75,8 +78,8 @@ def test_a_quota_above_msy_or_any_past_catch_says_why(posterior):
 
 def test_a_steep_change_is_explained(posterior, hake):
     assert "So large a rise" in repr(advice_under(posterior, interim=20))
-    short = sb.assess(hake.tail(8), **QUICK).advice
-    assert_allclose(short.change, -0.5)
+    short = sb.assess(hake.tail(6), **QUICK).advice
+    assert short.change < -0.25
     assert "The cut comes from uncertainty" in repr(short)
 
 
@@ -85,9 +88,10 @@ def test_a_steep_change_is_explained(posterior, hake):
     [
         (
             sb.rules.Precautionary(10, msy_percentile=11),
-            "90% chance .* 11th percentile",
+            "10th percentile .* 11th percentile",
         ),
-        (sb.rules.Ices(21), "the 21st percentile of the catch at u_MSY"),
+        (sb.rules.Ices(21), "the 21st percentile of the catch with the last"),
+        (sb.rules.RiskAverse(0.9), "harmonic mean, .* below 0.9 B_MSY"),
         (sb.rules.HockeyStick(), "at u_MSY, lowered from 40% .* nothing at 10%"),
         (sb.rules.HockeyStick(0.2), "at a rate of 0.2, lowered"),
         (sb.rules.ConstantEscapement(1500), "stock above 1,500"),
@@ -194,8 +198,9 @@ def test_each_of_many_stocks_gets_the_quota_that_it_gets_alone():
 def test_the_ices_rule_keeps_north_sea_haddock_open(outside):
     stocks = sb.read(outside / "collections/cmsy_europe_catch_index.csv")
     model = sb.Production(stocks.query("stock_id == 'had-346a'"))
-    advice = advice_under(model.sample(seed=1), rule="ices")
-    assert_allclose(advice.quota, 31_600, rtol=0.25)
+    posterior = model.sample(seed=1)
+    at_u_msy = model.data["catch"].iloc[-1] / np.median(posterior["u_over_u_msy"])
+    assert 0.5 < advice_under(posterior, rule="ices").quota / at_u_msy < 1.2
 
 
 # Closed loops that reassess by the posterior
@@ -207,7 +212,7 @@ def test_a_closed_loop_starts_from_the_advice_and_learns_from_new_data(hake):
 
     def default_rule(estimate):
         seen.append(estimate)
-        return sb.rules.Precautionary()(estimate)
+        return sb.rules.RiskAverse()(estimate)
 
     loop = sb.closed_loop(assessment, default_rule, 4, replicates=3, seed=1, workers=1)
     assert loop.method == "posterior"

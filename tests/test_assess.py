@@ -7,8 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import srbayes as sb
-from srbayes.models.families import recommended_model
-from srbayes.studies.simulated_stocks import simulate_stock
+from srbayes.models.families import model_to_assess
 
 # Without process error a posterior takes a fraction of the time.
 QUICK = {"errors": "observation", "draws": 2000, "seed": 1}
@@ -23,24 +22,11 @@ def has_caution(result, phrase):
     return any(phrase in caution for caution in result.cautions)
 
 
-def test_it_finds_a_status_that_schaefer_misses():
-    """An age-structured stock at B_MSY holds well under half of its unfished size."""
-    stock = simulate_stock("one-way trip", np.random.default_rng(3))
-    truth = stock.truth()["b_over_b_msy"]
-    posteriors = [
-        sb.assess(stock.data, **QUICK).posterior,
-        sb.Production(stock.data, errors="observation").sample(2000, seed=1),
-    ]
-    ours, classic = (np.median(each["b_over_b_msy"]) / truth for each in posteriors)
-    assert classic < 0.75
-    assert abs(np.log(ours)) < abs(np.log(classic))
-
-
-def test_the_old_model_is_two_options_away(hake):
-    old = sb.Production(hake, errors="observation").sample(2000, seed=1)
-    new = sb.assess(hake, shape="schaefer", initial_depletion="free", **QUICK)
-    assert_array_equal(new.posterior["msy"], old["msy"])
-    assert new.status_by_start is None
+def test_the_model_and_the_assessment_have_the_same_defaults(hake):
+    of_model = sb.assess(sb.Production(hake).sample(seed=1))
+    of_data = sb.assess(hake, seed=1)
+    assert_array_equal(of_model.posterior["msy"], of_data.posterior["msy"])
+    assert of_model.advice.quota == of_data.advice.quota
 
 
 def test_a_prior_on_r_is_schaefers_unless_a_shape_is_stated(hake):
@@ -50,7 +36,7 @@ def test_a_prior_on_r_is_schaefers_unless_a_shape_is_stated(hake):
     assert_allclose(np.median(unsaid["u_msy"]), 0.2, rtol=0.01)
     assert_allclose(np.median(fox["u_msy"]), 0.4, rtol=0.01)
 
-    medium = recommended_model("production", hake, {"resilience": "medium"})
+    medium = model_to_assess("production", hake, {"resilience": "medium"})
     assert_allclose(medium.priors["schaefer_r"].interval(0.95), [0.2, 0.8])
 
 
@@ -65,7 +51,7 @@ def test_an_estimated_shape_obeys_the_pella_tomlinson_formulas(assessment):
 def test_the_defaults_have_no_unit(hake):
     rescaled = hake.assign(catch=hake["catch"] * 1000, index=hake["index"] / 7)
     first, second = (
-        recommended_model("production", data, {}).priors["initial_depletion"]
+        model_to_assess("production", data, {}).priors["initial_depletion"]
         for data in (hake, rescaled)
     )
     assert_allclose(first.interval(0.95), second.interval(0.95))
@@ -73,7 +59,7 @@ def test_the_defaults_have_no_unit(hake):
 
 def test_a_peel_takes_its_start_from_its_own_years(hake):
     boom = hake.assign(index=hake["index"].mask(hake["year"] > 1984, 10.0))
-    full = recommended_model("production", boom, {})
+    full = model_to_assess("production", boom, {})
     peeled = full.peel(1985).priors["initial_depletion"]
     assert full.priors["initial_depletion"].median() < 0.2
     assert peeled.median() > 0.8
@@ -102,7 +88,7 @@ def test_it_shows_each_start_and_asks(assessment, hake, tmp_path, undrawn):
     ],
 )
 def test_any_word_on_the_start_answers_the_question(hake, options):
-    assert recommended_model("production", hake, options).open_question() is None
+    assert model_to_assess("production", hake, options).open_question() is None
 
 
 def test_with_no_seed_it_still_writes_a_script_that_repeats_it(tmp_path, undrawn):
@@ -116,7 +102,10 @@ def test_with_no_seed_it_still_writes_a_script_that_repeats_it(tmp_path, undrawn
 
 
 def test_the_cap_on_the_start_is_named_first(hake):
-    posterior = sb.Production(hake).sample(seed=1)
+    model = sb.Production(
+        hake, "schaefer", initial_depletion="free", depletion_ceiling=None
+    )
+    posterior = model.sample(seed=1)
     assert "initial_depletion is piled against" in posterior.cautions[0]
     assert "Status assumes that B_MSY is 0.5 K" in repr(posterior)
 

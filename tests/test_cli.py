@@ -205,9 +205,9 @@ def test_without_a_life_cycle_it_says_how_to_get_msy(broods, capsys, undrawn):
         ("--prior r=1+1..3", "LOW..HIGH"),
         ("--prior r=normal:1,0", "LOW..HIGH"),
         ("--prior r=uniform:0,1e999", "LOW..HIGH"),
-        ("--prior k=1..2", "only schaefer_r, K"),
+        ("--prior k=1..2", "only schaefer_r, msy"),
         ("--prior r=1..2 --prior r=1..3", "twice"),
-        ("--prior r=1..2 --resilience low", "two priors"),
+        ("--prior r=1..2 --resilience low", "two forms"),
     ],
 )
 def test_options_that_do_not_fit_are_refused(broods, capsys, arguments, message):
@@ -262,7 +262,7 @@ def test_the_help_states_what_happens_by_default(broods):
     actual |= model_of("").options.arguments()
     declared = flags.declared_flags()
     words = {name: value for name, value in actual.items() if isinstance(value, str)}
-    assert len(words) >= 7
+    assert len(words) >= 5
     for name, word in words.items():
         assert f"Default: {word}" in declared[name].help()
 
@@ -312,7 +312,7 @@ def test_production_flags_reach_the_model(hake):
         b_msy_over_k=0.4,
         observation_share=0.3,
         resilience="very low",
-        priors={"initial_depletion": stats.beta(8, 2)},
+        priors={"initial_depletion": stats.beta(8, 2), "K": stats.uniform(1000, 7000)},
     )
     assert model.describe() == expected.describe()
     assert model.priors["r"].median() == expected.priors["r"].median()

@@ -64,7 +64,7 @@ def in_one_year(year, value):
 
 
 def production(data, **options):
-    return sb.Production(data, initial_depletion=1.0, **options)
+    return sb.Production(data, "schaefer", initial_depletion=1.0, **options)
 
 
 def summary(model, refit=False, **options):

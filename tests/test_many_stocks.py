@@ -167,7 +167,7 @@ def test_the_results_state_the_seed_and_each_stocks_options():
     fish, brood = (results.loc[name] for name in tables)
     assert (fish["option_shape"], fish["option_draws"]) == ("estimated", 30)
     assert fish["option_initial_depletion"] == "fished"
-    assert fish["option_priors"] == "sigma: 0.1; schaefer_r: 0.4"
+    assert fish["option_priors"] == "sigma: 0.1; r: 0.4"
     assert (brood["lag"], brood["lag_source"], brood["option_lag"]) == (2, "stated", 2)
     alone = sb.assess(tables["brood"], lag=2, seed=brood["seed"], **common)
     assert_row_is_of(brood, alone)

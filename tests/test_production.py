@@ -64,7 +64,7 @@ def test_the_density_with_every_option_is_that_of_the_equations(hake):
         timing={"survey": 0.75},
         catch_cv=np.sqrt(np.expm1(0.2**2)),
         depletion_priors={1975: stats.lognorm(0.3, scale=0.4)},
-    )
+    ).for_likelihood()
     values = model.values_from([0.37, 3000, 4.4e-4, 0.02, 0.1, 0.07, 0.15])
     depletion = np.append(hake["index"] / 1.4, 0.5)
     catch_errors = np.random.default_rng(1).standard_normal(23)
@@ -236,7 +236,8 @@ def test_a_fixed_parameter_leaves_the_other_estimates_as_they_were(hake):
 @pytest.mark.parametrize(
     ("options", "growth", "u_msy"),
     [
-        ({}, "r", 0.2),
+        ({}, "schaefer_r", 0.2),
+        ({"shape": "schaefer"}, "r", 0.2),
         ({"shape": "fox"}, "r", 0.4),
         ({"shape": "fox", "priors": {"schaefer_r": stats.norm()}}, "schaefer_r", 0.2),
         ({"shape": "estimated"}, "schaefer_r", 0.2),
@@ -255,11 +256,10 @@ def test_the_growth_rate_that_is_estimated(hake, options, growth, u_msy):
     assert_allclose(model.reference_points(values)["u_msy"], u_msy)
 
 
-def test_an_assessment_reads_a_prior_on_r_as_schaefers_unless_told_a_shape():
+def test_a_prior_on_r_is_schaefers_unless_a_shape_is_stated(hake):
     priors = {"r": stats.lognorm(0.3, scale=0.4)}
-    recommend = sb.Production.recommended_options
-    assert list(recommend({"priors": priors})["priors"]) == ["schaefer_r"]
-    assert list(recommend({"priors": priors, "shape": "fox"})["priors"]) == ["r"]
+    assert list(sb.Production(hake, priors=priors).stated_priors) == ["schaefer_r"]
+    assert list(sb.Production(hake, "fox", priors=priors).stated_priors) == ["r"]
 
 
 @pytest.mark.parametrize(
@@ -278,6 +278,7 @@ def test_the_start_is_asked_about_unless_it_is_stated(hake, options, is_asked):
 
 def test_cautions_about_the_dynamics_come_gravest_first(hake):
     model = sb.Production(hake, errors="observation", initial_depletion=1)
+    model = model.for_likelihood()
     values = model.values_from([2.3, 500, 5e-4, 0.1])  # r, K, q and tau
     _, states = model.negative_log_likelihood(values)
     codes = [caution.code for caution in model.cautions(values, states)]
@@ -318,18 +319,23 @@ def test_a_peel_left_with_one_index_keeps_its_name_and_its_prior(hake):
         ({"initial_depletion": 80}, "at most 3"),
         ({"initial_depletion": np.int64(80)}, "at most 3"),
         ({"priors": {"initial_depletion": 80}}, "at most 3"),
-        ({"initial_depletion": None}, "scipy"),
+        ({"priors": {"K": 3000, "msy": 250}}, "K and msy both"),
+        ({"robust": True, "errors": "process"}, "errors='both'"),
+        ({"catchability_creep": 0.02, "priors": {"creep": 0.1}}, "creep alone"),
+        ({"catchability_creep": 2}, "as a share a year"),
+        ({"catchability_creep": "2%"}, "scipy"),
+        ({"depletion_ceiling": 0.5}, "depletion_ceiling is 0.5"),
         ({"initial_depletion": 1, "priors": {"initial_depletion": 0.5}}, "only"),
-        ({"resilience": "low", "priors": {"r": 0.3}}, "r has two priors"),
-        ({"resilience": "low", "priors": {"schaefer_r": 0.3}}, "two forms"),
-        ({"b_msy_over_k": 0.4}, "go together"),
-        ({"shape": "pella_tomlinson"}, "go together"),
-        ({"shape": "fox", "b_msy_over_k": stats.beta(20, 30)}, "Fox's curve"),
+        ({"resilience": "low", "priors": {"r": 0.3}}, "two forms"),
+        ({"resilience": "low", "priors": {"schaefer_r": 0.3}}, "two priors"),
+        ({"shape": "schaefer", "b_msy_over_k": 0.4}, "its own B_MSY/K"),
+        ({"shape": "pella_tomlinson"}, "needs b_msy_over_k"),
+        ({"shape": "fox", "b_msy_over_k": stats.beta(20, 30)}, "its own B_MSY/K"),
         ({"b_msy_over_k": stats.uniform(0, 1)}, "35% of its probability outside"),
         ({"depletion_priors": [stats.beta(2, 2)]}, "maps each year"),
         ({"initial_depletion": "unfished"}, "'free'"),
         ({"initial_depletion": (0.2, 0.8)}, "scipy"),
-        ({"priors": {"k": stats.lognorm(1)}}, "estimates only r, K"),
+        ({"priors": {"k": stats.lognorm(1)}}, "only schaefer_r, msy"),
         (
             {"priors": {"sigma": stats.lognorm(1)}, "errors": "observation"},
             "estimates only",

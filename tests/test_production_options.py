@@ -325,6 +325,7 @@ def test_flags_make_the_same_model(fit, tmp_path):
         "--depletion-prior 1997=beta:20,30 --depletion-prior 2005=lognormal:0.7,0.2 "
         "--prior sigma=0.05 --prior tau=8e-2"
     )
+    model = model.for_likelihood()
     assert model.describe() == fit.model.describe()
     assert_allclose(model.negative_log_likelihood(fit.values)[0], fit.nll)
 

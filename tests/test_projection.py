@@ -26,7 +26,7 @@ CURVES = ["ricker", "beverton_holt", "cushing", "shepherd", "hockey_stick"]
 
 @pytest.fixture(scope="module")
 def posterior(hake):
-    return sb.Production(hake, initial_depletion=1).sample(1000, seed=1)
+    return sb.Production(hake, "schaefer", initial_depletion=1).sample(1000, seed=1)
 
 
 @pytest.fixture(scope="module")
@@ -176,14 +176,10 @@ def test_rules_see_an_estimate_and_fleets_miss_the_quota(sardine):
 def test_the_ices_advice_is_the_35th_percentile(posterior):
     projection = sb.project(posterior, {"ices": Ices()}, 1, seed=1)
     stock = projection.trajectory("ices", "stock")[1988]
-    status = projection.trajectory("ices", "b_over_b_msy")[1988]
-    rates = posterior["u_msy"].ravel() * np.minimum(1, status / 0.5)
-    catches = np.where(status >= 0.3, rates * stock, 0)
-    assert_allclose(
-        projection.risk().loc["ices", "first_quota"],
-        np.percentile(catches, 35),
-        rtol=0.02,
-    )
+    last_rate = posterior.trajectory("u")[1987].to_numpy()
+    catches = last_rate / np.median(posterior["u_over_u_msy"]) * stock
+    quota = projection.risk().loc["ices", "first_quota"]
+    assert_allclose(quota, np.percentile(catches, 35))
 
 
 def test_the_cap_starts_from_the_last_recorded_catch(posterior):

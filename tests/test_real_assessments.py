@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import srbayes as sb
 
@@ -38,11 +39,22 @@ def test_the_rock_lobster_converges_and_is_found_depleted(outside):
     assert (posterior["b_over_b_msy"] < 1).mean() > 0.95
 
 
+def textbook(data):
+    """Schaefer's model with vague priors, in which the stock can overshoot K."""
+    priors = {
+        "r": sb.priors.truncated(stats.lognorm(1, scale=0.3), 0.01, 2),
+        "K": stats.lognorm(1.25, scale=8 * sb.Production(data).catches().max()),
+    }
+    return sb.Production(
+        data, "schaefer", "both", "free", priors, robust=False, depletion_ceiling=None
+    )
+
+
 def test_a_mode_that_only_the_particle_move_reaches_is_found(outside):
     """Without that move the chains agree, and put half of r below 0.42."""
     stocks = pd.read_csv(outside / "collections" / "cmsy_europe_catch_index.csv")
     dogfish = stocks.query("stockid == 'SQUAACA_AL'").drop(columns="stockid")
-    posterior = sb.Production(dogfish).sample(seed=2)
+    posterior = textbook(dogfish).sample(seed=2)
     by_importance_sampling = 0.433  # from benchmarks/peers/importance.py, ESS 5,000
     assert posterior.converged
     assert_allclose((posterior["r"] < 0.42).mean(), by_importance_sampling, atol=0.035)
@@ -52,7 +64,7 @@ def test_chains_that_have_yet_to_find_a_second_mode_do_not_pass(outside):
     """With this seed, two short rounds would both stay where r has a median of 0.31."""
     stocks = pd.read_csv(outside / "collections" / "cmsy_europe_catch_index.csv")
     pouting = stocks.query("stockid == 'TRISLUS_BA'").drop(columns="stockid")
-    posterior = sb.Production(pouting).sample(seed=1, max_iterations=40_000)
+    posterior = textbook(pouting).sample(seed=1, max_iterations=40_000)
     by_importance_sampling = 0.42
     is_right = abs(np.median(posterior["r"]) - by_importance_sampling) < 0.05
     assert is_right or not posterior.converged

@@ -18,7 +18,7 @@ SALMON = {"spawners_per_recruit": 1, "adult_survival": 0}
 
 @pytest.fixture(scope="module")
 def posterior(hake):
-    return sb.Production(hake, initial_depletion=1).sample(1000, seed=1)
+    return sb.Production(hake, "schaefer", initial_depletion=1).sample(1000, seed=1)
 
 
 @pytest.fixture(scope="module")
@@ -129,7 +129,7 @@ def test_the_highest_safe_catch_is_on_the_line_of_its_criterion(biomass, criteri
 
 def test_a_catch_that_mines_the_stock_is_cautioned(biomass):
     with pytest.warns(sb.AssessmentWarning) as caught:
-        sb.highest_safe(biomass, safety=0.8)
+        sb.highest_safe(biomass, safety=0.8, criterion="average")
     text = " ".join(str(each.message) for each in caught)
     for words in "above the median MSY", "collapses in", "safe only on average":
         assert words in text
@@ -145,7 +145,7 @@ def test_there_may_be_no_safe_catch(biomass):
 def test_a_certain_collapse_is_stated_as_a_plain_percentage(posterior):
     projection = sb.project(posterior, ConstantCatch(0), seed=1, **CERTAIN)
     with pytest.warns(sb.AssessmentWarning, match="collapses in 100% of futures"):
-        sb.highest_safe(projection, safety=0.5)
+        sb.highest_safe(projection, safety=0.5, criterion="average")
 
 
 def test_a_harvest_can_be_safe_when_a_closure_is_not():
@@ -169,4 +169,5 @@ def test_the_chilko_has_a_safe_rate(outside):
         chilko, spawners_per_recruit=0.5, adult_survival=0, recruitment_age=4
     )
     projection = sb.project(model.sample(1000, seed=1), ConstantRate(0), seed=1)
-    assert 0.6 < sb.highest_safe(projection, "rate", limit="s_gen") < 0.7
+    rate = sb.highest_safe(projection, "rate", limit="s_gen", criterion="average")
+    assert 0.6 < rate < 0.7

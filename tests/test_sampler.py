@@ -45,6 +45,12 @@ STOCKS = {
     "lognormal depletion": {"depletion_priors": {3: LOGNORMAL}},
     "bounded depletion": {"depletion_priors": {1: stats.beta(2, 1, 0.3, 0.5)}},
     "process error": {"errors": "process"},
+    "robust, creep and ceiling": {
+        "indices": {"index": [1, np.nan, 2.0, 0.5, 0.6, 0.6]},
+        "robust": True,
+        "catchability_creep": 0.1,
+        "depletion_ceiling": 1.0,
+    },
     "three indices": {"indices": THREE_INDICES},
     "three, observation error": {"indices": THREE_INDICES, "errors": "observation"},
 }
@@ -60,7 +66,8 @@ def small_model(indices=ONE_INDEX, errors="both", **options):
     if errors == "observation":
         del priors["sigma"]
     data = pd.DataFrame({"year": range(len(CATCHES)), "catch": CATCHES, **indices})
-    return sb.Production(data, errors=errors, priors=priors, **options)
+    options = {"robust": False, "depletion_ceiling": None} | options
+    return sb.Production(data, "schaefer", errors, priors=priors, **options)
 
 
 def log_normal_density(error, sd):
@@ -88,6 +95,8 @@ def simulate(drawn, indices=ONE_INDEX, errors="both", **options):
             log_weights += log_normal_density(np.log(depletion / median), sigma)
         path.append(depletion)
         growth = drawn["r"] * depletion * (1 - depletion)
+        if "depletion_ceiling" in options:
+            growth = np.where(depletion > 1, np.maximum(growth, 1 - depletion), growth)
         caught = catch * rng.lognormal(0, catch_sd, count)
         median = np.maximum(depletion + growth - caught / drawn["K"], 0.001)
 
@@ -98,8 +107,16 @@ def simulate(drawn, indices=ONE_INDEX, errors="both", **options):
         suffix = column.removeprefix("index")
         for year in np.flatnonzero(np.isfinite(series)):
             then = (1 - timing) * path[year] + timing * path[year + 1]
+            then = then * (1 + options.get("catchability_creep", 0)) ** year
             error = np.log(series[year] / (drawn[f"q{suffix}"] * drawn["K"] * then))
-            log_weights += log_normal_density(error, drawn[f"tau{suffix}"])
+            tau = drawn[f"tau{suffix}"]
+            if options.get("robust"):
+                log_weights += stats.t.logpdf(error, 4, scale=tau)
+            else:
+                log_weights += log_normal_density(error, tau)
+    if "depletion_ceiling" in options:
+        excess = np.log(np.maximum(path[:-1], options["depletion_ceiling"]))
+        log_weights -= ((excess / 0.15) ** 2).sum(axis=0) / 2
     return np.column_stack(path[:-1]), log_weights
 
 
@@ -151,7 +168,9 @@ MOVES = {
         ("independence", "timing and catch error", True),
         ("states", "plain", False),
         ("states", "lognormal depletion", True),
+        ("states", "robust, creep and ceiling", True),
         ("particle", "plain", False),
+        ("particle", "robust, creep and ceiling", False),
         ("particle", "timing and catch error", True),
         ("particle", "lognormal depletion", False),
         ("particle", "bounded depletion", False),
@@ -207,7 +226,13 @@ def filter_estimates(model, values, count):
 
 @pytest.mark.parametrize(
     "stock",
-    ["timing and catch error", "lognormal depletion", "process error", "three indices"],
+    [
+        "timing and catch error",
+        "lognormal depletion",
+        "process error",
+        "three indices",
+        "robust, creep and ceiling",
+    ],
 )
 def test_the_filter_is_unbiased(stock):
     model = small_model(**STOCKS[stock])
@@ -262,7 +287,11 @@ def recovered_stock(rng):
 def test_every_path_fits_the_index_where_the_search_for_the_mode_fails():
     data = recovered_stock(np.random.default_rng(1))
     steep = sb.Production(
-        data, shape="pella_tomlinson", b_msy_over_k=0.8, resilience="medium"
+        data,
+        shape="pella_tomlinson",
+        b_msy_over_k=0.8,
+        resilience="medium",
+        depletion_ceiling=None,
     )
     with pytest.warns(sb.AssessmentWarning):
         posterior = steep.sample(1000, max_iterations=6000, seed=1)

@@ -114,15 +114,15 @@ def test_the_reference_is_that_of_the_present_docstrings():
 
 
 def scores(notebook):
-    """The figures in each row of a table whose first figure is a percentage."""
+    """The figures in each row of the comparison with SPiCT."""
     prose = "\n".join("".join(cell["source"]) for cell in CELLS[notebook])
-    rows = re.findall(r"(?m)^\|[^|]*\|( *\d+% *\|.*)", prose)
+    rows = re.findall(r"(?m)^\|[^|]*\| *(?:srbayes|SPiCT) *\|(.*)", prose)
     return [row.replace("|", " ").split() for row in rows]
 
 
 def test_the_front_page_quotes_the_scorecard():
-    """It leaves out the third column, the interval score."""
-    scorecard = [row[:2] + row[3:] for row in scores("guides/validation.ipynb")]
+    """It leaves out the last column, the interval score."""
+    scorecard = [row[:3] for row in scores("guides/validation.ipynb")]
     headlines = scores("index.ipynb")
     stale = [row for row in headlines if row not in scorecard]
     assert headlines and not stale, "Copy the validation page's figures to index.ipynb."

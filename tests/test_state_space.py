@@ -18,7 +18,7 @@ def test_any_parameters_have_a_usable_approximation(hake, options):
     index = np.pad(rng.lognormal(0, 0.7, 16), (24, 6), constant_values=np.nan)
     catch = np.tile(hake["catch"], 2)
     data = pd.DataFrame({"year": range(1950, 1996), "catch": catch, "index": index})
-    model = sb.Production(data, initial_depletion=0.6, **options)
+    model = sb.Production(data, initial_depletion=0.6, **options).for_likelihood()
 
     logs = rng.uniform([-1, 6, -5, -1], [0.7, 11, 0, 1], size=(3000, 4))
     r, capacity, sigma, index_at_capacity = np.exp(logs).T
@@ -27,7 +27,7 @@ def test_any_parameters_have_a_usable_approximation(hake, options):
 
 
 def test_a_vanishing_process_error_leaves_observation_error_alone(hake):
-    both = sb.Production(hake, initial_depletion=1.0)
+    both = sb.Production(hake, initial_depletion=1.0).for_likelihood()
     alone = both.replace(errors="observation")
     tiny_sigma = both.values_from([0.39, 2710, 4.5e-4, 1e-5, 0.12])
     no_sigma = alone.values_from([0.39, 2710, 4.5e-4, 0.12])
@@ -77,6 +77,7 @@ def test_the_bound_on_the_determinant_keeps_its_value(hake):
     index = np.pad(hake["index"][:15], (31, 0), constant_values=np.nan)
     data = pd.DataFrame({"year": range(1950, 1996), "catch": 1.0, "index": index})
     model = sb.Production(data, initial_depletion=0.8, observation_share=0.5)
+    model = model.for_likelihood()
     values = model.values_from([[0.3, 0.3], 3000, 4e-4, [0.6, 0.8]])
     nll, _ = model.negative_log_likelihood(values)
     # These are the values with analytic derivatives in place of differences.

@@ -33,12 +33,13 @@ from ..models.base import stock_model
 from ..rules import ConstantCatch, Estimate, Rule, is_rule
 
 # %% auto #0
-__all__ = ['NAMED_RULES', 'ADVICE_FUTURES', 'ESTIMATION_AUTOCORRELATION', 'SHARES_OF_FORECAST', 'ADDED_SHARE_OF_RISK',
-           'rule_from_text', 'AdviceChoices', 'advice_choices', 'advice_settings', 'GoalRule', 'goal_rule', 'Quota',
-           'next_quota', 'quota_or_nan', 'goal_or_none']
+__all__ = ['NAMED_RULES', 'ADVICE_FUTURES', 'SHARES_OF_FORECAST', 'ADDED_SHARE_OF_RISK', 'rule_from_text', 'AdviceChoices',
+           'advice_choices', 'advice_settings', 'GoalRule', 'goal_rule', 'Quota', 'next_quota', 'quota_or_nan',
+           'goal_or_none']
 
-# %% ../../nbs/api/advice/quota.ipynb #6853eb86
+# %% ../../nbs/api/advice/quota.ipynb #fea93643
 NAMED_RULES: dict[str, Callable[..., Rule]] = {
+    "risk_averse": rules.RiskAverse,
     "precautionary": rules.Precautionary,
     "ices": rules.Ices,
     "hockey_stick": rules.HockeyStick,
@@ -99,21 +100,15 @@ def advice_choices(
         interim=interim_years(interim),
     )
 
-# %% ../../nbs/api/advice/quota.ipynb #7ae0c228
+# %% ../../nbs/api/advice/quota.ipynb #197230d3
 ADVICE_FUTURES = 4000  # gives a risk of 10% to about half a point
-ESTIMATION_AUTOCORRELATION = 0.7  # a judgement: half of an error is left in two years
 
 
 def advice_settings(
     *, years: int, seed: int, draws: int = ADVICE_FUTURES
 ) -> ProjectionSettings:
     """The settings of a projection for advice."""
-    return ProjectionSettings(
-        years=years,
-        draws=draws,
-        seed=seed,
-        measurement_autocorrelation=ESTIMATION_AUTOCORRELATION,
-    )
+    return ProjectionSettings(years=years, draws=draws, seed=seed)
 
 # %% ../../nbs/api/advice/quota.ipynb #5a6657f0
 @dataclass(frozen=True, kw_only=True)

@@ -36,7 +36,7 @@ from ..messages import Caution, Message
 # %% auto #0
 __all__ = ['CONVENTIONS', 'Weights', 'shared_quantities', 'Average', 'apportion', 'average']
 
-# %% ../../nbs/api/inference/average.ipynb #934c0ff5
+# %% ../../nbs/api/inference/average.ipynb #7ca7be62
 # The options that change what a reference point means, and not just its estimate.
 CONVENTIONS = (
     "expectation",
@@ -61,7 +61,7 @@ def shared_quantities(results: Mapping[str, Result]) -> tuple[str, ...]:
 
     names = next(iter(results.values())).keys()
     for result in results.values():
-        parameters = result.model.field_names()
+        parameters = result.model.field_names() - {"msy"}  # every model derives it
         names = [name for name in names if name in result and name not in parameters]
     if not names:
         raise InputError(

@@ -73,7 +73,7 @@ def _kind(result: Result) -> str:
         return "posterior"
     return type(result).__name__.lower()
 
-# %% ../../nbs/api/inference/comparison.ipynb #93b05858
+# %% ../../nbs/api/inference/comparison.ipynb #9952ebf2
 def label_results(results: Results) -> dict[str, Result]:
     """Two or more results by label, if they are of one kind and the same data."""
     given = list(results.values()) if isinstance(results, Mapping) else results
@@ -96,6 +96,12 @@ def label_results(results: Results) -> dict[str, Result]:
                 f"{labels[0]!r} and {label!r} are not fitted to the same "
                 "observations, so they cannot be weighed against each other. "
                 "Give them the same years, values, units and lag."
+            )
+        if not np.allclose(first.model.downweighting(), other.model.downweighting()):
+            raise InputError(
+                f"Only one of {labels[0]!r} and {label!r} lowers the weight of an "
+                "outlier after seeing it, which would favour that one. State robust "
+                "for both."
             )
     return dict(zip(labels, given, strict=True))
 

@@ -335,9 +335,10 @@ class Fit(Result):
         heading = Message("results.fit", nll=self.nll, aic=self.aic)
         return [heading, *self.model.describe()], self.cautions, self.summary()
 
-# %% ../../nbs/api/inference/fit.ipynb #1b65e592
+# %% ../../nbs/api/inference/fit.ipynb #14fbde17
 def maximise_likelihood(model: Model) -> Fit:
     """Fit `model` by maximum likelihood."""
+    model = model.for_likelihood()
     optima = tuple(find_optima(model))
     values = model.to_values(optima[0].point[None])
     _, states = model.negative_log_likelihood(values)

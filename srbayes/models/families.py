@@ -20,7 +20,7 @@ from ..tables.broods import is_run_table, unsuited_error
 from ..tables.standard import one_stock
 
 # %% auto #0
-__all__ = ['FAMILIES', 'make_model', 'recommended_model', 'check_options', 'model_family']
+__all__ = ['FAMILIES', 'make_model', 'model_to_assess', 'check_options', 'model_family']
 
 # %% ../../nbs/api/models/families.ipynb #f51e2420
 FAMILIES: dict[str, type[StockModel]] = {
@@ -34,13 +34,12 @@ def make_model(
     """A model of the named family, with `options` as its keyword arguments."""
     return FAMILIES[family](data, **options)
 
-# %% ../../nbs/api/models/families.ipynb #cdea8f56
-def recommended_model(
+# %% ../../nbs/api/models/families.ipynb #5c3f32c0
+def model_to_assess(
     family: str, data: pd.DataFrame, options: Mapping[str, Any]
 ) -> StockModel:
     """The model that `sb.assess` makes from these options."""
-    model = make_model(family, data, FAMILIES[family].recommended_options(options))
-    return model.for_assessment()
+    return make_model(family, data, options).for_assessment()
 
 # %% ../../nbs/api/models/families.ipynb #2738ae84
 def check_options(family: str, options: Mapping[str, Any]) -> None:

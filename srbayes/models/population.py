@@ -22,7 +22,7 @@ from ..rules import Estimate
 __all__ = ['AS_FITTED', 'TINY', 'DRAWS_FOR_PERCENTILES', 'Population', 'future_deviations', 'available_at_msy',
            'estimate_from_draws', 'with_draws_of']
 
-# %% ../../nbs/api/models/population.ipynb #ee00014e
+# %% ../../nbs/api/models/population.ipynb #ca31d2a1
 class Population(ABC):
     """Many draws of one stock. Each array here has a number a draw.
 
@@ -67,6 +67,10 @@ class Population(ABC):
     def forecast(self, t: int, available: FloatArray, catch: FloatArray) -> FloatArray:
         """The manager's prediction of `available`, from the rows before `t`."""
         raise InputError(Message("models.no_forecast"))
+
+    def last_true_catch(self) -> FloatArray:
+        """`last_catch` by draw, with any error in its record removed."""
+        return np.full(len(self.last_stock), self.last_catch)
 
     def catchable(self, available: FloatArray) -> FloatArray:
         """The most that could be taken from one year's available stock."""
@@ -144,7 +148,7 @@ def _thinned_ratios(ratios: FloatArray) -> FloatArray:
     step = 1 + len(ratios) // (DRAWS_FOR_PERCENTILES + 1)
     return np.nan_to_num(ratios[::step], posinf=0)
 
-# %% ../../nbs/api/models/population.ipynb #ae87c1ea
+# %% ../../nbs/api/models/population.ipynb #1ce3460b
 def estimate_from_draws(
     stock: FloatArray,
     quantities: Mapping[str, FloatArray],
@@ -152,14 +156,19 @@ def estimate_from_draws(
     counted_after_catch: bool,
     year: int,
     last_catch: float,
+    last_rate: FloatArray,
 ) -> Estimate:
-    """The estimate for `year`, from the draws of its stock before fishing."""
+    """The estimate for `year`, from the draws of its stock before fishing.
+
+    Only the proportions among the draws of the last harvest rate matter.
+    """
     b_msy = available_at_msy(quantities, counted_after_catch)
     u_msy = quantities["u_msy"]
     with np.errstate(all="ignore"):
         stock_ratios = stock / _point_estimate(stock)
         b_msy_ratios = b_msy / _point_estimate(b_msy)
         u_msy_ratios = u_msy / _point_estimate(u_msy)
+        scaled_rate = last_rate / np.median(last_rate / u_msy_ratios)
         return Estimate(
             year=year,
             stock=np.array([_point_estimate(stock)]),
@@ -170,9 +179,10 @@ def estimate_from_draws(
             _catch_ratios=_thinned_ratios(stock_ratios * u_msy_ratios),
             _status_ratios=_thinned_ratios(stock_ratios / b_msy_ratios),
             _msy_ratios=_thinned_ratios(b_msy_ratios * u_msy_ratios),
+            _scaled_ratios=_thinned_ratios(stock_ratios * scaled_rate),
         )
 
-# %% ../../nbs/api/models/population.ipynb #68e04681
+# %% ../../nbs/api/models/population.ipynb #b68bd64f
 def with_draws_of(estimate: Estimate, by_future: Sequence[Estimate]) -> Estimate:
     """`estimate` of many futures, with the uncertainty of each one's own estimate."""
     return replace(
@@ -180,4 +190,5 @@ def with_draws_of(estimate: Estimate, by_future: Sequence[Estimate]) -> Estimate
         _catch_ratios=np.array([each._catch_ratios for each in by_future]),
         _status_ratios=np.array([each._status_ratios for each in by_future]),
         _msy_ratios=np.array([each._msy_ratios for each in by_future]),
+        _scaled_ratios=np.array([each._scaled_ratios for each in by_future]),
     )

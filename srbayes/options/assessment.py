@@ -79,7 +79,7 @@ class FamilyOptions(Options):
         choices=list(MODEL_OPTIONS),
     )
 
-# %% ../../nbs/api/options/assessment.ipynb #28ae38b4
+# %% ../../nbs/api/options/assessment.ipynb #096120bf
 @dataclass(frozen=True, eq=False)
 class AdviceOptions(Options):
     """The rule that sets the quota, and how its risks are judged."""
@@ -92,8 +92,8 @@ class AdviceOptions(Options):
     )
     rule: Rule | str | None = option(
         None,
-        f"""The harvest control rule that sets the quota: "precautionary", "ices",
-        "hockey_stick", "constant_catch:X", "constant_rate:X" or
+        f"""The harvest control rule that sets the quota: "risk_averse", "ices",
+        "precautionary", "hockey_stick", "constant_catch:X", "constant_rate:X" or
         "constant_escapement:X". It may also be one of `sb.rules`, or your own. By
         default it is "{defaults.RULE}" or, for salmon, fishing to an escapement
         goal.""",

@@ -17,7 +17,7 @@ from ..errors import InputError, check_choice, check_count, check_number
 # %% auto #0
 __all__ = ['Declaration', 'option', 'declaration_of', 'types_of', 'check_option', 'Options', 'parameters_section', 'with_options']
 
-# %% ../../nbs/api/options/declaring.ipynb #29abcb53
+# %% ../../nbs/api/options/declaring.ipynb #230056c0
 class Declaration(NamedTuple):
     """What is known of an option, besides its name, its type and its default."""
 
@@ -25,7 +25,6 @@ class Declaration(NamedTuple):
     choices: Sequence[str]  # the words that it may be
     between: tuple[float, float] | None  # the range of a number
     ends: str  # whether that range includes its ends, as in "(]"
-    recommended: Any  # what `sb.assess` uses, if that is not the default
 
 
 def option(
@@ -35,11 +34,10 @@ def option(
     choices: Sequence[str] = (),
     between: tuple[float, float] | None = None,
     ends: str = "[]",
-    recommended: Any = MISSING,
 ) -> Any:
     """A field of a group of options. A default of MISSING makes it required."""
     one_line = " ".join(help.split())
-    declaration = Declaration(one_line, choices, between, ends, recommended)
+    declaration = Declaration(one_line, choices, between, ends)
     return field(default=default, metadata={"declaration": declaration})
 
 
@@ -60,12 +58,12 @@ def types_of(option: Field[Any]) -> list[str]:
             alternatives.append(part)
     return alternatives[1:]
 
-# %% ../../nbs/api/options/declaring.ipynb #3d80e211
+# %% ../../nbs/api/options/declaring.ipynb #fdca4f5e
 def check_option(option: Field[Any], value: object) -> None:
     """Refuse a value that the option's declaration does not allow."""
-    _, choices, between, ends, _ = declaration_of(option)
+    _, choices, between, ends = declaration_of(option)
     types = [name for name in types_of(option) if name != "None"]
-    if value is None and option.default is None:
+    if value is None and "None" in types_of(option):
         return
     if types == ["bool"] and value not in (True, False):
         raise InputError(f"{option.name} is {value!r}. Use True or False.")

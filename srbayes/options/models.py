@@ -45,7 +45,7 @@ PRIORS_HELP = """Priors by the name of the parameter, as frozen scipy.stats
     AIC does not count it. Any other parameter gets a weak default, scaled to the data.
     The model's display lists them all."""
 
-# %% ../../nbs/api/options/models.ipynb #23e2d1ef
+# %% ../../nbs/api/options/models.ipynb #7e161fbe
 def _catch_and_index() -> Any:
     return option(
         MISSING,
@@ -87,6 +87,26 @@ def _catch_cv() -> Any:
     )
 
 
+def _robust() -> Any:
+    return option(
+        None,
+        """Whether the errors of the indices are Student-t, with 4 degrees of freedom,
+        or normal. By default they are normal, but an isolated outlying value gets a
+        larger standard error, except in a fit by maximum likelihood. With Student-t
+        errors, tau is their scale.""",
+    )
+
+
+def _catchability_creep() -> Any:
+    return option(
+        None,
+        """The yearly rise in catchability, such as 0.02 for 2%. It is a number or a
+        prior, and may be given for each index, as in `{"cpue": 0.02}`. Results call it
+        "creep", and "q" is then the catchability in the first year of the data. By
+        default catchability is constant.""",
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class BiomassOptions(Options):
     """The arguments that every model of catches and indices has."""
@@ -98,8 +118,12 @@ class BiomassOptions(Options):
     depletion_priors: Mapping[int, Distribution] | None = _depletion_priors()
     timing: float | Mapping[str, float] | None = _timing()
     catch_cv: float | None = _catch_cv()
+    robust: bool | None = _robust()
+    catchability_creep: (
+        float | Distribution | Mapping[str, float | Distribution] | None
+    ) = _catchability_creep()
 
-# %% ../../nbs/api/options/models.ipynb #8f42c76a
+# %% ../../nbs/api/options/models.ipynb #beb41844
 B_MSY_OVER_K_RANGE = (0.15, 0.8)  # reaches well past Fox's curve and Schaefer's
 INITIAL_DEPLETION_RANGE = (0.001, 3)
 
@@ -109,13 +133,13 @@ class ProductionOptions(Options):
     """The arguments of `sb.Production`."""
 
     data: DataFrame = _catch_and_index()
-    shape: str = option(
-        "schaefer",
+    shape: str | None = option(
+        None,
         """The surplus production curve. Its peak is at B/K = 0.5 for Schaefer's, at
         0.37 for Fox's, and at `b_msy_over_k` for Pella and Tomlinson's. "estimated"
-        gives `b_msy_over_k` a default prior.""",
+        gives `b_msy_over_k` a default prior. By default it is estimated, except by
+        maximum likelihood, which takes Schaefer's.""",
         choices=["schaefer", "fox", "pella_tomlinson", "estimated"],
-        recommended="estimated",
     )
     errors: str = option(
         "both",
@@ -124,32 +148,33 @@ class ProductionOptions(Options):
         the log-sd `tau`.""",
         choices=["both", "process", "observation"],
     )
-    initial_depletion: float | str | Distribution = option(
-        "free",
+    initial_depletion: float | str | Distribution | None = option(
+        None,
         """The first year's biomass over K. With process error it is the median. A
         number above 0.001 and up to 3 fixes it, and a distribution is its prior.
         "near_unfished", "fished" and "depleted" are lognormal priors with medians 0.9,
         0.45 and 0.2. "from_data" is a prior from the first years' catch and index.
-        "free" is by default uniform from 0.01 to 1.""",
+        "free" is uniform from 0.01 to 1. By default it is "from_data", and maximum
+        likelihood estimates it freely.""",
         choices=["near_unfished", "fished", "depleted", "from_data", "free"],
         between=INITIAL_DEPLETION_RANGE,
         ends="(]",
-        recommended="from_data",
     )
     priors: Mapping[str, float | Distribution] | None = option(
         None,
-        f"""{PRIORS_HELP} They are "r" (per year), "K" (in the unit of the catch), "q"
-        (index per unit of biomass), "sigma", "tau" and "initial_depletion". In place of
-        "r" there may be "schaefer_r", which is twice u_MSY under any shape. With
+        f"""{PRIORS_HELP} They are "r" (per year), "msy" or else "K" (in the unit of the
+        catch), "q" (index per unit of biomass), "sigma", "tau" and "initial_depletion".
+        In place of "r" there may be "schaefer_r", which is twice u_MSY under any shape.
+        Unless you state a shape or `b_msy_over_k`, "r" means that too. A prior on "msy"
+        or "K" also leaves out "productivity_ratio", unless that has its own. With
         several indices the names are as "q_trawl" and "tau_trawl", and "tau" serves
         each index that has no prior of its own.""",
     )
     _: KW_ONLY
     b_msy_over_k: float | Distribution | None = option(
         None,
-        """The biomass at MSY over K, from 0.15 to 0.8. A number fixes it, and needs
-        `shape="pella_tomlinson"`. A distribution is its prior, and has the shape
-        estimated.""",
+        """The biomass at MSY over K, from 0.15 to 0.8. A number fixes it, and a
+        distribution is its prior. Either makes the curve Pella and Tomlinson's.""",
         between=B_MSY_OVER_K_RANGE,
     )
     resilience: str | None = option(
@@ -170,6 +195,18 @@ class ProductionOptions(Options):
     depletion_priors: Mapping[int, Distribution] | None = _depletion_priors()
     timing: float | Mapping[str, float] | None = _timing()
     catch_cv: float | None = _catch_cv()
+    robust: bool | None = _robust()
+    catchability_creep: (
+        float | Distribution | Mapping[str, float | Distribution] | None
+    ) = _catchability_creep()
+    depletion_ceiling: float | None = option(
+        1.3,
+        """The biomass over K above which the prior of every year's biomass falls
+        steeply, from 1 to 100. The first year's is 1.3 times lower, but at least 1,
+        unless you state a number or a distribution for that year. It rises to admit any
+        higher depletion that you state. None removes it, and a fit has none.""",
+        between=(1, 100),
+    )
 
 # %% ../../nbs/api/options/models.ipynb #6ed590be
 LARGEST_TAU = 3  # a factor of 20, which is beyond any usable count

@@ -152,7 +152,7 @@ def _bins(values: FloatArray, count: int, log_span: float) -> tuple[FloatArray, 
     spacing = np.geomspace if is_log else np.linspace
     return spacing(lower, upper, count + 1), is_log
 
-# %% ../../nbs/api/plot/estimates.ipynb #50634e02
+# %% ../../nbs/api/plot/estimates.ipynb #b2ac704c
 def _draw_prior(
     ax: Axes, prior: Distribution, edges: FloatArray, is_log: bool, is_positive: bool
 ) -> None:
@@ -196,13 +196,18 @@ def prior_posterior(draws: Draws, name: str, ax: Axes | None = None) -> Axes:
     ['Posterior', 'Prior']
     """
     (values,), note = _finite_draws(draws, name)
+    x_label = draws.model.label(name)
+    for parameter in draws.model.parameters:
+        if parameter.name == name and parameter.quantity:
+            values = parameter.column(draws.values)
+            x_label = draws.model.label(parameter.quantity)
     edges, is_log = _bins(values, count=40, log_span=20)
     counts, _ = np.histogram(values, edges)
     scaled_edges = np.log(edges) if is_log else edges
     density = counts / len(draws.values) / np.diff(scaled_edges)
 
     y_label = Message("plot.log_density" if is_log else "plot.density")
-    ax = labelled_axes(ax, draws, draws.model.label(name), y_label)
+    ax = labelled_axes(ax, draws, x_label, y_label)
     is_bootstrap = isinstance(draws, Bootstrap)
     label = Message("plot.bootstrap" if is_bootstrap else "plot.posterior")
     ax.stairs(density, edges, fill=True, color=BLUE, alpha=0.5, label=label)

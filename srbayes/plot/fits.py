@@ -46,7 +46,7 @@ from srbayes.plot.style import (
 # %% auto #0
 __all__ = ['predictive_interval', 'fit', 'residuals']
 
-# %% ../../nbs/api/plot/fits.ipynb #94c5c0a1
+# %% ../../nbs/api/plot/fits.ipynb #fe40e0e4
 def _draw_fitted(
     ax: Axes, result: Result, series: str, scale: FloatArray | float = 1, **band: str
 ) -> None:
@@ -60,7 +60,11 @@ def _draw_fitted(
 
 
 def _draw_observed(
-    ax: Axes, model: StockModel, series: ObservedSeries, scale: float = 1, **style: Any
+    ax: Axes,
+    model: StockModel,
+    series: ObservedSeries,
+    scale: FloatArray | float = 1,
+    **style: Any,
 ) -> None:
     """Draw the observations of one series times `scale`, with any standard errors."""
     observed = model.observed()[series.name].reindex(model.years) * scale
@@ -82,7 +86,7 @@ def _plot_one_series(result: Result, series: ObservedSeries, ax: Axes | None) ->
     ax.set_ylim(bottom=0)
     return add_legend(ax)
 
-# %% ../../nbs/api/plot/fits.ipynb #fc7af8c1
+# %% ../../nbs/api/plot/fits.ipynb #658a8ceb
 def _plot_several_series(result: Result, ax: Axes | None) -> Axes:
     """Every series on one axis: the stock's, if they all have a catchability."""
     model = stock_model(result)
@@ -104,6 +108,9 @@ def _plot_several_series(result: Result, ax: Axes | None) -> Axes:
         label = legend_name(series)
         if has_q:
             scale = 1 / np.median(q[number])
+            if series.creep:
+                rise = 1 + np.median(quantity_values(result, series.creep))
+                scale = scale / rise ** (model.years - model.years[0])
         else:
             scale = 1 / stats.gmean(model.observed()[series.name].dropna())
             name = Message("plot.fitted", series=label)

@@ -61,7 +61,7 @@ __all__ = ['Block', 'ABOVE_EVERY_ANSWER', 'CHECKS_AMONG_CAUTIONS', 'LINE_WIDTH',
            'check_title', 'skipped_checks', 'own_cautions', 'all_cautions', 'short_summary', 'full_summary',
            'printable', 'as_text', 'as_html']
 
-# %% ../../nbs/api/reporting/summary.ipynb #47f3a857
+# %% ../../nbs/api/reporting/summary.ipynb #45b256d1
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
     """A posterior, with its diagnostics and its advice."""
@@ -85,7 +85,12 @@ class Analysis:
         with suppress(KeyError, BrokenExecutor):
             return cast(Diagnostics, self.awaited["diagnostics"].result())
         return diagnose(
-            self.posterior, refit=self.refit, seed=self.seed, progress=self.progress
+            self.posterior,
+            refit=self.refit,
+            rule=self.choices.rule,
+            interim=self.choices.interim,
+            seed=self.seed,
+            progress=self.progress,
         )
 
     @cached_property

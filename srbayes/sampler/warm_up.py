@@ -193,7 +193,7 @@ def has_hidden_mode(runner: Runner, kernel: Kernel, particles: Point) -> bool:
     # In the mode that the Gaussian covers, log weights very seldom differ by 15.
     return bool((chains.scores.log_weight > reachable + 15).any())
 
-# %% ../../nbs/api/sampler/warm_up.ipynb #e8eb3c2d
+# %% ../../nbs/api/sampler/warm_up.ipynb #e0980d42
 def tune(runner: Runner, particles: Point) -> Kernel:
     """The kernel for the first round. It also decides whether the states bend."""
     rejections = state_rejection_rate(runner, particles)
@@ -217,7 +217,9 @@ def tune(runner: Runner, particles: Point) -> Kernel:
         # This envelope covers 80% of the posterior, at about two proposals a draw.
         log_envelope = np.quantile(log_importance(particles), 0.8, method="lower")
         kernel = kernel._replace(log_envelope=float(log_envelope), thinning=1)
-    if runner.target.bends and has_hidden_mode(runner, kernel, particles):
+    data = runner.target.data
+    may_hide = np.isinf(data.states.ceiling).all() or data.observations.is_robust.any()
+    if runner.target.bends and may_hide and has_hidden_mode(runner, kernel, particles):
         # Two filters cost more than all the other moves, so few iterations run them.
         kernel = kernel._replace(particle_probability=0.1)
     return kernel

@@ -25,7 +25,7 @@ from ..sampler.chains import sample_posterior
 __all__ = ['MAX_EXTRA_RANGE', 'MAX_PRIOR_DRAWS', 'RANKS', 'SIGNIFICANCE_LEVEL', 'simulate_truth', 'rank_of_first',
            'run_replicate', 'uniformity_p_value', 'SelfTest', 'self_test']
 
-# %% ../../nbs/api/studies/calibration.ipynb #a801970c
+# %% ../../nbs/api/studies/calibration.ipynb #90fd1d78
 # The series are logarithms, so the ratio of a simulated series' highest value to its
 # lowest may be up to exp(3), about 20, times that of the real one.
 MAX_EXTRA_RANGE = 3
@@ -43,7 +43,8 @@ def simulate_truth(
     for values in model.values_from(columns)[:, None]:
         if np.isfinite(model.to_coordinates(values)).all():  # a prior may reach below 0
             simulated, states = model.simulate_joint(values, rng)
-            if (simulated.observed_ranges() < widest).all():
+            is_plausible = (simulated.observed_ranges() < widest).all()
+            if is_plausible and model.admits(states, rng):
                 return simulated, values, states
     raise InputError(
         "These priors almost never simulate data like yours, so there is nothing to "
@@ -149,7 +150,7 @@ class SelfTest(Displayable):
         )
         return [heading], (), self.summary()
 
-# %% ../../nbs/api/studies/calibration.ipynb #4a413354
+# %% ../../nbs/api/studies/calibration.ipynb #6f424890
 def self_test(
     model: Model | Result,
     replicates: int = 200,
@@ -195,7 +196,7 @@ def self_test(
     >>> sb.self_test(model, replicates=50, seed=1, workers=1).passed
     True
     """
-    problem = model.model if isinstance(model, Result) else model
+    problem = model.model.for_posterior() if isinstance(model, Result) else model
     if not isinstance(problem, Model):
         raise InputError(
             "self_test needs a model or one of its results, "
