@@ -12,6 +12,7 @@ found through SRBAYES_OUTSIDE_DATA. All the parts take about 15 minutes.
   libraries' own caches filled. Memory is the peak proportional set size of the command
   and its children together.
 - hake, speel, swordfish: the mean wall time of making the model and sampling it.
+  The production model is the textbook one, which both versions have.
 - indices: the same for a simulated stock with 1 to 30 indices.
 - europe: the same for each European stock. It also compares the two versions'
   posteriors, in Monte Carlo standard errors.
@@ -37,6 +38,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from textbook import textbook
 
 import srbayes as sb
 
@@ -73,7 +75,7 @@ def cases(part: str) -> Iterator[tuple[str | int, Callable[[], Any], int]]:
     """The name, the maker of the model and the seed of each run of one part."""
     outside = Path(os.environ.get("SRBAYES_OUTSIDE_DATA", ""))
     if part == "hake":
-        make = partial(sb.Production, sb.datasets.load("namibian_hake"))
+        make = partial(textbook, sb.datasets.load("namibian_hake"))
         yield from ((part, make, seed) for seed in MANY_SEEDS)
     elif part == "speel":
         path = outside / "salmon" / "speel_sockeye.csv"
@@ -82,14 +84,14 @@ def cases(part: str) -> Iterator[tuple[str | int, Callable[[], Any], int]]:
         yield from ((part, make, seed) for seed in MANY_SEEDS)
     elif part == "swordfish":
         data = pd.read_csv(outside / "series" / "swordfish_south_atlantic_jabba.csv")
-        yield from ((part, partial(sb.Production, data), seed) for seed in SEEDS)
+        yield from ((part, partial(textbook, data), seed) for seed in SEEDS)
     elif part == "indices":
         for count, seed in product(INDEX_COUNTS, SEEDS):
-            yield count, partial(sb.Production, stock_with_indices(count, seed)), seed
+            yield count, partial(textbook, stock_with_indices(count, seed)), seed
     else:
         data = pd.read_csv(outside / "collections" / "cmsy_europe_catch_index.csv")
         for name, stock in data.groupby("stockid", sort=False):
-            make = partial(sb.Production, stock.drop(columns="stockid"))
+            make = partial(textbook, stock.drop(columns="stockid"))
             with suppress(sb.InputError):
                 make()
                 yield str(name), make, 1

@@ -47,6 +47,8 @@ def short_model(options: Collection[str]) -> sb.Production:
         depletion_priors=depletion_priors,
         timing=0.75 if "timing" in options else None,
         catch_cv=0.4 if "catch error" in options else None,
+        robust="Student-t" in options,
+        catchability_creep=stats.norm(0.02, 0.02) if "creep" in options else None,
     )
 
 
@@ -74,6 +76,7 @@ def models() -> dict[str, StockModel]:
     for case, options in CASES.items():
         by_name[f"Option: {case}"] = srbayes_model(options)
         by_name[f"Short: {case}"] = short_model(options)
+    by_name["Short: Student-t and creep"] = short_model(["Student-t", "creep"])
     return by_name
 
 

@@ -1,7 +1,7 @@
 """The ten European stocks that needed the most iterations, against another sampler.
 
 Chains can agree with each other and all miss a mode. peers/importance.py samples the
-same model and default priors by an independent method. It is tried first on the hake,
+textbook model of textbook.py by an independent method. It is tried first on the hake,
 which is easy.
 
     python benchmarks/real_stocks.py europe --schaefer --out DIR
@@ -25,7 +25,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from peers import importance
-from real_stocks import COLLECTIONS, SCHAEFER
+from real_stocks import COLLECTIONS
+from textbook import textbook_options
 
 import srbayes as sb
 from srbayes.parallel import progress_bar, run_jobs
@@ -147,7 +148,7 @@ def load_cases(options: argparse.Namespace) -> dict[str, Case]:
     folder = Path(os.environ["SRBAYES_OUTSIDE_DATA"], "collections")
     stocks = split_stocks(sb.read(folder / COLLECTIONS["europe"][0]))
     hake = sb.datasets.load("namibian_hake")
-    settings = RunSettings(family="production", options=SCHAEFER, seed=1)
+    settings = RunSettings(family="production", options=textbook_options(hake), seed=1)
     hake_row = assess_stock(hake, settings)
     cases = {"Namibian hake": Case(data=hake, row=pd.Series(hake_row))}
     for name in options.stocks or table.nlargest(STOCK_COUNT, "iterations").index:

@@ -63,7 +63,7 @@ def schaefer(years: int, rng: np.random.Generator) -> sb.Production:
         rows.append((1970 + year, catch, 0.01 * biomass * rng.lognormal(0, 0.2)))
         biomass += R * biomass * (1 - biomass / K) - catch
     data = pd.DataFrame(rows, columns=["year", "catch", "index"])
-    return sb.Production(data, errors="observation", initial_depletion=1.0)
+    return sb.Production(data, "schaefer", "observation", initial_depletion=1.0)
 
 
 class Study(NamedTuple):

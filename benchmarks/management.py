@@ -6,14 +6,17 @@ the seeds "reporting".
 
     python benchmarks/management.py ROWS.csv [--stocks 55] [--seeds reporting]
     python benchmarks/management.py ROWS.csv --rules my_module:my_rule
+    python benchmarks/management.py ROWS.csv --rules default --flaws interim creep
 
 ROWS.csv keeps a row for each stock and rule, so a second run does only what is missing.
-Use a new file after any change to the code. A rule takes about 5 CPU seconds a stock.
+Use a new file after any change to the code. A rule takes about 2 CPU seconds a stock.
 """
 
 import argparse
 import pkgutil
 import warnings
+from collections import ChainMap
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,9 +42,15 @@ EVERY = 3
 SCORED = slice(-12, None)
 LIMIT = 0.5  # of B_MSY
 RULES = {
-    "default": sb.rules.Precautionary(),
-    "15th percentile": sb.rules.Precautionary(percentile=15),
+    "default": sb.rules.RiskAverse(),
+    "precautionary": sb.rules.Precautionary(),
     "ICES": sb.rules.Ices(),
+}
+# Each flaw is an option of the stocks, or of the loop.
+FLAWS = {
+    "interim": {"interim": True},
+    "creep": {"catchability_creep": 0.01},
+    "implementation": {"implementation": 0.2},
 }
 
 
@@ -62,11 +71,16 @@ class RecentCatch(NamedTuple):
 YARDSTICKS = {"constant catch": RecentCatch, "true F_MSY": TrueFMsy}
 
 
-def run(name: str, history: str, count: int, seed: int, workers: int) -> Futures:
-    """The futures of `count` stocks of one history. Every rule meets the same ones."""
-    stocks = sb.AgeStructured(history)
+def run(name: str, history: str, options: argparse.Namespace) -> Futures:
+    """The futures of the stocks of one history. Every rule meets the same ones."""
+    count = options.stocks
+    seed = SEEDS[options.seeds] + list(HISTORIES).index(history)
+    flaws = dict(ChainMap(*(FLAWS[flaw] for flaw in options.flaws)))
+    implementation = flaws.pop("implementation", 0)
+    stocks = sb.AgeStructured(history, **flaws)
     if name in YARDSTICKS:
         settings = advice_settings(years=YEARS, draws=count, seed=repeatable_seed(seed))
+        settings = replace(settings, implementation=implementation)
         operating_model = age_structured_operating_model(stocks, settings)
         return simulate(operating_model, YARDSTICKS[name](*operating_model.populations))
     rule = RULES.get(name) or pkgutil.resolve_name(name)
@@ -77,7 +91,8 @@ def run(name: str, history: str, count: int, seed: int, workers: int) -> Futures
         every=EVERY,
         replicates=count,
         seed=seed,
-        workers=workers,
+        implementation=implementation,
+        workers=options.workers,
     )
     print(name, history, loop.errors().loc[name, "failed"], "failed", flush=True)
     return futures_under(loop, name)
@@ -116,6 +131,7 @@ def main() -> None:
     parser.add_argument("--seeds", choices=SEEDS, default="reporting")
     parser.add_argument("--rules", nargs="*", default=[*RULES, *YARDSTICKS])
     parser.add_argument("--histories", nargs="*", default=MAIN_HISTORIES)
+    parser.add_argument("--flaws", nargs="*", choices=FLAWS, default=[])
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     warnings.simplefilter("ignore", sb.AssessmentWarning)
@@ -126,12 +142,12 @@ def main() -> None:
         rows = pd.read_csv(options.rows)
         done = set(zip(rows["rule"], rows["history"], strict=True))
     for name in options.rules:
+        label = ", ".join([name, *options.flaws])
         for history in options.histories:
-            if (name, history) in done:
+            if (label, history) in done:
                 continue
-            seed = SEEDS[options.seeds] + list(HISTORIES).index(history)
-            futures = run(name, history, options.stocks, seed, options.workers)
-            rows = pd.concat([rows, scores(futures).assign(rule=name, history=history)])
+            scored = scores(run(name, history, options))
+            rows = pd.concat([rows, scored.assign(rule=label, history=history)])
             rows.to_csv(options.rows, index=False)
     print_tables(rows)
 

@@ -78,11 +78,13 @@ CASES = (
 
 
 def model_with(case: str, rng: np.random.Generator) -> sb.Production:
-    """The default model of a stock that has this fault."""
+    """The model of a stock that has this fault."""
     starts = {"none; began at the cap, K": 1.0, "began at 1.5 K, above the cap": 1.5}
     histories = {"one-way trip": ONE_WAY_TRIP, "no contrast": NO_CONTRAST}
     data, r = schaefer_stock(rng, starts.get(case, 0.7), histories.get(case, RECOVERY))
     options: dict[str, Any] = {}
+    if "cap" in case:  # only this start has a bound
+        options = {"shape": "schaefer", "initial_depletion": "free"}
     if case == "none; r has a bound that holds":
         options["priors"] = {"r": stats.loguniform(r / 3, 2 * r)}
     if case == "r has a bound that is wrong":

@@ -28,6 +28,7 @@ from peers.jags import run_jags
 from real_stocks import COLLECTIONS
 from scipy import stats
 from several_indices import statistics
+from textbook import PLAIN
 
 import srbayes as sb
 
@@ -130,6 +131,7 @@ def srbayes_model(options: Collection[str]) -> sb.Production:
         depletion_priors=depletion_priors,
         timing={"survey": SURVEY_TIMING} if "timing" in options else None,
         catch_cv=CATCH_CV if "catch error" in options else None,
+        **PLAIN,
     )
 
 

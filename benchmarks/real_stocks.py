@@ -13,6 +13,8 @@ import time
 import warnings
 from pathlib import Path
 
+from textbook import textbook_options
+
 import srbayes as sb
 
 COLLECTIONS = {
@@ -20,7 +22,6 @@ COLLECTIONS = {
     "ram": ("ram_v441_timeseries.csv", "recruitment"),
     "sockeye": ("sockeye_ne_pacific_brood.csv", "recruitment"),
 }
-SCHAEFER = {"shape": "schaefer", "initial_depletion": "free"}
 
 
 def main() -> None:
@@ -30,7 +31,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=list(COLLECTIONS))
     parser.add_argument("--out", type=Path, help="a folder for each collection's table")
     parser.add_argument(
-        "--schaefer", action="store_true", help="use the defaults of sb.Production"
+        "--schaefer", action="store_true", help="use the textbook production model"
     )
     arguments = parser.parse_args()
     if arguments.out:
@@ -39,7 +40,10 @@ def main() -> None:
     for name in arguments.names:
         file, model = COLLECTIONS[name]
         data = sb.read(Path(os.environ["SRBAYES_OUTSIDE_DATA"], "collections", file))
-        options = SCHAEFER if arguments.schaefer and model == "production" else {}
+        options = {}
+        if arguments.schaefer and model == "production":
+            stocks = data.groupby("stock_id")
+            options["by_stock"] = {key: textbook_options(each) for key, each in stocks}
         start = time.perf_counter()
         table = sb.assess_stocks(data, model, seed=1, **options)
         seconds = time.perf_counter() - start

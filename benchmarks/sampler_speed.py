@@ -35,6 +35,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from peers.jags import run_jags
 from scipy import stats
+from textbook import PLAIN
 
 import srbayes as sb
 
@@ -67,7 +68,7 @@ def published_priors() -> dict[str, object]:
 
 
 def srbayes_runs(hake: pd.DataFrame, seeds: int) -> Iterator[Run]:
-    model = sb.Production(hake, initial_depletion=1.0, priors=published_priors())
+    model = sb.Production(hake, "schaefer", "both", 1.0, published_priors(), **PLAIN)
     model.sample(seed=0, progress=False)  # compiles, or loads the cache
     for label, length in {"default": {}, "long": {"draws": 50_000}}.items():
         for seed in range(1, seeds + 1):

@@ -1,10 +1,10 @@
-"""Score assessments against known truth: simulated stocks, and 28 real ones.
+"""Score assessments against known truth: simulated stocks, and 106 real ones.
 
 The simulated stocks are age-structured (studies/simulated_stocks), in equal numbers for
-each fishing history. The defaults of `sb.assess` were chosen on the seeds "tuning", so
-report only the seeds "reporting". The real stocks are from the RAM Legacy database.
-Their "truth" is an age-structured assessment's estimate, and their index is its biomass
-with simulated noise. They are found through SRBAYES_OUTSIDE_DATA, with SPiCT's results.
+each fishing history. The real stocks are from the RAM Legacy database. Their "truth" is
+an age-structured assessment's estimate, and their index is its biomass with simulated
+noise. They are found through SRBAYES_OUTSIDE_DATA, with SPiCT's results. The defaults
+were chosen on the seeds "tuning" and on half of the species: report only "reporting".
 
     python benchmarks/scorecard.py ROWS.csv [--stocks 40] [--seeds reporting]
     python benchmarks/scorecard.py ROWS.csv --assessments my_module:my_function
@@ -36,6 +36,7 @@ from srbayes.studies.simulated_stocks import HISTORIES, simulate_stock
 SEEDS = {"tuning": 1, "reporting": 3}
 QUANTITIES = ("b_over_b_msy", "u_over_u_msy", "msy")
 REAL = "real stocks"
+WITH_SPICT = "real, where SPiCT converged"
 
 
 # The stocks
@@ -78,15 +79,22 @@ REAL_B_MSY_OVER_K = 0.37
 
 def real_folder() -> Path | None:
     """The folder of the real stocks, if it is at hand."""
-    folder = Path(os.environ.get("SRBAYES_OUTSIDE_DATA", ""), "known-status")
+    folder = Path(os.environ.get("SRBAYES_OUTSIDE_DATA", ""), "assessed-stocks")
     return folder if folder.is_dir() else None
 
 
-def real_stocks(folder: Path) -> Iterator[KnownStock]:
-    """The real stocks."""
+def real_truths(folder: Path, part: str) -> pd.DataFrame:
+    """What is known of the real stocks for "tuning" or for "reporting"."""
     truths = pd.read_csv(folder / "truth.csv", index_col="stock_id")
-    for name, data in pd.read_csv(folder / "series.csv").groupby("stock_id"):
-        truth = truths.loc[name]
+    is_tuning = truths["species"].isin(sorted(set(truths["species"]))[::2])
+    return truths[is_tuning == (part == "tuning")]
+
+
+def real_stocks(folder: Path, part: str) -> Iterator[KnownStock]:
+    """The real stocks of one part."""
+    series = pd.read_csv(folder / "series.csv").groupby("stock_id")
+    for name, truth in real_truths(folder, part).iterrows():
+        data = series.get_group(name)
         start_class = nearest_class(truth["first_b_over_b_msy"] * REAL_B_MSY_OVER_K)
         yield KnownStock(name, REAL, data, truth, start_class)
 
@@ -106,12 +114,20 @@ def start_known(data: pd.DataFrame, start_class: str) -> Posterior:
     ).posterior
 
 
-def schaefer(data: pd.DataFrame, start_class: str) -> Posterior:
-    """The defaults of `sb.Production`."""
-    return sb.Production(data).sample(seed=1, progress=False)
+def student_t(data: pd.DataFrame, start_class: str) -> Posterior:
+    """The defaults, with Student-t errors."""
+    return sb.assess(data, robust=True, seed=1, progress=False).posterior
 
 
-ASSESSMENTS = {each.__name__: each for each in (default, start_known, schaefer)}
+def no_ratio(data: pd.DataFrame, start_class: str) -> Posterior:
+    """The defaults, without the productivity ratio."""
+    priors = {"productivity_ratio": 1}
+    return sb.assess(data, priors=priors, seed=1, progress=False).posterior
+
+
+ASSESSMENTS = {
+    each.__name__: each for each in (default, start_known, student_t, no_ratio)
+}
 
 CAUTIONS = {
     "verdict turns on the start": "production.turns_on_start",
@@ -120,6 +136,7 @@ CAUTIONS = {
     "at the edge of a prior": "results.prior_conflict",
     "cannot supply the catch": "production.shortfall",
     "unstable": "production.unstable",
+    "outlying value": "production.outlier",
 }
 WIDE_RATIOS = {"B/B_MSY spans tenfold": "B/B_MSY", "u/u_MSY spans tenfold": "u/u_MSY"}
 CHECKS = ("prior_sensitivity", "one_step")
@@ -150,11 +167,13 @@ def assess_one(stock: KnownStock, assessment: Callable[..., Any]) -> dict[str, A
     return row
 
 
-def spict_rows(folder: Path) -> pd.DataFrame:
+def spict_rows(folder: Path, part: str) -> pd.DataFrame:
     """SPiCT's estimates for the real stocks on which it converged."""
-    truths = pd.read_csv(folder / "truth.csv").query("spict_converged")
+    truths = real_truths(folder, part).query("spict_converged").reset_index()
     rows = pd.DataFrame({"stock": truths["stock_id"], "history": REAL})
-    for name, prefix in {"b_over_b_msy": "spict_b", "msy": "spict_msy"}.items():
+    for name, prefix in zip(
+        QUANTITIES, ("spict_b", "spict_u", "spict_msy"), strict=True
+    ):
         rows[f"{name} truth"] = truths[name]
         for point in "lower", "median", "upper":
             rows[f"{name} {point}"] = truths[f"{prefix}_{point}"]
@@ -171,7 +190,8 @@ def scores(rows: pd.DataFrame, name: str) -> pd.Series:
     """How well one quantity is estimated, on the log scale."""
     points = [f"{name} {point}" for point in ("truth", "lower", "median", "upper")]
     rows = rows.dropna(subset=points)
-    truth, lower, median, upper = (np.log(rows[point]) for point in points)
+    with np.errstate(divide="ignore"):  # SPiCT's interval for MSY often reaches below 0
+        truth, lower, median, upper = (np.log(rows[each].clip(0)) for each in points)
     miss = (lower - truth).clip(lower=0) + (truth - upper).clip(lower=0)
     result = {
         "stocks": len(rows),
@@ -190,7 +210,9 @@ def scores(rows: pd.DataFrame, name: str) -> pd.Series:
 def score_table(rows: pd.DataFrame, name: str) -> pd.DataFrame:
     """The scores of one quantity, by assessment and history."""
     simulated = rows[rows["history"] != REAL].assign(history="all simulated")
-    groups = pd.concat([simulated, rows]).groupby(["assessment", "history"])
+    is_shared = rows["stock"].isin(rows["stock"][rows["assessment"] == "SPiCT"])
+    shared = rows[is_shared].assign(history=WITH_SPICT)
+    groups = pd.concat([simulated, shared, rows]).groupby(["assessment", "history"])
     by_group = {key: scores(group, name) for key, group in groups}
     return pd.DataFrame.from_dict(by_group, orient="index")
 
@@ -247,8 +269,8 @@ def main() -> None:
 
     stocks = list(simulated_stocks(options.seeds, options.stocks))
     folder = real_folder()
-    if folder is not None and options.seeds == "reporting":
-        stocks += real_stocks(folder)
+    if folder is not None:
+        stocks += real_stocks(folder, options.seeds)
     rows = pd.read_csv(options.rows).to_dict("records") if options.rows.exists() else []
     done = {(row["assessment"], row["stock"]) for row in rows}
     for name in options.assessments:
@@ -262,8 +284,8 @@ def main() -> None:
 
     table = pd.DataFrame(rows)
     table = table[table["stock"].isin([stock.name for stock in stocks])]
-    if folder is not None and options.seeds == "reporting":
-        table = pd.concat([table, spict_rows(folder)], ignore_index=True)
+    if folder is not None:
+        table = pd.concat([table, spict_rows(folder, options.seeds)], ignore_index=True)
     print_tables(table)
 
 

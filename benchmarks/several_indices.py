@@ -13,6 +13,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from peers.jags import run_jags
 from scipy import stats
+from textbook import PLAIN
 
 import srbayes as sb
 
@@ -101,7 +102,7 @@ def statistics(draws: np.ndarray) -> dict[str, tuple[float, float]]:
 
 def main() -> int:
     data, biomass = simulate()
-    posterior = sb.Production(data, priors=PRIORS).sample(
+    posterior = sb.Production(data, "schaefer", priors=PRIORS, **PLAIN).sample(
         20_000, seed=1, progress=False
     )
     peer, seconds = jags_draws(data, biomass)

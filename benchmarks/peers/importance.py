@@ -24,7 +24,7 @@ compiled = numba.njit(error_model="numpy", fastmath={"arcp", "contract", "reasso
 
 
 def from_scores(scores: np.ndarray, catch: np.ndarray) -> np.ndarray:
-    """Rows of parameters. Standard normal scores give the default priors."""
+    """Rows of parameters. Standard normal scores give the textbook priors."""
     least, most = special.ndtr(np.log(np.array([0.01, 2]) / 0.3))
     r = 0.3 * np.exp(special.ndtri(least + (most - least) * special.ndtr(scores[:, 0])))
     capacity = 8 * catch.max() * np.exp(1.25 * scores[:, 1])
