@@ -288,13 +288,13 @@ def risk(
     ax.axhline(1 - safety, color=RED, linestyle=":", label=label)
     return add_legend(ax, loc="best")
 
-# %% ../../nbs/api/plot/projections.ipynb #bab52106
+# %% ../../nbs/api/plot/projections.ipynb #78eb3d52
 def tradeoff(
     projection: Projection,
     limit: Level = 0.2,
     safety: float = 0.9,
     *,
-    risk: str = "p_below_limit",
+    risk: str = "p_worst_year",
     ax: Axes | None = None,
 ) -> Axes:
     """Plot each rule's mean catch against its risk.
@@ -309,7 +309,7 @@ def tradeoff(
     safety : float, default 0.9
         Between 0 and 1. A line marks the accepted risk, 1 - `safety`, unless the risk
         is "p_ever_below_limit".
-    risk : str, default "p_below_limit"
+    risk : str, default "p_worst_year"
         "p_below_limit", the share of years below the limit; "p_worst_year", the largest
         yearly chance; or "p_ever_below_limit", the chance of ever being below it.
     ax : matplotlib.axes.Axes, optional
