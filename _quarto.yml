@@ -51,6 +51,8 @@ website:
         contents:
           - guides/catch_and_index.ipynb
           - guides/spawners_and_recruits.ipynb
+          - guides/marine_stocks.ipynb
+          - guides/regimes.ipynb
           - guides/salmon_runs.ipynb
           - guides/priors.ipynb
           - guides/quota.ipynb
@@ -81,10 +83,20 @@ website:
             contents:
               - api/models/curves.ipynb
               - api/models/recruitment_equations.ipynb
+              - api/models/regimes.ipynb
               - api/models/regression.ipynb
               - api/models/spawner_status.ipynb
+              - api/models/recruitment_fit.ipynb
               - api/models/recruitment.ipynb
               - api/models/recruitment_projection.ipynb
+          - section: Marine stocks
+            contents:
+              - api/models/marine.ipynb
+              - api/models/life_history.ipynb
+              - api/models/age_dynamics.ipynb
+              - api/models/marine_msy.ipynb
+              - api/models/numbers_at_age.ipynb
+              - api/models/marine_projection.ipynb
           - section: Salmon runs
             contents:
               - api/models/salmon_equations.ipynb
@@ -100,7 +112,6 @@ website:
               - api/models/base.ipynb
               - api/models/population.ipynb
               - api/models/families.ipynb
-              - api/models/life_history.ipynb
               - api/priors.ipynb
       - section: Methods
         contents:
@@ -141,6 +152,8 @@ website:
               - api/advice/risk.ipynb
               - api/advice/projection.ipynb
               - api/advice/rates.ipynb
+              - api/advice/long_run.ipynb
+              - api/advice/bayes_rate.ipynb
               - api/advice/decision_table.ipynb
               - api/advice/escapement.ipynb
               - api/advice/quota.ipynb
@@ -177,6 +190,7 @@ website:
               - api/tables/broods.ipynb
               - api/tables/pairs.ipynb
               - api/tables/runs.ipynb
+              - api/tables/ages.ipynb
               - api/tables/source.ipynb
           - section: Plots
             contents:

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import datasets, papers, plot, priors, rules
     from .assessment import assess, report
-    from .advice.rates import bayes_rate
+    from .advice.bayes_rate import bayes_rate
     from .advice.projection import project
     from .advice.rates import highest_safe, uncertainty_table
-    from .advice.rates import stochastic_msy
+    from .advice.long_run import f_reference_points, stochastic_msy
     from .advice.decision_table import decision_table
     from .advice.escapement import yield_profile
     from .checks.diagnose import diagnose
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .errors import AssessmentWarning, InputError
     from .inference.average import average
     from .inference.comparison import compare
+    from .models.life_history import LifeHistory
     from .models.production import Production
     from .models.recruitment import Recruitment
     from .models.curves import ricker_points
@@ -38,26 +39,28 @@ _HOMES = {
     "AssessmentWarning": "errors",
     "DynamicPool": "dynamic_pool.model",
     "InputError": "errors",
+    "LifeHistory": "models.life_history",
     "Production": "models.production",
     "Recruitment": "models.recruitment",
     "SalmonRun": "models.salmon",
     "assess": "assessment",
     "assess_stocks": "studies.stocks",
     "average": "inference.average",
-    "bayes_rate": "advice.rates",
+    "bayes_rate": "advice.bayes_rate",
     "brood_table": "models.run_table",
     "closed_loop": "studies.closed_loop",
     "compare": "inference.comparison",
     "decision_table": "advice.decision_table",
     "diagnose": "checks.diagnose",
     "empirical_prior": "studies.borrowing",
+    "f_reference_points": "advice.long_run",
     "highest_safe": "advice.rates",
     "project": "advice.projection",
     "read": "tables.files",
     "report": "assessment",
     "ricker_points": "models.curves",
     "self_test": "studies.calibration",
-    "stochastic_msy": "advice.rates",
+    "stochastic_msy": "advice.long_run",
     "uncertainty_table": "advice.rates",
     "yield_profile": "advice.escapement",
 }
@@ -66,6 +69,7 @@ __all__ = [
     "AssessmentWarning",
     "DynamicPool",
     "InputError",
+    "LifeHistory",
     "Production",
     "Recruitment",
     "SalmonRun",
@@ -80,6 +84,7 @@ __all__ = [
     "decision_table",
     "diagnose",
     "empirical_prior",
+    "f_reference_points",
     "highest_safe",
     "papers",
     "plot",

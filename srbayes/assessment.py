@@ -165,7 +165,7 @@ def _analysis_of(posterior: Posterior, seed: int) -> Analysis:
     own_seed = arguments["seed"]
     return Analysis(posterior, own_seed if isinstance(own_seed, int) else seed)
 
-# %% ../nbs/api/assessment.ipynb #7ba9090b
+# %% ../nbs/api/assessment.ipynb #178b06ec
 def assess(
     data: pd.DataFrame | PathName | Sequence[PathName] | Posterior,
     model: str | None = None,
@@ -192,8 +192,9 @@ def assess(
     data : str, path, list of them, pandas.DataFrame or Posterior
         A file, several files to join by year, or a table. It needs a `year`, and either
         `catch` and `index`, or `spawners` and `recruits`, or a salmon run's
-        `escapement`, `harvest` and ages, under any usual headers. Or the posterior of a
-        model that you have sampled yourself, for its advice and its report.
+        `escapement`, `harvest` and ages, under any usual headers. A marine stock's
+        spawners and recruits go with its `catch` and a `life_history`. Or the posterior
+        of a model that you have sampled yourself, for its advice and its report.
     {options}
     progress : bool, optional
         Whether to show progress bars. By default, in a terminal or a notebook.
@@ -247,7 +248,7 @@ assess.__doc__ = with_options(
     [*fields(FamilyOptions), *fields(AdviceOptions), *fields(SamplingOptions)],
 )
 
-# %% ../nbs/api/assessment.ipynb #1cbcf283
+# %% ../nbs/api/assessment.ipynb #f0aea3ab
 def report(
     result_or_model: Assessment | Posterior | StockModel,
     out: str | os.PathLike[str] = "assessment",
@@ -261,8 +262,9 @@ def report(
     The page, report.html, opens with the quota, the status and the gravest cautions.
     Then come the catch options, the estimates, the fit, the diagnostics, the data, and
     code that repeats the run. Beside it go summary.csv, draws.csv, advice.csv and
-    options.csv if there is advice, and each figure as a PNG. To choose the rule or the
-    limit, give the result of `sb.assess`, which also takes a posterior.
+    options.csv if there is advice, reference_points.csv for a life history, and each
+    figure as a PNG. To choose the rule or the limit,
+    give the result of `sb.assess`, which also takes a posterior.
 
     The files of an earlier report in the folder are replaced, unless they have been
     changed. If one has, or a file of your own is in the way, nothing is done and an

@@ -155,6 +155,11 @@ CASES = {
         broods(2),
         SALMON | {"productivity": "random_walk", "covariates": ["sst"], "lag": 2},
     ),
+    "regimes, covariate": (
+        sb.Recruitment,
+        broods(2, gaps=[1995]),
+        SALMON | {"productivity": "regimes", "covariates": "sst", "lag": 2},
+    ),
     "spawner error, tau": (
         sb.Recruitment,
         broods(),

@@ -133,7 +133,10 @@ def no_sampling(monkeypatch):
     monkeypatch.setattr(sb.Recruitment, "sample", fail)
 
 
-@pytest.mark.parametrize("name", [PAGE, *TABLES, "kobe.png", "risk_catch.png"])
+OF_THE_HAKE = [name for name in TABLES if name != "reference_points.csv"]
+
+
+@pytest.mark.parametrize("name", [PAGE, *OF_THE_HAKE, "kobe.png", "risk_catch.png"])
 def test_a_users_file_stops_the_work_before_it_starts(
     tmp_path, hake, capsys, no_sampling, name
 ):

@@ -25,8 +25,15 @@ EDITS = {
         "data = examples": f"data = sb.datasets.load('{HAKE}').assign(stock_id='hake')",
         '{"spawners_per_recruit": 1, "adult_survival": 0}': "{}",
     },
+    "marine_stocks": {
+        'sb.datasets.load("simulated_cod")': 'sb.datasets.load("simulated_cod")[:30]',
+        'sb.datasets.life_history("simulated_cod")': (
+            'sb.datasets.life_history("simulated_cod")[:9]'
+        ),
+    },
     "priors": {ALBACORE: HAKE},
     "quota": {HAKE: ALBACORE},
+    "regimes": {'"simulated_sardine")': '"simulated_sardine")[:35]'},
     "risk_averse_rate": {HAKE: ALBACORE},
     "salmon_runs": {
         'sb.datasets.load("simulated_sockeye_run")': f"sb.read({str(RUN_TABLE)!r})"

@@ -11,7 +11,7 @@ from srbayes.inference.bootstrap import refit
 from srbayes.inference.posterior import convergence_cautions, failed_quantities
 from srbayes.inference.simulation import Simulations
 from srbayes.rules import ConstantCatch
-from srbayes.studies.reassessment import reassess
+from srbayes.studies import reassessment
 
 SALMON = {"spawners_per_recruit": 1, "adult_survival": 0}
 QUIET = {"measurement": 0, "process": False, "draws": 1, "seed": 1}
@@ -211,7 +211,7 @@ def test_a_fit_in_a_batch_is_the_fit_made_alone(hake, hake_fit):
         data = hake.assign(index=np.exp(log_index))
         alone = model.replace(data=data).fit()
         assert_allclose(point, model.to_coordinates(alone.values)[0], atol=1e-3)
-        output = reassess(model, hake_fit.values, data)
+        output = reassessment.refit(model, hake_fit.values, data).output
         expected = [alone["b_msy"], alone["u_msy"]]
         assert_allclose([output.b_msy, output.u_msy], expected, rtol=1e-3)
 

@@ -16,10 +16,12 @@ from srbayes.cli.flags import parser
 
 ROOT = Path(__file__).parents[1]
 MODEL_METHODS = {"data", "priors", "fit", "sample", "grid", "replace", "pairs"}
+LIFE_HISTORY_METHODS = {"from_growth", "to_frame", "per_recruit", "f_at_spr", "numbers"}
 RESULTS = """
 inference.fit.Fit inference.profile.Profile inference.bootstrap.Bootstrap
 inference.posterior.Posterior inference.grid.Grid inference.average.Average
-advice.escapement.YieldProfile advice.rates.BayesRate advice.projection.Projection
+advice.escapement.YieldProfile advice.bayes_rate.BayesRate
+advice.projection.Projection
 studies.closed_loop.ClosedLoop studies.calibration.SelfTest
 checks.diagnose.Diagnostics assessment.Assessment reporting.advice.Advice
 """
@@ -41,6 +43,8 @@ def members(name, kind):
     names = {*dir(kind), *getattr(kind, "__dataclass_fields__", ())}
     if kind in (sb.Production, sb.Recruitment, sb.SalmonRun):
         names &= MODEL_METHODS
+    if kind is sb.LifeHistory:
+        names &= LIFE_HISTORY_METHODS
     for member in sorted(names - {"values", "states"}):
         if not member.startswith("_"):
             yield f"{name}.{member}", getattr(kind, member, None)

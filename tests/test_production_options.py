@@ -255,7 +255,7 @@ def test_a_closed_loop_runs_on_the_operating_model_of_a_projection(posterior):
 
 
 def test_a_simulated_assessment_judges_overfishing_on_its_own_catch(fit):
-    output = assessment_output(fit.model, fit.values)
+    output = assessment_output(fit.model, fit.values).output
     ratio = output.last_catch / output.last_stock / output.u_msy
     assert_allclose(ratio, fit["u_over_u_msy"], rtol=1e-6)
     assert ratio < 1

@@ -16,8 +16,8 @@ from srbayes.rules import (
     HockeyStick,
     Ices,
 )
-from srbayes.studies import reassessment
-from srbayes.studies.reassessment import AssessmentOutput
+from srbayes.studies import closed_loop
+from srbayes.studies.reassessment import AssessmentOutput, Reassessment
 
 CERTAIN = {"measurement": 0, "process": False, "seed": 1}
 SALMON = {"spawners_per_recruit": 1, "adult_survival": 0, "recruitment_age": 2}
@@ -302,10 +302,11 @@ def test_management_errors_are_counted_and_failures_roll_over(posterior, monkeyp
             unfished=2800,
             last_stock=1500,
             last_b_msy=1400,
+            last_u_msy=u_msy,
             last_catch=240,
             on_bound=0,
         )
-        monkeypatch.setattr(reassessment, "reassess", lambda *_: output)
+        monkeypatch.setattr(closed_loop, "refit", lambda *_: Reassessment(output))
         return sb.closed_loop(
             posterior, {0: ConstantRate(0.16)}, 7, replicates=40, seed=1, workers=1
         )

@@ -130,6 +130,7 @@ def names_in(assessment):
         *(question.answers if question else ()),
         ADVISED,
         "MSY B_MSY u_MSY S_MSY S_gen BMSY uMSY SMSY Sgen gen",
+        "F_MSY FMSY F_MELSY MELSY B_lim Blim lim max",
         "biomass recruits uniform",  # two trajectories and a distribution, by name
         "srbayes numpy scipy numba pandas",
     ]
@@ -139,6 +140,8 @@ def names_in(assessment):
 def bare(name):
     """A bundled table, without its title and its units, which are the user's words."""
     table = sb.datasets.load(name)
+    if name == "simulated_cod":
+        table["sst"] = np.sin(table["year"])
     return pd.DataFrame({column: np.array(table[column]) for column in table})
 
 
@@ -149,6 +152,12 @@ STOCKS = {
         "adult_survival": 0,
         "recruitment_age": 4,
         "draws": 1000,
+    },
+    "simulated_cod": {
+        "life_history": sb.datasets.life_history("simulated_cod"),
+        "productivity": "regimes",
+        "covariates": "sst",
+        "draws": 500,
     },
     "simulated_sockeye_run": {"draws": 50, "max_iterations": 50},
 }

@@ -67,7 +67,7 @@ def has_draws(result: Result | Average) -> bool:
         result.has_draws if isinstance(result, Average) else isinstance(result, Draws)
     )
 
-# %% ../../nbs/api/advice/projection.ipynb #de1a1621
+# %% ../../nbs/api/advice/projection.ipynb #284f4d83
 DISPLAYED_COLUMNS = [
     "first_quota",
     "mean_catch",
@@ -86,8 +86,9 @@ class Projection(Flags, Displayable):
 
     Each future is judged against its own true reference points. A `limit` or a `target`
     is a share of the unfished stock, such as 0.2; a reference point, "b_msy", or for a
-    recruitment model "s_msy" or "s_gen"; a multiple of one, such as "0.5 b_msy"; or a
-    stock size in the unit of the data, such as "5000 absolute".
+    recruitment model "s_msy" or "s_gen", or with a life history "b_lim"; a multiple of
+    one, such as "0.5 b_msy"; or a stock size in the unit of the data, such as "5000
+    absolute". With a life history the stock is the spawning biomass.
 
     Every probability is of the stock that each year's fishing leads to: next year's
     biomass, or this year's spawners. Its year is the one in which it is counted.
@@ -316,7 +317,8 @@ class Projection(Flags, Displayable):
         name : str, default "stock"
             One of "stock", "catch", "u" (the harvest rate), "depletion", "b_over_b_msy"
             and "u_over_u_msy". The stock is the biomass at the start of the year, or
-            the spawners left after the fishery.
+            the spawners left after the fishery. With a life history there are also "f"
+            (the fishing mortality) and "f_over_f_msy".
 
         Returns
         -------
@@ -416,7 +418,7 @@ def named_rules(rules: Rules) -> dict[Any, Rule]:
         )
     return by_name
 
-# %% ../../nbs/api/advice/projection.ipynb #a45096c2
+# %% ../../nbs/api/advice/projection.ipynb #dd7ea053
 def numbers_in_years(rule_count: int, settings: ProjectionSettings) -> int:
     """How many numbers one future holds for its projected years."""
     shared_arrays = 7 if settings.measurement == FORECAST else 5
@@ -431,6 +433,9 @@ def _check_size(
     history = max(len(draws.model.years) for draws in by_model)
     in_set_up = 6 * history + max(draws.states[0].size for draws in by_model)
     at_end = 2 * history + numbers_in_years(rule_count, settings)
+    life = by_model[0].model.life
+    if life is not None:  # each rule's F, the stock's own records, and one year's work
+        at_end += (rule_count + 3) * settings.years + 8 * len(life.age) + 80
     parameters_and_reference_points = 40
     check_memory(
         settings.draws * (parameters_and_reference_points + max(in_set_up, at_end)),
@@ -484,7 +489,7 @@ def run_projection(
     flags = flags_of(result, cautions)
     return Projection(result, by_name, settings, futures, first_quotas, **vars(flags))
 
-# %% ../../nbs/api/advice/projection.ipynb #b689e31a
+# %% ../../nbs/api/advice/projection.ipynb #1a5fa78e
 def project(
     result: Result | Average,
     rules: Rules,
@@ -527,9 +532,9 @@ def project(
         given a recruitment model's own forecast of each run, with the error that has.
     process : {"lognormal", "resampled", "as_fitted"} or bool, default "lognormal"
         Process error: lognormal, which True also means, or resampled from each draw's
-        own residuals. A production stock's errors are then autocorrelated, since real
-        stocks have runs of bad years. "as_fitted" is lognormal exactly as the model
-        assumes: independent for production, and no different for recruitment.
+        own residuals. The errors of a production stock, or of one with a life history,
+        are then autocorrelated, since real stocks have runs of bad years. "as_fitted"
+        is lognormal exactly as the model assumes.
     model : bool, default True
         Whether to use every model of an average, or only the one with the most weight.
     estimation : bool, default True

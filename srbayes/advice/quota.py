@@ -37,7 +37,7 @@ __all__ = ['NAMED_RULES', 'ADVICE_FUTURES', 'SHARES_OF_FORECAST', 'ADDED_SHARE_O
            'advice_choices', 'advice_settings', 'GoalRule', 'goal_rule', 'Quota', 'next_quota', 'quota_or_nan',
            'goal_or_none']
 
-# %% ../../nbs/api/advice/quota.ipynb #fea93643
+# %% ../../nbs/api/advice/quota.ipynb #4318aaa3
 NAMED_RULES: dict[str, Callable[..., Rule]] = {
     "risk_averse": rules.RiskAverse,
     "precautionary": rules.Precautionary,
@@ -45,6 +45,7 @@ NAMED_RULES: dict[str, Callable[..., Rule]] = {
     "hockey_stick": rules.HockeyStick,
     "constant_catch": rules.ConstantCatch,
     "constant_rate": rules.ConstantRate,
+    "constant_f": rules.ConstantF,
     "constant_escapement": rules.ConstantEscapement,
 }
 
@@ -170,7 +171,7 @@ class Quota:
             return self.amount
         return self.rule(estimate)
 
-# %% ../../nbs/api/advice/quota.ipynb #68aefe7e
+# %% ../../nbs/api/advice/quota.ipynb #40b4f2db
 def next_quota(posterior: Posterior, choices: AdviceChoices, seed: int) -> Quota:
     """The quota. An InputError says why, if there can be none."""
     plan = stock_model(posterior).advice_plan

@@ -24,16 +24,16 @@ from ..messages import Message
 # %% auto #0
 __all__ = ['Level', 'UNFISHED', 'NAMED_LEVELS', 'COLLAPSE', 'TRAJECTORIES', 'BATCHES', 'CRITERIA', 'Loss', 'MOST_AVERSION',
            'ParsedLevel', 'parse_level', 'describe_level', 'reference_point', 'stock_after_fishing', 'counted_years',
-           'is_below', 'below_level', 'is_collapsed', 'projected_trajectory', 'MonteCarloMean', 'monte_carlo_mean',
-           'risk_by_draw', 'is_safe', 'average_annual_variation', 'risk_statistics', 'yearly_probabilities',
-           'rebuilding_statistics', 'discount_factors', 'economic_statistics', 'LossFunction', 'loss_function',
-           'loss_statistics']
+           'is_below', 'below_level', 'is_collapsed', 'fishing_pressure', 'projected_trajectory', 'MonteCarloMean',
+           'monte_carlo_mean', 'risk_by_draw', 'is_safe', 'average_annual_variation', 'risk_statistics',
+           'yearly_probabilities', 'rebuilding_statistics', 'discount_factors', 'economic_statistics', 'LossFunction',
+           'loss_function', 'loss_statistics']
 
-# %% ../../nbs/api/advice/risk.ipynb #ec8420e4
+# %% ../../nbs/api/advice/risk.ipynb #96e08cb3
 Level = float | str
 UNFISHED = "unfished"
 # The largest multiple of each. More is taken for a slip, such as a percentage.
-NAMED_LEVELS = {"b_msy": 10, "s_msy": 10, "s_gen": 10, UNFISHED: 1}
+NAMED_LEVELS = {"b_msy": 10, "s_msy": 10, "s_gen": 10, "b_lim": 10, UNFISHED: 1}
 
 
 class ParsedLevel(NamedTuple):
@@ -61,8 +61,8 @@ def parse_level(level: Level, argument: str) -> ParsedLevel:
         return _parse_share(level, argument)
     unknown = InputError(
         f"{argument} is {level!r}. Use a share of the unfished stock, such as 0.2; one "
-        "of 'b_msy', 's_msy' and 's_gen'; a multiple, such as '0.5 b_msy'; or a stock "
-        "size in the unit of the data, such as '5000 absolute'."
+        "of 'b_msy', 's_msy', 's_gen' and 'b_lim'; a multiple, such as '0.5 b_msy'; or "
+        "a stock size in the unit of the data, such as '5000 absolute'."
     )
     first, _, base = " ".join(level.lower().split()).partition(" ")
     if first in NAMED_LEVELS and not base:
@@ -156,10 +156,21 @@ def _ratio(
     np.divide(numerator, denominator, out=ratio, where=denominator > 0)
     return ratio
 
-# %% ../../nbs/api/advice/risk.ipynb #ef3c0947
+# %% ../../nbs/api/advice/risk.ipynb #5234025b
+def fishing_pressure(futures: Futures) -> FloatArray:
+    """F/F_MSY if the stock has ages, and otherwise u/u_MSY. Above 1 is overfishing."""
+    if futures.f is None:
+        return projected_trajectory(futures, "u_over_u_msy")
+    without_surplus = np.where(futures.f > 0, np.inf, 0.0)
+    return _ratio(futures.f, futures.quantities["f_msy"], otherwise=without_surplus)
+
+
 def projected_trajectory(futures: Futures, name: str) -> FloatArray:
     """One of the TRAJECTORIES, by (year, draw), as a new array."""
-    check_choice("The trajectory", name, TRAJECTORIES)
+    with_ages = () if futures.f is None else ("f", "f_over_f_msy")
+    check_choice("The trajectory", name, TRAJECTORIES + with_ages)
+    if futures.f is not None and name in with_ages:
+        return futures.f.copy() if name == "f" else fishing_pressure(futures)
     if name == "catch":
         return futures.catch.copy()
     if name == "u":
@@ -262,7 +273,7 @@ def risk_statistics(
         **{f"se_{event}": chance.standard_error for event, chance in chances.items()},
     }
 
-# %% ../../nbs/api/advice/risk.ipynb #33cf872a
+# %% ../../nbs/api/advice/risk.ipynb #b9323a40
 def yearly_probabilities(
     futures: Futures, event: str, limit: Level, target: Level
 ) -> dict[int, MonteCarloMean]:
@@ -274,7 +285,7 @@ def yearly_probabilities(
     }
     happens = events[check_choice("event", event, events)]
     if event == "green":
-        happens &= projected_trajectory(futures, "u_over_u_msy") <= 1
+        happens &= fishing_pressure(futures) <= 1
     return {
         year: monte_carlo_mean(by_draw, futures.draw_counts)
         for year, by_draw in zip(counted_years(futures), happens, strict=True)

@@ -65,7 +65,7 @@ def _prior(text: str) -> Any:
             return stats.beta(first, second)
     raise ValueError(text)
 
-# %% ../../nbs/api/cli/flags.ipynb #2893ec35
+# %% ../../nbs/api/cli/flags.ipynb #aa255618
 SWITCHES = {"true": True, "yes": True, "false": False, "no": False}
 HOW_TO_WRITE = {
     "bool": "yes or no",
@@ -90,6 +90,8 @@ def _single(text: str, types: Sequence[str], flag: str) -> Any:
                     return int(text.removesuffix(".0"))
                 case "float":
                     return float(text)
+                case "PathLike[str]":
+                    return Path(text)
                 case "Distribution":
                     return _prior(text)
                 case "str" if "Distribution" not in types or text.isidentifier():
@@ -215,7 +217,7 @@ def parse_columns(text: str) -> Any:
     """The `columns` argument of `sb.read`, from the text of `--columns`."""
     return declared_flags()["columns"].parse([text])
 
-# %% ../../nbs/api/cli/flags.ipynb #b9a47cd5
+# %% ../../nbs/api/cli/flags.ipynb #becf4959
 class ExitStatus(IntEnum):
     """What the command tells the shell."""
 
@@ -240,6 +242,7 @@ examples:
   srbayes assess broods.dat --columns year,spawners,recruits --lag 2
   srbayes assess broods.csv --spawners-per-recruit 1 --adult-survival 0 \
 --recruitment-age 4
+  srbayes assess summary.csv --life-history at_age.csv --b-lim 106000
   srbayes assess runs.csv               salmon: year, escapement, harvest, age_4, ...
   srbayes assess region.csv             a table with a stock_id column: \
 a row of results for each
@@ -271,11 +274,12 @@ def surviving_closed_pipe(stream: TextIO) -> Iterator[None]:
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
-# %% ../../nbs/api/cli/flags.ipynb #f6dfc0df
+# %% ../../nbs/api/cli/flags.ipynb #aab934cb
 PLACEHOLDERS = {
     "int": "N",
     "float": "X",
     "str": "TEXT",
+    "PathLike": "FILE",
     "Distribution": "SPEC",
     "Sequence": "LIST",
     "Mapping": "NAME=...",

@@ -136,10 +136,11 @@ def flag_hints(blocks: Iterable[Block]) -> list[Message]:
             hints[option] = flag
     return [Message("cli.flags", flags=hints)] if hints else []
 
-# %% ../../nbs/api/cli/run.ipynb #07a676ff
+# %% ../../nbs/api/cli/run.ipynb #b0a71fbc
 def _input_paths(arguments: Namespace) -> list[Path]:
     """Every file that the command reads."""
-    paths = [*arguments.files, arguments.by_stock]
+    life_histories = map(Path, arguments.life_history or ())
+    paths = [*arguments.files, arguments.by_stock, *life_histories]
     return [path.expanduser() for path in paths if path is not None]
 
 
@@ -167,7 +168,7 @@ def _assess_one(arguments: Namespace, data: pd.DataFrame, stated: Stated) -> Exi
         with suppress(BrokenExecutor):
             awaited = {
                 name: arguments.worker.submit(getattr, analysis, name)
-                for name in ("diagnostics", "answers")
+                for name in ("f_points", "diagnostics", "answers")
             }
             analysis = replace(analysis, awaited=awaited)
     beside, remarks = write_report(analysis, folder, title, inputs)

@@ -36,13 +36,15 @@ from ..messages import Caution, Message
 # %% auto #0
 __all__ = ['CONVENTIONS', 'Weights', 'shared_quantities', 'Average', 'apportion', 'average']
 
-# %% ../../nbs/api/inference/average.ipynb #7ca7be62
+# %% ../../nbs/api/inference/average.ipynb #3ff65d67
 # The options that change what a reference point means, and not just its estimate.
 CONVENTIONS = (
     "expectation",
     "spawners_per_recruit",
     "adult_survival",
     "recruitment_age",
+    "life_history",
+    "b_lim",
 )
 
 
@@ -54,14 +56,16 @@ def shared_quantities(results: Mapping[str, Result]) -> tuple[str, ...]:
             for label, each in results.items()
         }
         if len(set(stated.values())) > 1:
+            shown = ", ".join(f"{label}: {value}" for label, value in stated.items())
             raise InputError(
-                f"The models differ in {name} ({stated}), and so in what they "
+                f"The models differ in {name} ({shown}), and so in what they "
                 "estimate. Use one value."
             )
 
     names = next(iter(results.values())).keys()
     for result in results.values():
-        parameters = result.model.field_names() - {"msy"}  # every model derives it
+        # These two mean the same whether they are estimated or derived.
+        parameters = result.model.field_names() - {"msy", "steepness"}
         names = [name for name in names if name in result and name not in parameters]
     if not names:
         raise InputError(

@@ -114,7 +114,7 @@ def check_stated_prior(parameter: Parameter, stated: object) -> Distribution | f
         )
     return prior
 
-# %% ../../nbs/api/inference/model.ipynb #9222e5cc
+# %% ../../nbs/api/inference/model.ipynb #f6b54610
 class Model(ABC):
     """A statistical model bound to its data. It never changes.
 
@@ -193,6 +193,10 @@ class Model(ABC):
         """Whatever has a value in each of `years`, by (draw, year)."""
 
     # What it may state
+
+    def years_of(self, name: str) -> IntArray:
+        """The year of each column of one trajectory. Most have the model's `years`."""
+        return self.years
 
     def constants(self) -> Mapping[str, float]:
         """The fields of its record that its options set. Any other starts at 0."""

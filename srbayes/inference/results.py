@@ -138,7 +138,7 @@ def quantity_values(result: Result, name: str) -> FloatArray:
     check_choice("The quantity", name, result.keys())
     return result._quantities[name].copy()
 
-# %% ../../nbs/api/inference/results.ipynb #523bacce
+# %% ../../nbs/api/inference/results.ipynb #bccc0dc8
 def trajectory_values(result: Result, name: str) -> pd.DataFrame:
     """A trajectory in each row of `result`, with a column a year."""
     batches = []
@@ -147,7 +147,7 @@ def trajectory_values(result: Result, name: str) -> pd.DataFrame:
         rows = slice(start, start + 2000)
         paths = result.model.trajectories(result.values[rows], result.states[rows])
         batches.append(paths[check_choice("The trajectory", name, paths)])
-    years = pd.Index(result.model.years, name="year")
+    years = pd.Index(result.model.years_of(name), name="year")
     return pd.DataFrame(np.concatenate(batches), columns=years)
 
 # %% ../../nbs/api/inference/results.ipynb #73e36a8c
@@ -183,7 +183,7 @@ def summary_statistics(draws: FloatArray, level: float) -> tuple[float, ...]:
         sd = draws.std(ddof=1) if np.isfinite(draws).all() else np.inf
         return draws.mean(), sd, *central_interval(draws, level)
 
-# %% ../../nbs/api/inference/results.ipynb #eb7e668b
+# %% ../../nbs/api/inference/results.ipynb #8cb5ec79
 @dataclass(frozen=True, eq=False, repr=False)
 class Draws(Result):
     """Many plausible sets of estimates, from a posterior or a bootstrap.
@@ -277,15 +277,18 @@ class Draws(Result):
 
         variables = {name: self[name] for name in self._quantities}
         dimensions = {}
+        years = {"year": self.model.years}
         for name, paths in self.model.trajectories(self.values, self.states).items():
             by_chain = paths.reshape(self.chains, -1, paths.shape[1])
             variables[f"{name}_by_year"] = by_chain.copy()
-            dimensions[f"{name}_by_year"] = ["year"]
+            own = self.model.years_of(name)
+            axis = "year" if np.array_equal(own, years["year"]) else f"{name}_year"
+            dimensions[f"{name}_by_year"] = [axis]
+            years[axis] = own
 
         # Before 1.0, the first argument was the posterior group alone.
         is_old = arviz.__version__.startswith("0.")
         groups = variables if is_old else {"posterior": variables}
-        years = {"year": self.model.years}
         converted = arviz.from_dict(groups, coords=years, dims=dimensions)
         converted.posterior.attrs["converged"] = int(self.converged)
         return converted

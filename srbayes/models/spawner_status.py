@@ -37,7 +37,7 @@ def log_mean_over_median(values: Records, expectation: str) -> FloatArray:
         return recruitment_log_sd(values) ** 2 / 2
     return np.zeros(len(values))
 
-# %% ../../nbs/api/models/spawner_status.ipynb #ff23dd54
+# %% ../../nbs/api/models/spawner_status.ipynb #a4c41505
 REFERENCE_POINTS = ("msy", "u_msy", "s_msy", "s_gen", "s_eq")
 
 
@@ -47,6 +47,10 @@ class SpawnerModel(StockModel):
     @abstractmethod
     def recruit_curve(self, values: Records, expectation: str) -> LifeCycle:
         """Each draw's "median" or "mean" curve, at one spawner a recruit."""
+
+    def log_sd(self, values: Records) -> FloatArray:
+        """The sd of log recruitment about the curve over many years, by draw."""
+        return recruitment_log_sd(values)
 
     def life_cycle(self, values: Records, expectation: str | None = None) -> LifeCycle:
         """Each draw's curve and life cycle; by default with the model's expectation."""
@@ -93,7 +97,7 @@ class SpawnerModel(StockModel):
             recruits=recruits,
             expected=partial(self._recruits_of, self.options.expectation),
             median=partial(self._recruits_of, "median"),
-            log_sd=recruitment_log_sd,
+            log_sd=self.log_sd,
             spawners_per_recruit=per_recruit,
         )
 
@@ -184,7 +188,7 @@ def cycle_cautions(counts: pd.Series[float], age: int) -> tuple[Caution, ...]:
     ]
     return (Caution("recruitment.cyclic", lines=sorted(typical)),)
 
-# %% ../../nbs/api/models/spawner_status.ipynb #6e5cbfa1
+# %% ../../nbs/api/models/spawner_status.ipynb #27b02b28
 # Of 1, 1.5, 2 and 3, the least factor for the unfished stock at which under 5% of
 # simulated stocks with a wide range of spawners got the caution.
 FAR_OUTSIDE = 2
@@ -198,8 +202,9 @@ def extrapolation_cautions(
     most = spawners.max()
     # Each size, with the range in which it needs no caution.
     sizes = {}
-    if "s_msy" in quantities:
-        for name, *ends in ("s_msy", least, most), ("s_eq", 0, most * FAR_OUTSIDE):
+    if "s_eq" in quantities:
+        at_msy = "s_msy" if "s_msy" in quantities else "b_msy"
+        for name, *ends in (at_msy, least, most), ("s_eq", 0, most * FAR_OUTSIDE):
             sizes[name] = (np.median(np.fmax(quantities[name], 0)), *ends)  # NaN is 0
     elif "beta" in quantities and np.median(quantities["beta"]) > 0:
         bend = 1 / np.median(quantities["beta"])

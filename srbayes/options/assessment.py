@@ -79,7 +79,7 @@ class FamilyOptions(Options):
         choices=list(MODEL_OPTIONS),
     )
 
-# %% ../../nbs/api/options/assessment.ipynb #096120bf
+# %% ../../nbs/api/options/assessment.ipynb #6d6c2940
 @dataclass(frozen=True, eq=False)
 class AdviceOptions(Options):
     """The rule that sets the quota, and how its risks are judged."""
@@ -87,14 +87,15 @@ class AdviceOptions(Options):
     interim: float | str | Sequence[float | str] | None = option(
         None,
         """The fishing in each year between the last recorded catch and the advice: a
-        catch, or "status_quo" for the last harvest rate. By default the advice is for
-        the year after the last catch.""",
+        catch, or "status_quo" for the last harvest rate or fishing mortality. By
+        default the advice is for the year after the last catch.""",
     )
     rule: Rule | str | None = option(
         None,
         f"""The harvest control rule that sets the quota: "risk_averse", "ices",
-        "precautionary", "hockey_stick", "constant_catch:X", "constant_rate:X" or
-        "constant_escapement:X". It may also be one of `sb.rules`, or your own. By
+        "precautionary", "hockey_stick", "constant_catch:X", "constant_rate:X",
+        "constant_escapement:X" or, with a life history, "constant_f:F" or
+        "constant_f:F,TRIGGER". It may also be one of `sb.rules`, or your own. By
         default it is "{defaults.RULE}" or, for salmon, fishing to an escapement
         goal.""",
     )
@@ -102,7 +103,8 @@ class AdviceOptions(Options):
         None,
         f"""The limit reference point that risks are judged by: a share of the unfished
         stock, or a level such as "0.5 b_msy" or "5000 absolute". By default it is
-        {defaults.LIMIT} or, for salmon, "{defaults.SALMON_LIMIT}".""",
+        {defaults.LIMIT}, or "{defaults.MARINE_LIMIT}" with a life history, or
+        "{defaults.SALMON_LIMIT}" for salmon.""",
     )
     risk: float = option(
         defaults.RISK,

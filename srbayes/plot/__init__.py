@@ -2,12 +2,13 @@
 
 from .diagnostics import hindcast, one_step, retrospective
 from .estimates import joint, prior_posterior, profile, trace
-from .fits import fit, residuals
-from .projections import bayes_rate, fan, risk, tradeoff, yield_profile
+from .fits import covariate, fit, residuals
+from .projections import bayes_rate, fan, risk, tradeoff, yield_curve, yield_profile
 from .status import kobe, surplus, trajectory
 
 __all__ = [
     "bayes_rate",
+    "covariate",
     "fan",
     "fit",
     "hindcast",
@@ -23,5 +24,6 @@ __all__ = [
     "trace",
     "tradeoff",
     "trajectory",
+    "yield_curve",
     "yield_profile",
 ]

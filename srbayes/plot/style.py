@@ -74,8 +74,8 @@ def series_offset(number: int, count: int, width: float) -> float:
     """How far to move a series along the x axis, so that `count` fit in `width`."""
     return width * ((number + 0.5) / count - 0.5)
 
-# %% ../../nbs/api/plot/style.ipynb #0c2c3c12
-MSY_SYMBOL = re.compile(r"\b(?P<before>(?:[BSu]/)?[BSu])_MSY(?P<after>/K)?\b")
+# %% ../../nbs/api/plot/style.ipynb #630da4b4
+MSY_SYMBOL = re.compile(r"\b(?P<before>(?:[BSuF]/)?[BSuF])_MSY(?P<after>/K)?\b")
 
 
 def _typeset(label: str) -> dict[str, Any]:

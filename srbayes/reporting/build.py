@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 __all__ = ['NUMBERS_PER_VALUE_AS_TEXT', 'NUMBERS_PER_YEAR_CHECKED', 'PACKAGES', 'report_files', 'default_title',
            'check_report_size', 'csv_files', 'render_page', 'write_report']
 
-# %% ../../nbs/api/reporting/build.ipynb #e15414f6
+# %% ../../nbs/api/reporting/build.ipynb #288ad7c3
 def report_files(model: StockModel, *, refit: bool) -> list[str]:
     """The names of all the files that a report on `model` may have."""
     names = [PAGE, "summary.csv", "draws.csv"]
@@ -43,6 +43,8 @@ def report_files(model: StockModel, *, refit: bool) -> list[str]:
     plan = model.advice_plan
     if plan.by_escapement or not plan.obstacle:
         names.append("advice.csv")
+    if model.life is not None:
+        names.append("reference_points.csv")
     if not plan.obstacle:
         names.append("options.csv")
         figures += ["advice", *(f"risk_{kind}" for kind in plan.kinds)]
@@ -69,7 +71,7 @@ def check_report_size(model: StockModel, draws: int) -> None:
     numbers = model.density.state_count + max(as_text, NUMBERS_PER_YEAR_CHECKED * path)
     check_memory(draws * numbers, f"A report on {draws:,} draws", "Use fewer draws")
 
-# %% ../../nbs/api/reporting/build.ipynb #1e3ded6d
+# %% ../../nbs/api/reporting/build.ipynb #50076e97
 def _advice_table(advice: Advice) -> pd.DataFrame:
     """The advice as one row."""
     lower, upper = advice.goal or (None, None)
@@ -98,13 +100,15 @@ def csv_files(analysis: Analysis) -> dict[str, bytes]:
         tables["options.csv"] = advice.to_frame()
     if advice.goal or not advice.obstacle:
         tables["advice.csv"] = _advice_table(advice)
+    if analysis.f_points is not None:
+        _, tables["reference_points.csv"] = analysis.f_points
     marks: dict[str, bool | str] = {"converged": advice.converged}
     stock_id = analysis.model.source.stock_id
     if stock_id:
         marks["stock_id"] = stock_id
     return {name: csv_bytes(table.assign(**marks)) for name, table in tables.items()}
 
-# %% ../../nbs/api/reporting/build.ipynb #8217ffe8
+# %% ../../nbs/api/reporting/build.ipynb #bd3784e5
 # The packages whose versions can change the numbers.
 PACKAGES = ("srbayes", "numpy", "scipy", "numba", "pandas")
 
@@ -112,7 +116,13 @@ PACKAGES = ("srbayes", "numpy", "scipy", "numba", "pandas")
 def _with_subscripts(sentence: str) -> Markup:
     """A sentence, escaped, with symbols such as B_MSY set as the field writes them."""
     text = str(escape(translated(sentence)))
-    return Markup(re.sub(r"\b([BSFu])_(MSY|gen)\b", r"\1<sub>\2</sub>", text))
+    return Markup(
+        re.sub(
+            r"\b([BSFu])_(MSY|MELSY|gen|lim|max|p05|40%|0\.1)(?!\w)",
+            r"\1<sub>\2</sub>",
+            text,
+        )
+    )
 
 
 def render_page(
@@ -145,7 +155,7 @@ def render_page(
         versions=[f"{package} {version(package)}" for package in PACKAGES],
     )
 
-# %% ../../nbs/api/reporting/build.ipynb #2caea3f3
+# %% ../../nbs/api/reporting/build.ipynb #1f8c2235
 def write_report(
     analysis: Analysis, folder: Path, title: str, inputs: Sequence[Path]
 ) -> tuple[list[str], list[Message]]:
@@ -153,12 +163,12 @@ def write_report(
     check_report_size(analysis.model, len(analysis.posterior.values))
     from srbayes.reporting.figures import illustrations, render  # slow to import
 
-    files = csv_files(analysis)
     figures = {}
     images = {}
     for name, figure in illustrations(analysis):  # the checks are awaited last
         figures[name] = figure
         images[name] = render(figure.panels)
+    files = csv_files(analysis)
     files |= {f"{name}.png": png for name, png in images.items()}
     page = render_page(analysis, title, figures, images)
     contents = files | {PAGE: page.encode(errors="backslashreplace")}

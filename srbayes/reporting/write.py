@@ -24,15 +24,22 @@ from ..messages import Message
 __all__ = ['PAGE', 'STOCKS', 'CHECKPOINT', 'TABLES', 'FIGURES', 'RESULTS', 'RECORD', 'SCRATCH', 'LOCK', 'ESTIMATED', 'csv_bytes',
            'earlier_outputs', 'check_folder', 'made_folder', 'write_results', 'write_stocks']
 
-# %% ../../nbs/api/reporting/write.ipynb #806cb101
+# %% ../../nbs/api/reporting/write.ipynb #56214a1d
 PAGE = "report.html"
 STOCKS = "stocks.csv"
 CHECKPOINT = "stocks.progress.jsonl"
-TABLES = ("summary.csv", "advice.csv", "options.csv", "draws.csv")
+TABLES = (
+    "summary.csv",
+    "advice.csv",
+    "options.csv",
+    "reference_points.csv",
+    "draws.csv",
+)
 FIGURES = (
     *("kobe", "yield", "advice", "catch", "fit", "biomass", "harvest", "surplus"),
     *("runs", "priors", "residuals", "one_step", "retrospective", "hindcast"),
-    *("risk_catch", "risk_rate"),
+    *("status", "yield_curve", "productivity", "covariates"),
+    *("risk_catch", "risk_rate", "risk_f"),
 )
 RESULTS = (PAGE, STOCKS, *TABLES, *(f"{name}.png" for name in FIGURES))
 
