@@ -100,7 +100,7 @@ def regimes() -> None:
         )
         print(f", and right about {np.mean(right):.0%} of years" if gap else "")
     model = sb.Recruitment(data[:40], productivity="regimes")
-    print(sb.self_test(model, replicates=1000, seed=1))
+    print(sb.self_test(model, replicates=400, seed=1))
 
 
 def write_example(

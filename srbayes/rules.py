@@ -293,7 +293,7 @@ def _within_msy(catch: FloatArray, estimate: Estimate, share: FloatArray) -> Flo
         return catch
     return np.asarray(np.minimum(catch, estimate.u_msy * estimate.b_msy * share))
 
-# %% ../nbs/api/rules.ipynb #8e599240
+# %% ../nbs/api/rules.ipynb #ebb35b6d
 @dataclass(frozen=True)
 class RiskAverse:
     """The default rule: the harmonic mean of the catch at u_MSY, and never above MSY.
@@ -303,8 +303,8 @@ class RiskAverse:
     this gives, or that of MSY if it is lower. The harmonic mean follows from Thompson's
     logarithmic loss, and falls further below the median as uncertainty grows.
 
-    With a life history the rate is F_MSY, or F_40% where the yield has no clear peak.
-    The stock is then the spawning biomass, and the quota is not capped at MSY.
+    With a life history the rate is F_MSY, the stock is the spawning biomass, and the
+    quota is not capped at MSY.
 
     Parameters
     ----------

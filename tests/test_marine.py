@@ -7,6 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -16,6 +17,7 @@ from srbayes.rules import ConstantCatch, ConstantF
 
 COD = sb.datasets.load("simulated_cod")
 AT_AGE = sb.datasets.life_history("simulated_cod")
+NUMBERS = 28_000 * np.exp(-0.39 * np.arange(12))  # near the true ones
 QUIET = {"measurement": 0, "process": False, "draws": 1, "seed": 1}
 CURVES = ["ricker", "beverton_holt", "cushing", "shepherd", "hockey_stick"]
 
@@ -139,7 +141,7 @@ def test_recruits_of_age_0_come_from_the_same_years_spawners():
 
 
 def test_the_first_year_follows_from_the_users_numbers_by_hand():
-    numbers = 30_000 * np.exp(-0.39 * np.arange(12))
+    numbers = NUMBERS
     model = cod(at_age=AT_AGE.assign(numbers=numbers))
     assert "as given" in " ".join(model.describe())
     assert "rebuilt" in " ".join(cod().describe())
@@ -189,13 +191,68 @@ def test_overfishing_is_judged_by_f(assessment):
     assert_allclose(edge.risk("0.5 b_msy")["p_worst_year"], 0.5, atol=0.01)
 
 
-def test_where_the_yield_has_no_peak_the_rule_takes_f_40():
-    late = AT_AGE.assign(selectivity=1.0 * (AT_AGE["age"] >= 7))
-    data = COD.assign(spawners=3 * COD["spawners"])
-    fit = cod(data, late, curve="beverton_holt", priors={"steepness": 0.99}).fit()
-    assert any("F_MSY is not determined" in caution for caution in fit.cautions)
-    rules = [sb.rules.RiskAverse(floor=1), ConstantF(min(fit["f_40"], 1.5))]
-    assert_allclose(*sb.project(fit, rules, 1, **QUIET).risk()["first_quota"])
+def test_where_the_yield_has_no_peak_a_proxy_stands_for_f_msy():
+    life = sb.LifeHistory.from_growth(
+        natural_mortality=0.8,
+        growth_rate=0.6,
+        asymptotic_weight=40,
+        maturity_age=1,
+        selection_age=0.9,
+    )
+    data = sb.datasets.load("simulated_sardine")
+    fit = cod(data, life, curve="beverton_holt", priors={"steepness": 0.95}).fit()
+    assert any("spawn before they are caught" in caution for caution in fit.cautions)
+    assert_allclose(fit["spr_msy"], 0.4)
+    assert_allclose(fit["f_over_f_msy"], fit["f"] / fit["f_40"])
+
+
+@pytest.mark.parametrize(
+    ("factor", "has_quota"), [(1.25, True), (1.5, False), (0.6, False)]
+)
+def test_a_life_history_that_explains_the_table_poorly_is_named(factor, has_quota):
+    at_age = AT_AGE.assign(weight=factor * AT_AGE["weight"])
+    assessment = sb.assess(COD, life_history=at_age, draws=500, horizon=1, seed=1)
+    assert "fits the table poorly" in " ".join(assessment.posterior.cautions)
+    assert (assessment.advice.quota is not None) == has_quota
+
+
+def test_a_gap_in_the_last_catches_allows_no_quota():
+    data = COD.assign(
+        spawners=COD["spawners"].mask(COD["year"] > 2021),
+        catch=COD["catch"].mask(COD["year"] == 2023),
+    )
+    advice = sb.assess(data, life_history=AT_AGE, draws=500, seed=1).advice
+    assert "catch of year 2023 is missing" in advice.obstacle
+
+
+def test_the_long_run_holds_a_drifting_productivity_at_its_present_level():
+    priors = {"sigma_walk": 0.2, "sigma": 0.01}
+    fit = cod(productivity="random_walk", priors=priors).fit()
+    future = sb.project(fit, ConstantCatch(0), measurement=0, seed=1)
+    points = sb.f_reference_points(future)
+    assert_allclose(points.at["f_msy", "median_catch"], fit["msy"], rtol=0.01)
+    assert points.at["f_msy", "p_below_limit"] == (fit["b_msy"] < fit["b_lim"])
+
+
+def test_every_plot_draws(assessment):
+    posterior = assessment.posterior
+    plot = sb.plot
+    future = sb.project(
+        posterior, [ConstantF(0.1), ConstantF(0.3)], 3, interim=2e4, seed=1
+    )
+    of_results = [plot.fit, plot.residuals, plot.kobe, plot.surplus, plot.yield_curve]
+    calls = [
+        (draw, x) for draw in of_results for x in (posterior, posterior.model.fit())
+    ]
+    calls += [
+        (plot.trajectory, posterior, x) for x in ("spawners", "f", "b_over_b_msy")
+    ]
+    calls += [(plot.fan, future, None, x) for x in ("stock", "catch", "u", "f")]
+    calls += [(plot.risk, future), (plot.yield_profile, posterior)]
+    calls += [(plot.bayes_rate, sb.bayes_rate(posterior))]
+    for draw, *arguments in calls:
+        ax = draw(*arguments, ax=Figure().subplots())
+        assert np.isfinite(ax.dataLim.get_points()).all(), draw.__name__
 
 
 def test_a_steepness_prior_is_that_of_the_results():
@@ -211,8 +268,7 @@ def test_a_steepness_prior_is_that_of_the_results():
 
 @pytest.mark.parametrize("method", ["posterior", "fit"])
 def test_a_closed_loop_assesses_the_true_stock_with_the_stated_error(method):
-    numbers = 30_000 * np.exp(-0.39 * np.arange(12))
-    posterior = cod(at_age=AT_AGE.assign(numbers=numbers)).sample(500, seed=1)
+    posterior = cod(at_age=AT_AGE.assign(numbers=NUMBERS)).sample(500, seed=1)
     rules = {"f": ConstantF(0.2), "default": sb.rules.RiskAverse()}
     loop = sb.closed_loop(
         posterior, rules, 3, replicates=12, method=method, seed=1, workers=1
@@ -294,6 +350,12 @@ REFUSED = {
     "lacks the column maturity": {"at_age": AT_AGE.drop(columns="maturity")},
     "'wt_catch' is not known": changed("wt_catch", 1),
     "numbers at age give": changed("numbers", 10),
+    "times the total biomass": changed("numbers", [1e6, *NUMBERS[1:]]),
+    "one unit": changed("catch_weight", 1000 * AT_AGE["weight"]),
+    "'maturity' is impossible at age 12": changed(
+        "maturity", [*AT_AGE["maturity"][:-1], 0]
+    ),
+    "b_lim is 127": {"b_lim": 127},
     "at least two ages": {"at_age": AT_AGE[:1]},
     "negative": {"data": COD.assign(catch=-COD["catch"])},
     "Leave those two out": {"spawners_per_recruit": 1, "adult_survival": 0},
@@ -337,6 +399,12 @@ def test_a_file_as_typed_gives_the_same_life_history(tmp_path):
     path = tmp_path / "edades.csv"
     path.write_text(f"Bacalao del año 2025\n{text}Fuente: nosotros\n", "cp1252")
     assert sb.LifeHistory(path) == sb.LifeHistory(AT_AGE)
+    AT_AGE.to_csv(path)  # with the numbers of the rows
+    assert (
+        sb.LifeHistory(path)
+        == sb.LifeHistory(pd.read_csv(path))
+        == sb.LifeHistory(AT_AGE)
+    )
     assert sb.LifeHistory(AT_AGE.set_index("age")[::-1]) == sb.LifeHistory(AT_AGE)
 
 

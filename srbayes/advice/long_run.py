@@ -78,7 +78,7 @@ def _long_run(futures: Futures, limit: Level) -> dict[str, float]:
         "se_below_limit": risk.standard_error,
     }
 
-# %% ../../nbs/api/advice/long_run.ipynb #7ee4a088
+# %% ../../nbs/api/advice/long_run.ipynb #6e1d326b
 # The usual ladder, rising, with more rungs for the least productive stocks.
 LONG_RUN_LADDER = np.union1d(RATE_LADDER, [0.005, 0.01, 0.02, 0.035])
 F_LADDER = np.array([0, 0.3, 0.6, 1, 1.4, 2, 4])  # in multiples of the median F_MSY
@@ -100,7 +100,7 @@ class LongRun:
         self.symbol = names.rate
         self.ladder = LONG_RUN_LADDER
         if self.symbol == "f":
-            rungs = np.minimum(F_LADDER * self.stocks.f_target, names.highest_rate)
+            rungs = np.minimum(F_LADDER * self.stocks.f_msy, names.highest_rate)
             self.ladder = np.union1d(rungs, names.highest_rate)
         self.scores = cache(lambda rate: _long_run(self.futures(rate), limit))
 
@@ -248,7 +248,7 @@ def stochastic_msy(
     warn(cautions)
     return flag_table(table, flags_of(projection, cautions))
 
-# %% ../../nbs/api/advice/long_run.ipynb #504689cd
+# %% ../../nbs/api/advice/long_run.ipynb #07726ce2
 ICES_SAFETY = 0.95
 ROW_NAMES = {
     "greatest_yield": "f_msy_stochastic",
@@ -264,7 +264,8 @@ def f_reference_points(
     """Tabulate the reference points of fishing mortality, for a life history.
 
     Each F is simulated as in `sb.stochastic_msy`, with the projection's errors of
-    measurement and implementation as errors in F.
+    measurement and implementation as errors in F. A productivity that drifts is held at
+    its present level.
 
     Parameters
     ----------
@@ -326,4 +327,9 @@ def f_reference_points(
         for f in rates.values()
     ]
     columns = ["f", "first_catch", "median_catch", "median_stock", "p_below_limit"]
-    return flag_table(table[columns].rename_axis("point"), projection)
+    cautions = []
+    if rates["f_p05"] is None:
+        cautions.append(Caution("advice.none_safe_in_long_run"))
+    warn(cautions)
+    flags = flags_of(projection, cautions)
+    return flag_table(table[columns].rename_axis("point"), flags)

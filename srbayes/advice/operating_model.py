@@ -195,7 +195,7 @@ def choose_draws(
             chosen.append(_rows(draws, middles.astype(int)))
     return chosen, cautions
 
-# %% ../../nbs/api/advice/operating_model.ipynb #1cdf3faa
+# %% ../../nbs/api/advice/operating_model.ipynb #c37d40b5
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OperatingModel:
     """The true stocks of a projection, and the errors made in managing them."""
@@ -258,9 +258,9 @@ class OperatingModel:
         return np.hstack(known) if known else None
 
     @cached_property
-    def f_target(self) -> float:
-        """The estimate of F_MSY or of its proxy, for a stock that has ages."""
-        return float(np.median(self.quantities["f_target"]))
+    def f_msy(self) -> float:
+        """The estimate of F_MSY, for a stock that has ages."""
+        return float(np.median(self.quantities["f_msy"]))
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -273,7 +273,7 @@ class OperatingModel:
         ages = self.first_ages
         if ages is not None:
             ages = Ages(ages.life, ages.numbers[:, rows], ages.last_f[rows])
-            quantities["u_msy"] = ages.harvest_rate(quantities["f_target"])
+            quantities["u_msy"] = ages.harvest_rate(quantities["f_msy"])
         estimate = estimate_from_draws(
             self.first_available[rows],
             quantities,
@@ -532,7 +532,7 @@ def apply_rule(name: Hashable, rule: Rule, estimate: Estimate) -> FloatArray:
         )
     return np.broadcast_to(quotas, estimate.stock.shape)
 
-# %% ../../nbs/api/advice/operating_model.ipynb #f57065a2
+# %% ../../nbs/api/advice/operating_model.ipynb #9a965aed
 @dataclass(frozen=True, eq=False)
 class ShortcutProcedure:
     """Applies a rule to the true stock with error, and today's reference points."""
@@ -561,7 +561,7 @@ class ShortcutProcedure:
         )
         ages = operating_model.ages(t, catch)
         if ages is not None:
-            u_msy = ages.harvest_rate(operating_model.f_target)
+            u_msy = ages.harvest_rate(operating_model.f_msy)
             estimate = replace(estimate, u_msy=u_msy, _ages=ages)
         # 4. The harvest control rule.
         return apply_rule(self.name, self.rule, estimate)

@@ -15,8 +15,8 @@ from .age_dynamics import AgeDynamics
 from .curves import CUSHING, LifeCycle, equilibrium_spawners
 
 # %% auto #0
-__all__ = ['STEP', 'HIGHEST_F_MSY', 'B_LIM_RANGE', 'equilibrium_biomass', 'equilibrium_yield', 'f_at_msy', 'msy_points',
-           'highest_clear_f_msy', 'target_f', 'Limit', 'hockey_stick_limit']
+__all__ = ['HIGHEST_F_MSY', 'STEP', 'B_LIM_RANGE', 'equilibrium_biomass', 'equilibrium_yield', 'f_msy_proxy', 'f_at_msy',
+           'msy_points', 'Limit', 'hockey_stick_limit']
 
 # %% ../../nbs/api/models/marine_msy.ipynb #01e0502e
 def equilibrium_biomass(curve: LifeCycle, life: AgeDynamics, f: Any) -> FloatArray:
@@ -31,7 +31,16 @@ def equilibrium_yield(curve: LifeCycle, life: AgeDynamics, f: Any) -> FloatArray
     with np.errstate(all="ignore"):
         return np.where(f > 0, harvest_rate * equilibrium_biomass(curve, life, f), 0.0)
 
-# %% ../../nbs/api/models/marine_msy.ipynb #b7637b5b
+# %% ../../nbs/api/models/marine_msy.ipynb #30d7ed78
+HIGHEST_F_MSY = 1.5  # per year; it leaves under a quarter of the selected fish
+
+
+def f_msy_proxy(life: AgeDynamics) -> float:
+    """What stands for F_MSY where the yield has no peak."""
+    highest = HIGHEST_F_MSY / float(life.selectivity.max())
+    return min(life.per_recruit_points["f_40"], highest)
+
+# %% ../../nbs/api/models/marine_msy.ipynb #25274fa4
 STEP = 1e-5  # of F, in the central difference that gives the slope of the yield
 
 
@@ -56,7 +65,10 @@ def f_at_msy(curve: LifeCycle, life: AgeDynamics) -> FloatArray:
             args=(curve.productivity, curve.beta, curve.exponent),
             tolerances={"xrtol": 1e-8},
         )
-    return np.where(root.success, root.x, highest)
+    has_no_peak = highest > (1 - 3 * STEP) * life.highest_f
+    return np.where(
+        root.success, root.x, np.where(has_no_peak, f_msy_proxy(life), highest)
+    )
 
 # %% ../../nbs/api/models/marine_msy.ipynb #7be1f614
 def msy_points(curve: LifeCycle, life: AgeDynamics) -> dict[str, FloatArray]:
@@ -81,22 +93,6 @@ def msy_points(curve: LifeCycle, life: AgeDynamics) -> dict[str, FloatArray]:
         "spr_msy": per_recruit(points["f_msy"]) / per_recruit(0),
         "s_eq": np.where(has_no_limit, np.inf, unfished),
     }
-
-# %% ../../nbs/api/models/marine_msy.ipynb #c1144be7
-HIGHEST_F_MSY = 1.5  # per year; it leaves under a quarter of the selected fish
-
-
-def highest_clear_f_msy(life: AgeDynamics) -> float:
-    """HIGHEST_F_MSY, on the scale of this selectivity."""
-    return HIGHEST_F_MSY / float(life.selectivity.max())
-
-
-def target_f(f_msy: FloatArray, life: AgeDynamics) -> FloatArray:
-    """The F that a rule takes for each draw's F_MSY."""
-    highest = highest_clear_f_msy(life)
-    return np.where(
-        f_msy > highest, min(life.per_recruit_points["f_40"], highest), f_msy
-    )
 
 # %% ../../nbs/api/models/marine_msy.ipynb #1bf0b291
 B_LIM_RANGE = (0.05, 0.3)  # of the unfished spawning biomass

@@ -53,7 +53,7 @@ def joined_ages(parts: Sequence[Any]) -> Ages | None:
     numbers = np.hstack([each.numbers for each in parts])
     return Ages(parts[0].life, numbers, np.hstack([each.last_f for each in parts]))
 
-# %% ../../nbs/api/models/population.ipynb #f9075de9
+# %% ../../nbs/api/models/population.ipynb #8513145a
 class Population(ABC):
     """Many draws of one stock. Each array here has a number a draw.
 
@@ -66,8 +66,7 @@ class Population(ABC):
         finds, as biomass is.
     quantities : dict of str to ndarray
         The model's quantities. Every family must have "msy", "u_msy", "b_msy" and
-        "unfished" among them. One with ages also has "f_msy", and "f_target", which is
-        what a rule takes for that.
+        "unfished" among them. One with ages also has "f_msy".
     last_stock : ndarray
         The stock in the year before `first_year`.
     last_catch : float

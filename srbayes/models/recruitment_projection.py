@@ -152,11 +152,12 @@ def future_residuals(
     independent = future_deviations(innovations, sd, broods, process_error, rng)
     return autocorrelated(independent, values.rho, residuals[:, -1])
 
-# %% ../../nbs/api/models/recruitment_projection.ipynb #cbf9ad57
+# %% ../../nbs/api/models/recruitment_projection.ipynb #35f7749d
 class FutureBroods(NamedTuple):
     """What the broods of a projection have besides their parents."""
 
     multipliers: FloatArray  # of the median curve, by (brood, draw)
+    log_drift: FloatArray  # their part that is a random walk
     covariates: FutureCovariates
     skipped: int  # the broods between the last pair and the first of these
     cautions: list[Caution]
@@ -177,9 +178,9 @@ def future_broods(
     broods = count + max(skipped, 0)
     residuals = model.residual_paths(values, states)
     deviations = future_residuals(values, residuals, broods, process_error, rng)
+    drift = np.zeros((broods, 1))
     if is_stochastic and model.has_drift:
-        walk = rng.standard_normal(deviations.shape).cumsum(axis=0)
-        deviations += values.sigma_walk * walk
+        drift = values.sigma_walk * rng.standard_normal(deviations.shape).cumsum(axis=0)
     if model.has_regimes:
         last = (values, model.chances_of_good(values, states)[:, -1], broods)
         deviations += (
@@ -187,7 +188,8 @@ def future_broods(
         )
     # A brood up to the last pair wraps round to a later row. That matters only if
     # its recruits are unrecorded, and then any deviation will do.
-    deviations = deviations[(np.arange(count) + skipped) % broods]
+    rows = (np.arange(count) + skipped) % broods
+    deviations = deviations[rows] + drift[rows]
 
     covariates = future_covariates(model, brood_years, len(values), is_stochastic, rng)
     anomalies = covariates.anomalies[:, :count]
@@ -195,7 +197,7 @@ def future_broods(
     expectation = "median" if is_stochastic else model.options.expectation
     multipliers = np.exp(deviations + model.log_offset(values, expectation) + effects)
     cautions = poor_brood_cautions(values, residuals)
-    return FutureBroods(multipliers, covariates, skipped, cautions)
+    return FutureBroods(multipliers, drift[rows], covariates, skipped, cautions)
 
 # %% ../../nbs/api/models/recruitment_projection.ipynb #7ad42da3
 RECENT_BROODS = 5  # about a generation of the longer-lived salmon
@@ -258,7 +260,7 @@ def new_covariates(
         new[name] = (brood_years[:known], values)
     return new
 
-# %% ../../nbs/api/models/recruitment_projection.ipynb #9ae6897f
+# %% ../../nbs/api/models/recruitment_projection.ipynb #9e30f2a4
 class RecruitmentPopulation(SpawnerPopulation):
     """Draws of a recruitment model's stock."""
 
@@ -294,7 +296,7 @@ class RecruitmentPopulation(SpawnerPopulation):
         past = recent_spawners(model.counts, values, pending, is_stochastic, rng)
         super().__init__(model, values, states, past, model.pairs()["spawners"].max())
 
-        self._multipliers, self._covariates, skipped, poor_broods = future_broods(
+        self._multipliers, _, self._covariates, skipped, poor_broods = future_broods(
             model, values, states, self._brood_years, years + 1, process_error, rng
         )
         self.cautions = (*self._pending_cautions(pending), *poor_broods)

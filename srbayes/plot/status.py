@@ -109,7 +109,7 @@ def trajectory(result: Result, name: str | None = None, ax: Axes | None = None) 
         return ax
     return add_legend(ax) if model.life is None else add_legend_above(ax)
 
-# %% ../../nbs/api/plot/status.ipynb #4b93fcd1
+# %% ../../nbs/api/plot/status.ipynb #1bc83030
 def _histories(result: Result, *names: str) -> list[FloatArray]:
     """Each of the trajectories `names` by (draw, year), if the model has them all."""
     available = result.model.trajectories(result.values[:1], result.states[:1])
@@ -128,8 +128,8 @@ def surplus(result: Result, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result : Fit, Bootstrap, Posterior or Grid
-        The estimates of a production model. With draws, the curve has 50% and 95%
-        bands, and the biomass is the median.
+        The estimates of a production model, or of one with a life history. With draws,
+        the curve has 50% and 95% bands, and the biomass is the median.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default, those of a new figure.
 
@@ -157,14 +157,16 @@ def surplus(result: Result, ax: Axes | None = None) -> Axes:
     ax = labelled_axes(ax, result, model.label(name), model.label("surplus"))
     values = result.values[thinned(len(result.values))]
     draw_band(ax, sizes, model.surplus(values, sizes))
-    catches = model.catches()
-    if catches is not None:
-        known = np.flatnonzero(~np.isnan(catches))
+    recorded = model.catches()
+    if recorded is not None:
+        years = model.years_of(name)
+        catches = pd.Series(recorded, model.years_of("catch")).reindex(years).to_numpy()
+        known = np.flatnonzero(~np.isnan(catches + stock))
         path = (stock[known], catches[known])
         label = Message("plot.catch")
         ax.plot(*path, "o-", color="black", markersize=3, linewidth=0.6, label=label)
         for end in known[[0, -1]]:
-            year = str(model.years[end])
+            year = str(years[end])
             point = (stock[end], catches[end])
             ax.annotate(year, point, (4, 4), textcoords="offset points", size="small")
     ax.set(xlim=(0, 1.08 * sizes[-1]), ylim=(0, None))

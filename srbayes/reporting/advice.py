@@ -102,7 +102,7 @@ def _rule_phrase(rule: rules.Rule, quota: Quota) -> Message:
         knows_last_catch=not np.isnan(quota.estimate.last_catch),
     )
 
-# %% ../../nbs/api/reporting/advice.ipynb #2294f6b1
+# %% ../../nbs/api/reporting/advice.ipynb #cd431089
 DEEP_CUT = 0.25  # of the last catch
 
 
@@ -145,7 +145,8 @@ def quota_remarks(quota: Quota, posterior: Posterior) -> list[Caution]:
     elif (relative_change(quota) or 0) > 1 and not is_run:  # runs often differ as much
         remarks.append(Caution("report.large_rise"))
     if _is_cut_for_uncertainty(quota):
-        remarks.append(Caution("report.cut_for_uncertainty"))
+        has_ages = model.life is not None
+        remarks.append(Caution("report.cut_for_uncertainty", has_ages=has_ages))
     return remarks
 
 # %% ../../nbs/api/reporting/advice.ipynb #3be9e844
@@ -227,7 +228,7 @@ def round_amounts(highest: float) -> list[float]:
     # Six significant figures turn 0.30000000000000004 back into 0.3.
     return [float(f"{tick:.6g}") for tick in ticks if tick <= highest + step / 2]
 
-# %% ../../nbs/api/reporting/advice.ipynb #6d6597c4
+# %% ../../nbs/api/reporting/advice.ipynb #220851bf
 HIGHEST_MULTIPLE_OF_MSY = 1.5
 HIGHEST_RATE = 0.9  # a rate of 1 would take the whole stock
 
@@ -244,6 +245,8 @@ def _amounts(posterior: Posterior, kind: str, last_catch: float | None) -> list[
         raise InputError("No draw has a sustainable yield.")
     if kind == "rate":
         highest = min(highest, HIGHEST_RATE)
+    if kind == "f":
+        highest = min(highest, stock_model(posterior).presentation.highest_rate)
     return sorted({*round_amounts(highest), last_catch or 0.0})
 
 # %% ../../nbs/api/reporting/advice.ipynb #baf42229

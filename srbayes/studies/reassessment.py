@@ -75,7 +75,7 @@ def succeeded(outputs: AssessmentOutput[Value]) -> NDArray[np.bool_]:
     del needed["last_catch"]
     return np.asarray(np.isfinite(list(needed.values())).all(axis=0))
 
-# %% ../../nbs/api/studies/reassessment.ipynb #a3799e6d
+# %% ../../nbs/api/studies/reassessment.ipynb #a6c9b2bc
 def _last_u_msy(population: Population, u_msy: float, ages: Ages | None) -> float:
     """The last year's harvest rate at MSY. With ages, F/F_MSY decides it."""
     if ages is None or not population.last_catch > 0:
@@ -103,7 +103,7 @@ def assessment_output(
         last_year = population.first_year - 1
         last_catch = trajectories["catch"][0, last_year - model.years[0]].item()
     ages = population.ages(0, no_history)
-    u_msy = ages.harvest_rate(quantities["f_target"]) if ages else quantities["u_msy"]
+    u_msy = ages.harvest_rate(quantities["f_msy"]) if ages else quantities["u_msy"]
     output = AssessmentOutput(
         stock=stock.item(),
         b_msy=available_at_msy(quantities, population.counted_after_catch).item(),

@@ -41,7 +41,7 @@ _NAME_BY_KEY = {
     key_of(each): name for name in HEADERS for each in HEADERS[name].split()
 }
 
-# %% ../../nbs/api/tables/ages.ipynb #fcaaa5f5
+# %% ../../nbs/api/tables/ages.ipynb #04628240
 def _opened(source: Any) -> Table:
     """A file, a table or a dict of columns, as a `Table`."""
     if isinstance(source, Mapping):
@@ -49,12 +49,20 @@ def _opened(source: Any) -> Table:
             source = pd.DataFrame(source)
         except ValueError:
             raise InputError(Message("ages.uneven")) from None
-    frame = as_frame(source) if is_frame(source) else read(source)
+    try:
+        frame = as_frame(source) if is_frame(source) else read(source)
+    except InputError as error:
+        raise InputError(Message("ages.unreadable", reason=error.args[0])) from None
     if _NAME_BY_KEY.get(key_of(frame.index.name)) == "age":
         frame = frame.reset_index(drop=frame.index.name in frame)
     return table_of(frame)
 
-# %% ../../nbs/api/tables/ages.ipynb #4b269ce7
+# %% ../../nbs/api/tables/ages.ipynb #735a9615
+def _is_row_number(header: Any) -> bool:
+    """Whether a header is what a first column with none is given."""
+    return key_of(header) in ("unnamed1", "unnamed0", "x")
+
+
 def _headers_by_name(table: Table) -> dict[str, Any]:
     """The header of each column that a life history can have."""
     headers: dict[str, Any] = {}
@@ -65,7 +73,7 @@ def _headers_by_name(table: Table) -> dict[str, Any]:
             raise table.error("ages.twice", name=name, headers=[headers[name], header])
         if name is not None:
             headers[name] = header
-        elif np.isfinite(table.numbers(header)).any():
+        elif np.isfinite(table.numbers(header)).any() and not _is_row_number(header):
             unknown.append(table.header(header))
     missing = [name for name in HEADERS if name not in (*headers, *OPTIONAL)]
     if missing or unknown:
@@ -92,7 +100,7 @@ def _by_age(table: Table, header: Any) -> Table:
         raise table.error("ages.absent", ages=absent.tolist())
     return table
 
-# %% ../../nbs/api/tables/ages.ipynb #14e8e3d8
+# %% ../../nbs/api/tables/ages.ipynb #06e13d71
 HIGHEST_MORTALITY = 10  # per year; a larger one is likely to be in percent
 
 
@@ -104,10 +112,12 @@ def _schedule(table: Table, name: str, header: Any) -> FloatArray:
     is_impossible = (values < 0) | (values > highest)
     if name == "natural_mortality" or not values.any():
         is_impossible |= values == 0
+    if name in ("maturity", "weight", "catch_weight"):
+        is_impossible |= (values == 0) & (values.cumsum() > 0)
     table.refuse(is_impossible, "ages.impossible", header, kind=name, highest=highest)
     return values
 
-# %% ../../nbs/api/tables/ages.ipynb #8ccb0f6a
+# %% ../../nbs/api/tables/ages.ipynb #c8724bc6
 def age_table(source: Any) -> dict[str, FloatArray]:
     """The columns of a life history by their standard names, in order of age."""
     table = _opened(source)
@@ -116,10 +126,8 @@ def age_table(source: Any) -> dict[str, FloatArray]:
     columns = {name: _schedule(table, name, headers[name]) for name in headers}
     columns.setdefault("catch_weight", columns["weight"])
 
-    is_fished = columns["selectivity"] > 0
-    is_spawning = columns["maturity"] * columns["weight"] > 0
-    after_first_fished = min(int(is_fished.argmax()) + 1, len(is_fished) - 1)
-    has_yield = columns["catch_weight"][is_fished].any()
-    if not (has_yield and is_spawning[after_first_fished:].any()):
-        raise table.error("ages.no_effect")
+    both = (columns["weight"] > 0) & (columns["catch_weight"] > 0)
+    ratio = np.median(columns["catch_weight"][both] / columns["weight"][both])
+    if not 1 / 3 < ratio < 3:
+        raise table.error("ages.two_units", ratio=ratio)
     return {"age": table.frame.index.to_numpy(float), **columns}

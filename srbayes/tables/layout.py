@@ -66,7 +66,7 @@ def find_headers(grid: Grid, expected: Collection[str] = ()) -> int | None:
             most = known
     return best
 
-# %% ../../nbs/api/tables/layout.ipynb #f26f6169
+# %% ../../nbs/api/tables/layout.ipynb #260dee07
 def _first_data_line(grid: Grid) -> int:
     """The first line with data or a leading number; failing that, the very first."""
     for line, row in grid.items():
@@ -87,7 +87,9 @@ def _header_line(grid: Grid, expected: Collection[str]) -> int:
     if len(widths) != 1:
         raise InputError(Message("tables.not_a_table"))
     above = grid.get(first - 1, [""])
-    if count_cells(above) == (0, len(grid[first])) and not _is_comment(above):
+    # R and pandas write no header above the numbers of the rows.
+    words = len(grid[first]) - (above[0] == "")
+    if words > 0 and count_cells(above) == (0, words) and not _is_comment(above):
         return first - 1
     raise InputError(Message("tables.no_headers", width=widths.pop()))
 
