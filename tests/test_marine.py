@@ -388,6 +388,7 @@ def test_with_no_catches_there_are_reference_points_and_no_quota(tmp_path):
     assert "Add a column catch" in assessment.advice.obstacle
     sb.report(assessment, tmp_path, refit=False)
     points = pd.read_csv(tmp_path / "reference_points.csv", index_col="point")
+    assert points["first_catch"].isna().all()
     assert_allclose(points.at["f_msy", "f"], np.median(assessment.posterior["f_msy"]))
 
 
@@ -398,6 +399,10 @@ def test_a_file_as_typed_gives_the_same_life_history(tmp_path):
     text = table.to_csv(sep=";", decimal=",", index=False)
     path = tmp_path / "edades.csv"
     path.write_text(f"Bacalao del año 2025\n{text}Fuente: nosotros\n", "cp1252")
+    assert sb.LifeHistory(path) == sb.LifeHistory(AT_AGE)
+    headers, *rows = AT_AGE.to_csv(index=False).splitlines()
+    lines = [headers, "years,1/year,share,kg,share", *rows]
+    path.write_text("".join(f"{line},\n" for line in lines))
     assert sb.LifeHistory(path) == sb.LifeHistory(AT_AGE)
     AT_AGE.to_csv(path)  # with the numbers of the rows
     assert (

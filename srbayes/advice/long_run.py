@@ -248,7 +248,7 @@ def stochastic_msy(
     warn(cautions)
     return flag_table(table, flags_of(projection, cautions))
 
-# %% ../../nbs/api/advice/long_run.ipynb #07726ce2
+# %% ../../nbs/api/advice/long_run.ipynb #cfd01e4c
 ICES_SAFETY = 0.95
 ROW_NAMES = {
     "greatest_yield": "f_msy_stochastic",
@@ -289,8 +289,8 @@ def f_reference_points(
         - `f_40`, `f_01`: the per-recruit points F_40% and F_0.1.
 
         The columns are `f`, the `first_catch` that it gives in the first projected
-        year, and in the long run the `median_catch`, the spawning biomass
-        `median_stock`, and `p_below_limit`.
+        year (NaN if the data allow no quota), and in the long run the `median_catch`,
+        the spawning biomass `median_stock`, and `p_below_limit`.
 
     Examples
     --------
@@ -326,6 +326,8 @@ def f_reference_points(
         np.nan if f is None else apply_rule("f", ConstantF(f), today).item()
         for f in rates.values()
     ]
+    if stock_model(projection.result).advice_plan.obstacle:
+        table["first_catch"] = np.nan
     columns = ["f", "first_catch", "median_catch", "median_stock", "p_below_limit"]
     cautions = []
     if rates["f_p05"] is None:

@@ -173,7 +173,7 @@ def describe_convergence(posterior: Posterior) -> Message:
         ess=summary["ess"].min(),
     )
 
-# %% ../../nbs/api/reporting/summary.ipynb #e1700fbf
+# %% ../../nbs/api/reporting/summary.ipynb #e17681f6
 class TextTable(NamedTuple):
     """A table whose cells are already text. The first cell of a row names it."""
 
@@ -208,7 +208,7 @@ def f_points_table(points: pd.DataFrame) -> TextTable:
             *map(format_estimate, estimates),
             format_probability(risk),
         ]
-        for name, *estimates, risk in points.dropna().itertuples()
+        for name, *estimates, risk in points.dropna(subset="f").itertuples()
     ]
     return TextTable(_headers("point", *points.columns[:-1], "risk"), rows)
 
