@@ -446,6 +446,29 @@ def test_the_command_writes_a_report_whose_script_repeats_it(tmp_path, capsys):
     assert_allclose(names["advice"].quota, quota)
 
 
+def test_an_average_of_curves_has_advice_and_a_report_that_repeats(
+    assessment, tmp_path
+):
+    ricker = assessment.posterior
+    stick = ricker.model.replace(curve="hockey_stick").sample(1000, seed=1)
+    average = sb.average({"ricker": ricker, "stick": stick}, [1, 3])
+    averaged = sb.assess(average, horizon=2)
+    quotas = [sb.assess(each, horizon=2).advice.quota for each in (ricker, stick)]
+    assert min(quotas) < averaged.advice.quota < max(quotas)
+    assert f"B/B_MSY is {np.median(average['b_over_b_msy']):.2f}" in " ".join(
+        repr(averaged).split()
+    )
+    assert averaged.model is stick.model
+
+    page = sb.report(averaged, tmp_path, refit=False).read_text("utf-8")
+    assert "those of stick, which has the most weight" in page
+    names = {}
+    exec(html.unescape(re.search("<code>(.*)</code>", page, re.DOTALL)[1]), names)
+    assert_allclose(names["advice"].quota, averaged.advice.quota)
+    with pytest.raises(sb.InputError, match="results of sample"):
+        sb.assess(sb.average([ricker.model.fit(), stick.model.fit()]))
+
+
 def test_a_checkpoint_is_not_reused_after_the_life_history_changes(tmp_path):
     def f_msy(at_age):
         at_age.to_csv(tmp_path / "ages.csv", index=False)

@@ -178,7 +178,7 @@ def status_history(
         status["f_over_f_msy"] = np.where(history["f"] == 0, 0, ratio)
     return status
 
-# %% ../../nbs/api/models/marine.ipynb #95b741de
+# %% ../../nbs/api/models/marine.ipynb #38270af5
 def marine_status(model: MarineStock, quantities: Mapping[str, FloatArray]) -> Message:
     """The newest spawning biomass and fishing mortality against their benchmarks."""
 
@@ -204,7 +204,7 @@ def marine_status(model: MarineStock, quantities: Mapping[str, FloatArray]) -> M
         unit=model.source.units.get("spawners") or model.source.units.get("catch"),
         ratio=Message("marine.ratio", ends=interval("b_over_b_msy")),
         overfished=np.mean(quantities["b_over_b_msy"] < 1),
-        below_limit=np.mean(spawners * quantities["stock_ratio"] < model.limit.biomass),
+        below_limit=np.mean(spawners * quantities["stock_ratio"] < quantities["b_lim"]),
         more=[*filter(None, [fishing]), *model.describe_regime(quantities)],
     )
 

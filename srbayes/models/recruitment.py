@@ -68,7 +68,7 @@ def spawner_measure(source: Source, on_arrival: float) -> str:
         return "numbers"
     return "biomass" if on_arrival > MOST_SPAWNERS_ON_ARRIVAL else "unknown"
 
-# %% ../../nbs/api/models/recruitment.ipynb #f8c41d13
+# %% ../../nbs/api/models/recruitment.ipynb #47f44db9
 def recruitment_status(
     model: Recruitment, quantities: Mapping[str, FloatArray]
 ) -> Message:
@@ -92,7 +92,7 @@ def recruitment_status(
         "recruitment.status",
         year=counts.index[-1],
         count=counts.iloc[-1],
-        has_error=model.has_spawner_error,
+        has_error="spawners_spread" in quantities,
         chances=chances,
         qualifications=[*qualifications, *model.describe_regime(quantities)],
     )

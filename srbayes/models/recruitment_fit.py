@@ -342,7 +342,7 @@ def regime_quantities(
         quantities[f"{name}_current"] = np.where(chance_of_good > 0.5, good, poor)
     return quantities
 
-# %% ../../nbs/api/models/recruitment_fit.ipynb #64e43d9a
+# %% ../../nbs/api/models/recruitment_fit.ipynb #ebdcc698
 class CurveFit(SpawnerModel):
     """A stock-recruitment curve with its data. A subclass adds the stock's life."""
 
@@ -808,7 +808,7 @@ class CurveFit(SpawnerModel):
 
     def describe_regime(self, quantities: Mapping[str, FloatArray]) -> list[Message]:
         """A sentence on the regime of the last brood, if the model has regimes."""
-        if not self.has_regimes:
+        if "p_good_regime" not in quantities:
             return []
         message = Message(
             "recruitment.regime",

@@ -108,7 +108,7 @@ def csv_files(analysis: Analysis) -> dict[str, bytes]:
         marks["stock_id"] = stock_id
     return {name: csv_bytes(table.assign(**marks)) for name, table in tables.items()}
 
-# %% ../../nbs/api/reporting/build.ipynb #bd3784e5
+# %% ../../nbs/api/reporting/build.ipynb #9a78600e
 # The packages whose versions can change the numbers.
 PACKAGES = ("srbayes", "numpy", "scipy", "numba", "pandas")
 
@@ -150,17 +150,17 @@ def render_page(
         figures=figures,
         images={name: base64.b64encode(png).decode() for name, png in images.items()},
         lacks_last_catch=catches is not None and pd.isna(catches[-1]),
-        sampling=sampling_call(analysis.posterior),
+        sampling=sampling_call(analysis.lead),
         script=repeat_script(analysis),
         versions=[f"{package} {version(package)}" for package in PACKAGES],
     )
 
-# %% ../../nbs/api/reporting/build.ipynb #1f8c2235
+# %% ../../nbs/api/reporting/build.ipynb #14ed2016
 def write_report(
     analysis: Analysis, folder: Path, title: str, inputs: Sequence[Path]
 ) -> tuple[list[str], list[Message]]:
     """Write the page. Return the files beside it, and remarks on any others there."""
-    check_report_size(analysis.model, len(analysis.posterior.values))
+    check_report_size(analysis.model, len(analysis.lead.values))
     from srbayes.reporting.figures import illustrations, render  # slow to import
 
     figures = {}

@@ -288,7 +288,7 @@ class ClosedLoop(Projection):
         table = risks.join(self.errors()[["type_i", "type_ii", "failed"]])
         return [policy, describe_horizon(self)], cautions, flag_table(table, self)
 
-# %% ../../nbs/api/studies/closed_loop.ipynb #59446a0e
+# %% ../../nbs/api/studies/closed_loop.ipynb #fb26f6b2
 USUAL_INTERVAL = 3  # years between assessments
 
 
@@ -297,7 +297,7 @@ class Assessed(Protocol):
     """What `sb.assess` returns."""
 
     @property
-    def posterior(self) -> Posterior:
+    def posterior(self) -> Posterior | Average:
         """Its draws."""
 
 
