@@ -1733,6 +1733,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                       'srbayes/models/marine.py'),
                                        'srbayes.models.marine.MarineStock.sustainable_yield': ( 'api/models/marine.html#marinestock.sustainable_yield',
                                                                                                 'srbayes/models/marine.py'),
+                                       'srbayes.models.marine.MarineStock.target_f': ( 'api/models/marine.html#marinestock.target_f',
+                                                                                       'srbayes/models/marine.py'),
                                        'srbayes.models.marine.MarineStock.trajectories': ( 'api/models/marine.html#marinestock.trajectories',
                                                                                            'srbayes/models/marine.py'),
                                        'srbayes.models.marine.MarineStock.units': ( 'api/models/marine.html#marinestock.units',

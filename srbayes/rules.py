@@ -30,7 +30,7 @@ class _AgeComposition(Protocol):
     def harvest_rate(self, f: FloatArray | float) -> FloatArray:
         """The catch at a fishing mortality, over the spawning biomass."""
 
-# %% ../nbs/api/rules.ipynb #b57dcd83
+# %% ../nbs/api/rules.ipynb #3d5524cf
 @dataclass(frozen=True)
 class Estimate:
     """What the assessment tells a harvest control rule at the start of a year.
@@ -78,14 +78,16 @@ class Estimate:
     u_msy: FloatArray | float
     unfished: FloatArray | float
     last_catch: FloatArray | float
-    # For the rules that allow for uncertainty: draws of u_MSY * B, of B / B_MSY, of MSY
-    # and of the catch with the last harvest rate scaled to u_MSY, each over the value
-    # that the estimates above give it. Where each future has its own assessment, they
-    # are by (future, draw).
+    # For the rules that allow for uncertainty: draws of the catch at the target rate,
+    # of B / B_MSY, of MSY and of the catch with the last harvest rate scaled to u_MSY,
+    # each over the value that the estimates above give it. Where each future has its
+    # own assessment, they are by (future, draw).
     _catch_ratios: FloatArray = field(default_factory=lambda: np.ones(1), repr=False)
     _status_ratios: FloatArray = field(default_factory=lambda: np.ones(1), repr=False)
     _msy_ratios: FloatArray = field(default_factory=lambda: np.ones(1), repr=False)
     _scaled_ratios: FloatArray = field(default_factory=lambda: np.ones(1), repr=False)
+    # Whether the target rate is below u_MSY in any draw.
+    _has_lower_target: bool = field(default=False, repr=False)
     # The numbers at age, for a model with a life history.
     _ages: _AgeComposition | None = field(default=None, repr=False)
 
@@ -293,7 +295,7 @@ def _within_msy(catch: FloatArray, estimate: Estimate, share: FloatArray) -> Flo
         return catch
     return np.asarray(np.minimum(catch, estimate.u_msy * estimate.b_msy * share))
 
-# %% ../nbs/api/rules.ipynb #ebb35b6d
+# %% ../nbs/api/rules.ipynb #b75fa4c1
 @dataclass(frozen=True)
 class RiskAverse:
     """The default rule: the harmonic mean of the catch at u_MSY, and never above MSY.
@@ -304,7 +306,7 @@ class RiskAverse:
     logarithmic loss, and falls further below the median as uncertainty grows.
 
     With a life history the rate is F_MSY, the stock is the spawning biomass, and the
-    quota is not capped at MSY.
+    quota is not capped at MSY. On a hockey stick the rate is at most F_40%.
 
     Parameters
     ----------

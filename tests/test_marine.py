@@ -446,6 +446,19 @@ def test_the_command_writes_a_report_whose_script_repeats_it(tmp_path, capsys):
     assert_allclose(names["advice"].quota, quota)
 
 
+def test_on_a_hockey_stick_the_default_rule_fishes_at_f_40_at_most(assessment):
+    stick = assessment.model.replace(curve="hockey_stick").sample(1000, seed=1)
+    f_40 = optimize.brentq(lambda f: per_recruit(f)[0] / per_recruit(0)[0] - 0.4, 0, 1)
+    assert np.median(stick["f_msy"]) > 2 * f_40
+    default, at_f_40 = (
+        sb.assess(stick, horizon=2, rule=rule).advice
+        for rule in (sb.rules.RiskAverse(), ConstantF(f_40))
+    )
+    assert 0.85 < default.quota / at_f_40.quota < 1
+    assert "at most F_40%" in " ".join(repr(default).split())
+    assert "F_40%" not in repr(assessment.advice)
+
+
 def test_an_average_of_curves_has_advice_and_a_report_that_repeats(
     assessment, tmp_path
 ):

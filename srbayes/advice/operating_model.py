@@ -195,7 +195,7 @@ def choose_draws(
             chosen.append(_rows(draws, middles.astype(int)))
     return chosen, cautions
 
-# %% ../../nbs/api/advice/operating_model.ipynb #c37d40b5
+# %% ../../nbs/api/advice/operating_model.ipynb #8923c28c
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OperatingModel:
     """The true stocks of a projection, and the errors made in managing them."""
@@ -274,6 +274,7 @@ class OperatingModel:
         if ages is not None:
             ages = Ages(ages.life, ages.numbers[:, rows], ages.last_f[rows])
             quantities["u_msy"] = ages.harvest_rate(quantities["f_msy"])
+            quantities["u_target"] = ages.harvest_rate(quantities["f_target"])
         estimate = estimate_from_draws(
             self.first_available[rows],
             quantities,

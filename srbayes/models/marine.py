@@ -246,7 +246,7 @@ def marine_cautions(
         cautions.append(Caution("marine.hockey_stick", Severity.NOTE))
     return cautions
 
-# %% ../../nbs/api/models/marine.ipynb #de8a9059
+# %% ../../nbs/api/models/marine.ipynb #28a107cb
 HEADLINE = ("f_msy", "msy", "b_msy", "b_lim", "b_over_b_msy", "f_over_f_msy")
 BY_CALENDAR_YEAR = ("spawners", "f", "b_over_b_msy", "f_over_f_msy")
 
@@ -402,6 +402,13 @@ class MarineStock(CurveFit):
         }
         newest |= status_history(newest, quantities)
         return quantities | {x: newest[x][:, 0] for x in newest if x != "spawners"}
+
+    def target_f(self, f_msy: FloatArray) -> FloatArray:
+        """The F that the default rule aims at, by draw."""
+        highest = (
+            f_msy_proxy(self.life) if self.curve.number == HOCKEY_STICK else np.inf
+        )
+        return np.minimum(f_msy, highest)
 
     def trajectories(
         self, values: Records, states: FloatArray

@@ -65,7 +65,7 @@ def with_runs(values: Records, residuals: FloatArray) -> Records:
     values.sigma *= np.sqrt(1 - values.rho**2)
     return values
 
-# %% ../../nbs/api/models/marine_projection.ipynb #4f4ba4c2
+# %% ../../nbs/api/models/marine_projection.ipynb #8d3f702d
 ASSESSMENT_SD = 0.2  # of the logarithm
 
 
@@ -97,6 +97,7 @@ class MarinePopulation(Population):
         self.quantities["unfished"] = self.quantities["s_eq"]
         b_msy = np.maximum(self.quantities["b_msy"], TINY)
         self.quantities["u_msy"] = self.quantities["msy"] / b_msy
+        self.quantities["f_target"] = model.target_f(self.quantities["f_msy"])
 
         # The arrays below have a row for each year from this one on.
         last_recruits = int(record.summary["recruits"].dropna().index[-1])

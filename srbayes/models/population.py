@@ -189,7 +189,7 @@ def _thinned_ratios(ratios: FloatArray) -> FloatArray:
     step = 1 + len(ratios) // (DRAWS_FOR_PERCENTILES + 1)
     return np.nan_to_num(ratios[::step], posinf=0)
 
-# %% ../../nbs/api/models/population.ipynb #1ce3460b
+# %% ../../nbs/api/models/population.ipynb #c4258d95
 def estimate_from_draws(
     stock: FloatArray,
     quantities: Mapping[str, FloatArray],
@@ -202,13 +202,16 @@ def estimate_from_draws(
     """The estimate for `year`, from the draws of its stock before fishing.
 
     Only the proportions among the draws of the last harvest rate matter.
+    The draws of the catch are at `u_target`, if the stock has one.
     """
     b_msy = available_at_msy(quantities, counted_after_catch)
     u_msy = quantities["u_msy"]
+    u_target = quantities.get("u_target", u_msy)
     with np.errstate(all="ignore"):
         stock_ratios = stock / _point_estimate(stock)
         b_msy_ratios = b_msy / _point_estimate(b_msy)
         u_msy_ratios = u_msy / _point_estimate(u_msy)
+        target_ratios = u_target / _point_estimate(u_msy)
         scaled_rate = last_rate / np.median(last_rate / u_msy_ratios)
         return Estimate(
             year=year,
@@ -217,10 +220,11 @@ def estimate_from_draws(
             u_msy=_point_estimate(u_msy),
             unfished=_point_estimate(quantities["unfished"]),
             last_catch=last_catch,
-            _catch_ratios=_thinned_ratios(stock_ratios * u_msy_ratios),
+            _catch_ratios=_thinned_ratios(stock_ratios * target_ratios),
             _status_ratios=_thinned_ratios(stock_ratios / b_msy_ratios),
             _msy_ratios=_thinned_ratios(b_msy_ratios * u_msy_ratios),
             _scaled_ratios=_thinned_ratios(stock_ratios * scaled_rate),
+            _has_lower_target=bool(np.any(u_target < u_msy)),
         )
 
 # %% ../../nbs/api/models/population.ipynb #b68bd64f

@@ -69,7 +69,7 @@ def describe_quota(quota: Quota, model: StockModel) -> Message:
         is_interim=bool(quota.settings.interim),
     )
 
-# %% ../../nbs/api/reporting/advice.ipynb #fcf253db
+# %% ../../nbs/api/reporting/advice.ipynb #ced658e7
 RULE_TEMPLATES: dict[type, str] = {
     rules.RiskAverse: "report.rule_risk_averse",
     rules.Precautionary: "report.rule_precautionary",
@@ -100,10 +100,11 @@ def _rule_phrase(rule: rules.Rule, quota: Quota) -> Message:
         **values,
         closure=rules.ICES_LIMIT,
         has_ages=quota.estimate._ages is not None,
+        has_lower_target=quota.estimate._has_lower_target,
         knows_last_catch=not np.isnan(quota.estimate.last_catch),
     )
 
-# %% ../../nbs/api/reporting/advice.ipynb #c31cf037
+# %% ../../nbs/api/reporting/advice.ipynb #6a5c1ace
 DEEP_CUT = 0.25  # of the last catch
 
 
@@ -122,7 +123,8 @@ def _is_cut_for_uncertainty(quota: Quota) -> bool:
         np.nan,
         _ages=known._ages,
     )
-    return bool(quota.rule(certain).item() >= known.last_catch)
+    could_go_on = quota.rule(certain).item() >= known.last_catch
+    return bool(could_go_on and not known._has_lower_target)
 
 
 def quota_remarks(quota: Quota, posterior: Posterior | Average) -> list[Caution]:
