@@ -83,11 +83,14 @@ website:
             contents:
               - api/models/curves.ipynb
               - api/models/recruitment_equations.ipynb
+              - api/models/productivity.ipynb
               - api/models/regimes.ipynb
               - api/models/regression.ipynb
+              - api/models/spawner_model.ipynb
               - api/models/spawner_status.ipynb
               - api/models/recruitment_fit.ipynb
               - api/models/recruitment.ipynb
+              - api/models/future_broods.ipynb
               - api/models/recruitment_projection.ipynb
           - section: Marine stocks
             contents:
@@ -100,6 +103,7 @@ website:
           - section: Salmon runs
             contents:
               - api/models/salmon_equations.ipynb
+              - api/models/escapement_counts.ipynb
               - api/models/salmon.ipynb
               - api/models/salmon_projection.ipynb
               - api/models/run_table.ipynb
@@ -111,6 +115,7 @@ website:
             contents:
               - api/models/base.ipynb
               - api/models/population.ipynb
+              - api/models/levels.ipynb
               - api/models/families.ipynb
               - api/priors.ipynb
       - section: Methods

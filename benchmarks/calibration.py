@@ -1,8 +1,8 @@
-"""Simulation-based calibration of six models, and of the production model's options.
+"""Simulation-based calibration of the models, and of the production model's options.
 
     python benchmarks/calibration.py [--replicates 1000] [--workers N] [--only Ricker]
 
-The six have their default priors. The models named "Option" are those that
+Most have their default priors. The models named "Option" are those that
 production_options.py compares with JAGS: a short series, under priors that keep the
 catches large enough to matter. Those named "Short" have the same options on eight years
 of one index, and are quicker. The exit status is 1 if any model fails.
@@ -65,11 +65,31 @@ def models() -> dict[str, StockModel]:
     )
     sardine = sb.Recruitment(sb.datasets.load("gulf_of_california_sardine"))
     skeena = sb.datasets.load("skeena_sockeye").query("year != 1951")
+    runs = sb.datasets.load("simulated_sockeye_run")[:25]
+    weir = runs["spawners"].where(runs["year"] < 2002) / 2
+    three_counts = runs.assign(
+        spawners=runs["spawners"].where(runs["year"] > 1997),
+        escapement_index_weir=weir,
+        escapement_index_air=weir.where(runs["year"] % 3 > 0) / 10,
+        sst=np.sin(runs["year"]).where(runs["year"] % 7 > 0),
+    )
+    every_option = sb.SalmonRun(
+        three_counts,
+        escapement_cv=0.2,
+        covariates="sst",
+        productivity="random_walk",
+        priors={"s_max": stats.lognorm(0.5, scale=50)},
+    )
     by_name = {
         "Ricker": sardine,
         "Ricker, AR(1) with a gap": sb.Recruitment(skeena, autocorrelation=True),
         "Ricker, spawner error": sardine.replace(errors="both", tau=0.3),
-        "Salmon run": sb.SalmonRun(sb.datasets.load("simulated_sockeye_run")[:25]),
+        "Salmon run": sb.SalmonRun(runs),
+        "Salmon run, every option": every_option,
+        "Salmon run, mean-reverting": sb.SalmonRun(runs, productivity="mean_reverting"),
+        "Salmon broods": sb.Recruitment(
+            skeena, spawners_per_recruit=1, adult_survival=0
+        ),
         "Production, one index": sb.Production(hake),
         "Production, two indices": sb.Production(two),
     }

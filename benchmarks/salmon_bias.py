@@ -67,10 +67,10 @@ def run_table(
     values = like.values_from([*curve, *early, *fishery, *maturity])
     true = simulate_history(values, like.runs, rng)
     rng.standard_normal()  # the bundled table's random numbers skip one here
-    runs = simulate_runs(true, like.runs, rng)
+    runs = simulate_runs(true, like.runs, np.empty(0), rng)
     table[ages] = runs.samples
     return table.assign(
-        spawners=np.exp(runs.log_spawners), catch=np.exp(runs.log_catch)
+        spawners=np.exp(runs.counts.logs[0]), catch=np.exp(runs.log_catch)
     )
 
 

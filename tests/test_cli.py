@@ -262,7 +262,7 @@ def test_the_help_states_what_happens_by_default(broods):
     actual |= model_of("").options.arguments()
     declared = flags.declared_flags()
     words = {name: value for name, value in actual.items() if isinstance(value, str)}
-    assert len(words) >= 5
+    assert len(words) >= 4
     for name, word in words.items():
         assert f"Default: {word}" in declared[name].help()
 

@@ -142,7 +142,12 @@ CASES = {
     "cushing, covariate": (
         sb.Recruitment,
         broods(),
-        SALMON | {"curve": "cushing", "covariates": "sst"},
+        SALMON | {"curve": "cushing", "covariates": "sst", "productivity": "constant"},
+    ),
+    "salmon, covariate with gaps": (
+        sb.Recruitment,
+        broods().assign(sst=broods()["sst"].drop([0, 9, 35])),
+        SALMON | {"covariates": "sst"},
     ),
     "shepherd, lag below age": (
         sb.Recruitment,

@@ -13,6 +13,7 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
+from scipy import stats
 
 from srbayes.cli import main
 from srbayes.studies.stocks import read_checkpoint
@@ -85,7 +86,20 @@ def test_an_edited_file_in_a_stored_folder_is_not_replaced(folder, undrawn):
     assert (folder / "summary.csv").read_text() == "my own numbers"
 
 
-def test_a_stored_checkpoint_opens_whole_and_is_not_reused(folder):
+@pytest.fixture
+def old_priors(tmp_path):
+    """A file of options with each stock's prior on beta in the releases."""
+    pairs = pd.read_csv(RELEASED / "salmon.csv").dropna(subset="recruits")
+    lines = ["stock_id,prior"]
+    for stock_id, largest in pairs.groupby("stock_id")["spawners"].max().items():
+        lower, upper = stats.lognorm(1.25, scale=1 / largest).interval(0.95)
+        lines.append(f"{stock_id},beta={lower:.9f}..{upper:.9f}")
+    path = tmp_path / "priors.csv"
+    path.write_text("\n".join(lines))
+    return path
+
+
+def test_a_stored_checkpoint_opens_whole_and_is_not_reused(folder, old_priors):
     path = folder / "stocks.progress.jsonl"
     released = path.read_text("utf-8")
     rows = [json.loads(line) for line in released.splitlines()[1:] if line]
@@ -93,7 +107,9 @@ def test_a_stored_checkpoint_opens_whole_and_is_not_reused(folder):
     assert list(read_checkpoint(path).values()) == rows
 
     (folder / "stocks.csv").unlink()
-    assert main([*MANY_STOCKS, "--out", str(folder)]) == 0
+    # This was then the default model.
+    released_model = ["--productivity", "constant", "--by-stock", str(old_priors)]
+    assert main([*MANY_STOCKS, *released_model, "--out", str(folder)]) == 0
     assert path.read_text("utf-8").startswith(released)
     assert len(read_checkpoint(path)) == 4
     expected = sorted(row["u_msy"] for row in rows)

@@ -275,7 +275,10 @@ def test_cautions_are_ordered_by_severity_whatever_they_say(salmon):
         Caution("common.text", Severity.NOTE, text="Data left out: a note."),
         Caution("common.text", Severity.DATA_LEFT_OUT, text="Something grave."),
     ]
-    posterior = replace(salmon.sample(500, seed=1), cautions=tuple(cautions))
+    mistyped = salmon.data
+    mistyped.loc[20, "recruits"] /= 100  # so that a check gives a caution
+    model = salmon.replace(data=mistyped)
+    posterior = replace(model.sample(500, seed=1), cautions=tuple(cautions))
     first, *between, last = all_cautions(Analysis(posterior, seed=1, refit=False))
     assert [last, first] == cautions
     assert between

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import srbayes as sb
 from srbayes.advice.rates import search_highest_safe
-from srbayes.advice.risk import CRITERIA, describe_level, parse_level
+from srbayes.advice.risk import CRITERIA
+from srbayes.models.levels import describe_level, parse_level
 from srbayes.rules import ConstantCatch, ConstantRate
 
 CERTAIN = {"measurement": 0, "process": False, "estimation": False, "draws": 1}

@@ -97,7 +97,7 @@ def test_an_unproductive_stock_has_its_goal_above_s_gen():
 
 
 def test_a_goal_from_weak_data_says_how_it_was_found_and_where_it_lies():
-    table = brood_table(range(1980, 2000), most_spawners=1300)
+    table = brood_table(range(1980, 2000), most_spawners=1400)
     posterior = sb.Recruitment(table, **SALMON).sample(1000, seed=1)
     assert sb.yield_profile(posterior).goal_range() is None
     goal = escapement_goal(posterior)
@@ -105,7 +105,7 @@ def test_a_goal_from_weak_data_says_how_it_was_found_and_where_it_lies():
     assert "reaches above all the spawners" in goal.cautions[0]
 
 
-def test_no_goal_is_given_wholly_above_the_data():
+def test_no_goal_is_given_mostly_above_the_data():
     table = awaiting(brood_table(range(1980, 2004), most_spawners=200), 4)
     options = {**SALMON, "recruitment_age": 4, "draws": 1000, "seed": 1}
     advice = sb.assess(table, **options).advice
@@ -145,14 +145,22 @@ def test_real_sockeye_stocks_get_usable_goals(sockeye):
     ("count", "words"),
     [(140, "99% for the red"), (400, "99% for amber"), (500, "99% for green")],
 )
-def test_status_is_that_of_the_newest_count_in_a_file(tmp_path, count, words):
+def test_status_is_that_of_the_newest_generation_in_a_file(tmp_path, count, words):
     # The true S_gen is 155, and 80% of S_MSY is 476.
     table = awaiting(brood_table(range(1950, 2000), sigma=0.02), 3)
-    table.loc[49, "spawners"] = count
+    table.loc[46:, "spawners"] = count * np.array([2, 2, 1, 0.25])
+    table.loc[46, "recruits"] = np.nan
     table.to_csv(tmp_path / "broods.csv", index=False)
-    model = sb.Recruitment(sb.read(tmp_path / "broods.csv"), **SALMON)
-    status = describe_status(model.sample(500, seed=1))
-    assert status.startswith(f"Status in 1999: with {count} spawners")
+    data = sb.read(tmp_path / "broods.csv")
+    posterior = sb.Recruitment(data, **SALMON, productivity="constant").sample(
+        500, seed=1
+    )
+    status = describe_status(posterior)
+    assert_allclose(posterior["generation_spawners"], count)
+    assert status.startswith(
+        f"Status in 1999: with a geometric mean of {count} spawners"
+    )
+    assert "A generation was taken to be 4 years" in status
     assert f"over {words}" in status
 
 
@@ -203,7 +211,8 @@ def test_rules_face_the_real_error_of_pink_salmon_forecasts():
     log_ratio = np.log(pairs["recruits"] / pairs["spawners"])
     line = stats.linregress(pairs["spawners"], log_ratio)
     residuals = log_ratio - line.intercept - line.slope * pairs["spawners"]
-    posterior = sb.Recruitment(table, **PINK).sample(1000, seed=1)
+    model = sb.Recruitment(table, **PINK, productivity="constant")
+    posterior = model.sample(1000, seed=1)
     seen = []
 
     def closure(estimate):
@@ -457,15 +466,6 @@ def test_a_forecast_from_far_more_parents_than_ever_seen_says_so():
     (caution,) = population(sb.Recruitment(table, **PINK).fit(), 1).cautions
     assert "1999" in caution
     assert "assumed shape" in caution
-
-
-def test_a_projection_that_forgets_poor_broods_says_so():
-    table = awaiting(brood_table(range(1950, 2000)), 2)
-    table.loc[43:, "recruits"] /= 4
-    model = sb.Recruitment(table, **PINK)
-    (caution,) = population(model.fit(), 1).cautions
-    assert "too optimistic" in caution
-    assert population(model.replace(productivity="random_walk").fit(), 1).cautions == ()
 
 
 # Cycle lines

@@ -100,7 +100,8 @@ def test_the_bundled_run_is_simulated_as_its_source_says():
 )
 def test_every_form_of_the_table_gives_the_same_model(table, options):
     model = sb.SalmonRun(table, **options)
-    for found, expected in zip(model.runs, sb.SalmonRun(RUNS).runs, strict=True):
+    arrays = zip(model.density.arrays, sb.SalmonRun(RUNS).density.arrays, strict=True)
+    for found, expected in arrays:
         assert_allclose(found, expected)
     assert not any("left out" in note for note in model.source.notes)
     # Refits and the report's script start again from the checked table.

@@ -337,13 +337,13 @@ def _choose_range(result: Result | Average) -> tuple[float, float, Message]:
     )
     return float(passing[0]), float(passing[-1]), basis
 
-# %% ../../nbs/api/advice/escapement.ipynb #dce515f0
+# %% ../../nbs/api/advice/escapement.ipynb #bde01c0e
 def _extrapolation_cautions(
     lower: float, upper: float, spawners: FloatArray
 ) -> list[Caution]:
     """A caution if any of the range lies outside the observed `spawners`."""
     seen = {"fewest": spawners.min(), "most": spawners.max()}
-    if lower > seen["most"]:
+    if (lower + upper) / 2 > seen["most"]:
         raise InputError(Message("advice.no_goal_above_data", **seen))
     if seen["fewest"] <= lower and upper <= seen["most"]:
         return []

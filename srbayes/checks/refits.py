@@ -19,8 +19,8 @@ from ..models.base import STATUS_RATIOS, StockModel, stock_model
 
 # %% auto #0
 __all__ = ['REFIT_DRAWS', 'REFIT_MAX_ITERATIONS', 'LONG_LIVED_BOUNDS', 'SHORT_LIVED_BOUNDS', 'CAUTION_MASE', 'FAIL_MASE',
-           'FEWEST_HINDCASTS', 'CAUTION_FACTOR', 'FAIL_FACTOR', 'yearly_medians', 'Refit', 'run_refit',
-           'check_retrospective', 'check_hindcast', 'check_leave_one_out']
+           'FEWEST_HINDCASTS', 'FEWEST_FOR_BIAS', 'CAUTION_FACTOR', 'FAIL_FACTOR', 'yearly_medians', 'Refit',
+           'run_refit', 'check_retrospective', 'check_hindcast', 'check_leave_one_out']
 
 # %% ../../nbs/api/checks/refits.ipynb #fc5d632d
 def yearly_medians(result: Result) -> pd.DataFrame:
@@ -173,10 +173,11 @@ def _mase_table(hindcasts: pd.DataFrame) -> pd.DataFrame:
     table["mase"] = table["model_error"] / table["naive_error"]
     return table.astype({"points": int})
 
-# %% ../../nbs/api/checks/refits.ipynb #b70278f0
+# %% ../../nbs/api/checks/refits.ipynb #850f32ca
 CAUTION_MASE = 1
 FAIL_MASE = 2
 FEWEST_HINDCASTS = 3  # the least on which we judge a mean error worth reporting
+FEWEST_FOR_BIAS = 5
 
 
 def check_hindcast(observed: pd.DataFrame, peels: Sequence[Refit]) -> Finding:
@@ -193,12 +194,13 @@ def check_hindcast(observed: pd.DataFrame, peels: Sequence[Refit]) -> Finding:
     mase = table["mase"].iloc[-1]
     by_series = table["mase"].iloc[:-1]
     poor = list(by_series.index[by_series >= CAUTION_MASE])
-    text = Message(
-        "checks.hindcast", mase=mase, count=count, limit=CAUTION_MASE, poor=poor
-    )
-    verdict = grade(
-        caution=mase >= CAUTION_MASE or bool(failures), fail=mase >= FAIL_MASE
-    )
+    errors = np.log(hindcasts["predicted"] / hindcasts["observed"])
+    bias = np.exp(errors.mean()) if (errors > 0).all() or (errors < 0).all() else None
+    told = {"count": count, "limit": CAUTION_MASE, "poor": poor, "bias": bias}
+    text = Message("checks.hindcast", mase=mase, **told)
+    is_too_high = count >= FEWEST_FOR_BIAS and (errors > 0).all()
+    is_doubtful = mase >= CAUTION_MASE or bool(failures) or is_too_high
+    verdict = grade(caution=is_doubtful, fail=mase >= FAIL_MASE)
     advice = Message("checks.hindcast_advice")
     return Finding(verdict, _in_turn(text, *failures), advice, table, hindcasts)
 

@@ -23,8 +23,8 @@ from ..models.base import StockDraws, StockModel, stock_model
 # %% auto #0
 __all__ = ['Verdict', 'CAUTION_P', 'FAIL_P', 'FEWEST_FOR_RUNS', 'FEWEST_PAIRS', 'NEGLIGIBLE_RANGE', 'FEWEST_FOR_ONE_STEP',
            'P_COLUMNS', 'FEWEST_FOR_POWER', 'LARGE_SIGMA', 'Finding', 'not_applicable', 'grade', 'runs_test',
-           'check_residuals', 'one_step_table', 'Autocorrelation', 'usual_spacing', 'autocorrelation', 'one_step_tests',
-           'check_one_step', 'predictive_p_values', 'check_predictive', 'check_process_deviations']
+           'last_run_test', 'check_residuals', 'one_step_table', 'Autocorrelation', 'usual_spacing', 'autocorrelation',
+           'one_step_tests', 'check_one_step', 'predictive_p_values', 'check_predictive', 'check_process_deviations']
 
 # %% ../../nbs/api/checks/residuals.ipynb #ee7cb398
 Verdict = Literal["pass", "caution", "fail", "not run"]
@@ -91,7 +91,19 @@ def runs_test(residuals: FloatArray) -> tuple[int, float]:
             orderings += comb(positives - 1, above - 1) * comb(negatives - 1, below - 1)
     return runs, orderings / comb(count, positives)
 
-# %% ../../nbs/api/checks/residuals.ipynb #684f2943
+# %% ../../nbs/api/checks/residuals.ipynb #2ca20402
+def last_run_test(residuals: FloatArray) -> tuple[int, float]:
+    """The length of the last run, with its sign, and its two-sided p-value."""
+    signs = np.sign(residuals[np.isfinite(residuals) & (residuals != 0)])
+    count = len(signs)
+    if count < FEWEST_FOR_RUNS:
+        return 0, np.nan
+    length = int(np.cumprod(signs[::-1] == signs[-1]).sum())
+    positives = int((signs > 0).sum())
+    orderings = comb(positives, length) + comb(count - positives, length)
+    return length * int(signs[-1]), orderings / comb(count, length)
+
+# %% ../../nbs/api/checks/residuals.ipynb #d3e03ef5
 def check_residuals(result: Result) -> Finding:
     """The runs test on the median residuals of each series."""
     model, values, states = _draws_to_check(result)
@@ -99,8 +111,9 @@ def check_residuals(result: Result) -> Finding:
     for name, residuals in model.residuals(values, states).items():
         medians = np.median(residuals.errors, axis=0)
         rmse = np.sqrt(np.nanmean(medians**2))
-        rows[name] = (np.isfinite(medians).sum(), rmse, *runs_test(medians))
-    columns = ["points", "rmse", "runs", "p"]
+        tests = *runs_test(medians), *last_run_test(medians)
+        rows[name] = (np.isfinite(medians).sum(), rmse, *tests)
+    columns = ["points", "rmse", "runs", "p", "last_run", "p_last_run"]
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="series"), columns)
     p_values = table["p"].dropna()
     if p_values.empty:
@@ -109,8 +122,10 @@ def check_residuals(result: Result) -> Finding:
 
     worst = str(p_values.idxmin())
     p_value = p_values[worst]
+    long_ends = table[table["p_last_run"] < CAUTION_P / 2 / len(p_values)]
     text = Message(
         "checks.runs",
+        long_ends=long_ends[["last_run", "p_last_run"]].to_dict("index"),
         worst=worst,
         runs=table["runs"][worst],
         points=table["points"][worst],
@@ -119,7 +134,8 @@ def check_residuals(result: Result) -> Finding:
         significant=list(p_values.index[p_values < CAUTION_P]),
         untested=list(table.index.difference(p_values.index)),
     )
-    verdict = grade(caution=p_value < CAUTION_P, fail=p_value < FAIL_P / len(p_values))
+    is_doubtful = p_value < CAUTION_P or not long_ends.empty
+    verdict = grade(caution=is_doubtful, fail=p_value < FAIL_P / len(p_values))
     return Finding(verdict, text, model.diagnostic_plan.residual_remedy, table)
 
 # %% ../../nbs/api/checks/residuals.ipynb #fc6ff56d

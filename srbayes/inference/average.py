@@ -46,7 +46,7 @@ from ..messages import Caution, Message
 __all__ = ['CONVENTIONS', 'Weights', 'shared_quantities', 'Average', 'apportion', 'average', 'members', 'pooled',
            'pooled_quantities', 'pooled_trajectory']
 
-# %% ../../nbs/api/inference/average.ipynb #3ff65d67
+# %% ../../nbs/api/inference/average.ipynb #da1ac37e
 # The options that change what a reference point means, and not just its estimate.
 CONVENTIONS = (
     "expectation",
@@ -74,8 +74,8 @@ def shared_quantities(results: Mapping[str, Result]) -> tuple[str, ...]:
 
     names = next(iter(results.values())).keys()
     for result in results.values():
-        # These two mean the same whether they are estimated or derived.
-        parameters = result.model.field_names() - {"msy", "steepness"}
+        # These mean the same whether they are estimated or derived.
+        parameters = result.model.field_names() - {"msy", "steepness", "s_max"}
         names = [name for name in names if name in result and name not in parameters]
     if not names:
         raise InputError(

@@ -154,11 +154,11 @@ def layout_of(rules: Sequence[Rule], inputs: Sequence[str]) -> Layout:
     numbers = {name for name, _ in uses} - {*unknowns, *indices}
     return Layout(unknowns, len(inputs), sorted(numbers), sorted(indices), loops)
 
-# %% ../../nbs/api/inference/gradient.ipynb #b4cb3fe4
-def _unpacking(layout: Layout, scalars: Sequence[str]) -> list[str]:
-    """The lines that name each scalar, each loop's length and each array."""
+# %% ../../nbs/api/inference/gradient.ipynb #bb5e39fb
+def _unpacking(layout: Layout, scalars: Mapping[str, int]) -> list[str]:
+    """The lines that name each scalar by its place, each loop and each array."""
     lines = ["numbers, indices, starts, counts = arrays"]
-    lines += [f"{name} = work[{k}]" for k, name in enumerate(scalars)]
+    lines += [f"{name} = work[{k}]" for name, k in scalars.items()]
     lines += [f"{name}_count = counts[{k}]" for k, name in enumerate(layout.loops)]
     groups = {
         "work": list(layout.unknowns),
@@ -175,7 +175,7 @@ def _unpacking(layout: Layout, scalars: Sequence[str]) -> list[str]:
         first += len(names) + 1
     return lines
 
-# %% ../../nbs/api/inference/gradient.ipynb #0260c6e1
+# %% ../../nbs/api/inference/gradient.ipynb #c7107ff1
 def gradient_source(
     rules: Sequence[Rule], scalars: Sequence[str], inputs: Sequence[str]
 ) -> str:
@@ -183,12 +183,16 @@ def gradient_source(
 
     Those are the `scalars`, and then the arrays that are named in `inputs`.
     """
+    from sympy import Symbol
+
     layout = layout_of(rules, inputs)
     targets = [rule.target for rule in rules if rule.target is not None]
     derived = list(dict.fromkeys(str(x) for x in targets if not x.is_Indexed))
-    variables = [*scalars, *derived]
+    in_use = {str(x) for rule in rules for x in rule.atoms(Symbol)}
+    places = {name: k for k, name in enumerate(scalars) if name in in_use}
+    variables = [*places, *derived]
 
-    body = _unpacking(layout, scalars)
+    body = _unpacking(layout, places)
     body += [f"{name} = 0.0" for name in ["total", *derived]]
     for rule in rules:
         body += _forward(rule)
@@ -196,7 +200,7 @@ def gradient_source(
     body += [f"d_{name} = 0.0" for name in variables]
     for rule in reversed(rules):
         body += _backward(rule, variables, layout.unknowns)
-    body += [f"slopes[{k}] = d_{name}" for k, name in enumerate(scalars)]
+    body += [f"slopes[{k}] = d_{name}" for name, k in places.items()]
 
     lines = [
         '"""A log density and its gradient. Do not edit: `make export` writes it."""',
@@ -240,7 +244,7 @@ def _for_each_row(log_density: Callable[..., float]) -> Any:
     for_each_row.__qualname__ = f"{log_density.__module__}.for_each_row"
     return entry_point(for_each_row)
 
-# %% ../../nbs/api/inference/gradient.ipynb #44dab143
+# %% ../../nbs/api/inference/gradient.ipynb #e105718d
 @dataclass(frozen=True, eq=False)
 class GradientDensity:
     """A generated density with its data, for a model with many states a year.
@@ -249,16 +253,17 @@ class GradientDensity:
     ----------
     module_name : str
         Where the result of `gradient_source` is. Its scalars are the fields of the
-        model's record, its first input is the one field of the groups, and its other
-        inputs are the states.
+        model's record. Its inputs are arrays of parameters, and then the states.
     record_types : tuple of numpy.dtype
-        The record of the parameters, and that of each group.
+        The record of the parameters, and that of each element of those arrays.
     data
         The model's own record of its data.
     given : mapping of str to array_like
         Each array of numbers or of indices.
     lengths : mapping of str to int
         The length of each loop.
+    parameter_arrays : int
+        How many of the inputs are parameters.
     """
 
     module_name: str
@@ -266,6 +271,7 @@ class GradientDensity:
     data: Any
     given: Mapping[str, ArrayLike]
     lengths: Mapping[str, int]
+    parameter_arrays: int = 1
 
     @property
     def module(self) -> ModuleType:
@@ -288,12 +294,12 @@ class GradientDensity:
     @property
     def group_count(self) -> int:
         """How many groups have parameters of their own."""
-        return self._input_sizes[0]
+        return sum(self._input_sizes[: self.parameter_arrays])
 
     @property
     def state_count(self) -> int:
         """The number of latent states."""
-        return sum(self._input_sizes[1:])
+        return sum(self._input_sizes[self.parameter_arrays :])
 
     @property
     def work_size(self) -> int:

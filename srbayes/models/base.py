@@ -249,7 +249,7 @@ class MarginalLikelihood(NamedTuple):
         """The point below which `share` of the likelihood lies."""
         return float(np.interp(share, self.shares, self.points))
 
-# %% ../../nbs/api/models/base.ipynb #287eb786
+# %% ../../nbs/api/models/base.ipynb #57619ee1
 class StockModel(Model, Displayable):
     """A model of a fished stock.
 
@@ -386,9 +386,13 @@ class StockModel(Model, Displayable):
         >>> print(f"{grid.summary().loc['alpha', 'median']:.1f}")
         2.9
         """
-        posterior = grid_posterior(self.for_posterior(), axes, draws, seed)
+        posterior = grid_posterior(self.for_grid(), axes, draws, seed)
         warn(posterior.cautions)
         return posterior
+
+    def for_grid(self) -> Model:
+        """The model whose posterior a grid computes."""
+        return self.for_posterior()
 
     def _display(self) -> tuple[list[str], tuple[str, ...], pd.DataFrame]:
         return self.describe(), (), prior_table(self)
@@ -531,6 +535,18 @@ class StockModel(Model, Displayable):
 
         The last is NaN if that year has observations but no catch yet.
         """
+        return None
+
+    def recorded(self, name: str) -> pd.DataFrame | None:
+        """Any observed `value` of the trajectory `name` by year, and any 95% interval.
+
+        The ends of the interval are the columns `lower` and `upper`.
+        """
+        catches = self.catches() if name == "catch" else None
+        if catches is not None:
+            return pd.DataFrame({"value": catches}, index=self.years_of(name))
+        if name == self.presentation.stock and name in self._table:
+            return self._table.set_index("year")[name].to_frame("value")
         return None
 
     def times(self, name: str) -> FloatArray:

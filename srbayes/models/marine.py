@@ -246,7 +246,7 @@ def marine_cautions(
         cautions.append(Caution("marine.hockey_stick", Severity.NOTE))
     return cautions
 
-# %% ../../nbs/api/models/marine.ipynb #28a107cb
+# %% ../../nbs/api/models/marine.ipynb #a318db55
 HEADLINE = ("f_msy", "msy", "b_msy", "b_lim", "b_over_b_msy", "f_over_f_msy")
 BY_CALENDAR_YEAR = ("spawners", "f", "b_over_b_msy", "f_over_f_msy")
 
@@ -254,8 +254,7 @@ BY_CALENDAR_YEAR = ("spawners", "f", "b_over_b_msy", "f_over_f_msy")
 class MarineStock(CurveFit):
     """A stock-recruitment curve with a life history by age."""
 
-    points_by_regime: ClassVar[tuple[str, ...]] = ("f_msy", "msy", "b_msy")
-    uses_priors: ClassVar[bool] = True
+    points_by_level: ClassVar[tuple[str, ...]] = ("f_msy", "msy", "b_msy")
     year_step = 1
 
     @property

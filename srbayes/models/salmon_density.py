@@ -9,9 +9,15 @@ from srbayes.inference.gradient import Arrays, Layout, digamma
 LAYOUT = Layout(
     unknowns={
         "maturation": ["younger"],
+        "q": ["series"],
+        "effect": ["covariate"],
         "spawners_state": ["year"],
         "catch_state": ["year"],
         "fish_state": ["stretch"],
+        "drift_state": ["component"],
+        "log_q": ["series"],
+        "implied": ["relative"],
+        "mean_count": ["year"],
         "log_spawners": ["parent", "year"],
         "log_catch": ["year"],
         "spawners": ["parent", "year"],
@@ -31,21 +37,32 @@ LAYOUT = Layout(
         "log_recruits": ["brood", "early"],
         "log_share": ["age", "younger"],
         "shapes": ["age"],
+        "change": ["parent"],
+        "effects": ["covariate"],
         "residual": ["later", "parent"],
     },
-    input_count=4,
+    input_count=7,
     numbers=[
+        "absolute_precision",
+        "absolute_weight",
         "catch_offset",
         "catch_scale",
+        "covariates",
+        "drift_basis",
         "has_catch",
         "has_spawners",
         "is_open",
         "knee",
+        "log_absolute",
+        "log_relative",
+        "relative_precision",
+        "relative_weight",
         "sampled",
-        "spawners_offset",
         "spawners_scale",
     ],
     indices=[
+        "anomaly_covariate",
+        "anomaly_parent",
         "cell_age",
         "cell_brood",
         "earlier_age",
@@ -53,24 +70,34 @@ LAYOUT = Layout(
         "later_age",
         "offspring",
         "rarer_seen",
+        "relative_series",
+        "relative_year",
         "seen_cell",
         "seen_year",
         "unseen_cell",
         "unseen_state",
+        "wave_component",
+        "wave_parent",
     ],
     loops=[
         "age",
+        "anomaly",
         "brood",
         "cell",
+        "component",
+        "covariate",
         "early",
         "fished",
         "later",
         "pair",
         "parent",
         "rarer",
+        "relative",
         "seen",
+        "series",
         "stretch",
         "unseen",
+        "wave",
         "year",
         "younger",
     ],
@@ -85,95 +112,133 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
     numbers, indices, starts, counts = arrays
     alpha = work[0]
     beta = work[1]
-    sigma = work[2]
-    rho = work[3]
-    early_recruits = work[4]
-    early_sigma = work[5]
-    harvest_mean = work[6]
-    harvest_concentration = work[7]
-    maturity_concentration = work[8]
+    s_max = work[2]
+    has_s_max = work[3]
+    sigma = work[4]
+    rho = work[5]
+    sigma_walk = work[6]
+    early_recruits = work[8]
+    early_sigma = work[9]
+    harvest_mean = work[10]
+    harvest_concentration = work[11]
+    maturity_concentration = work[12]
     age_count = counts[0]
-    brood_count = counts[1]
-    cell_count = counts[2]
-    early_count = counts[3]
-    fished_count = counts[4]
-    later_count = counts[5]
-    pair_count = counts[6]
-    parent_count = counts[7]
-    rarer_count = counts[8]
-    seen_count = counts[9]
-    stretch_count = counts[10]
-    unseen_count = counts[11]
-    year_count = counts[12]
-    younger_count = counts[13]
+    anomaly_count = counts[1]
+    brood_count = counts[2]
+    cell_count = counts[3]
+    component_count = counts[4]
+    covariate_count = counts[5]
+    early_count = counts[6]
+    fished_count = counts[7]
+    later_count = counts[8]
+    pair_count = counts[9]
+    parent_count = counts[10]
+    rarer_count = counts[11]
+    relative_count = counts[12]
+    seen_count = counts[13]
+    series_count = counts[14]
+    stretch_count = counts[15]
+    unseen_count = counts[16]
+    wave_count = counts[17]
+    year_count = counts[18]
+    younger_count = counts[19]
     maturation = work[starts[0] : starts[1]]
     d_maturation = slopes[starts[0] : starts[1]]
-    spawners_state = work[starts[1] : starts[2]]
-    d_spawners_state = slopes[starts[1] : starts[2]]
-    catch_state = work[starts[2] : starts[3]]
-    d_catch_state = slopes[starts[2] : starts[3]]
-    fish_state = work[starts[3] : starts[4]]
-    d_fish_state = slopes[starts[3] : starts[4]]
-    log_spawners = work[starts[4] : starts[5]]
-    d_log_spawners = slopes[starts[4] : starts[5]]
-    log_catch = work[starts[5] : starts[6]]
-    d_log_catch = slopes[starts[5] : starts[6]]
-    spawners = work[starts[6] : starts[7]]
-    d_spawners = slopes[starts[6] : starts[7]]
-    catch = work[starts[7] : starts[8]]
-    d_catch = slopes[starts[7] : starts[8]]
-    run = work[starts[8] : starts[9]]
-    d_run = slopes[starts[8] : starts[9]]
-    log_run = work[starts[9] : starts[10]]
-    d_log_run = slopes[starts[9] : starts[10]]
-    tail = work[starts[10] : starts[11]]
-    d_tail = slopes[starts[10] : starts[11]]
-    stretched = work[starts[11] : starts[12]]
-    d_stretched = slopes[starts[11] : starts[12]]
-    log_odds = work[starts[12] : starts[13]]
-    d_log_odds = slopes[starts[12] : starts[13]]
-    odds = work[starts[13] : starts[14]]
-    d_odds = slopes[starts[13] : starts[14]]
-    total_odds = work[starts[14] : starts[15]]
-    d_total_odds = slopes[starts[14] : starts[15]]
-    commonest = work[starts[15] : starts[16]]
-    d_commonest = slopes[starts[15] : starts[16]]
-    log_commonest = work[starts[16] : starts[17]]
-    d_log_commonest = slopes[starts[16] : starts[17]]
-    fish = work[starts[17] : starts[18]]
-    d_fish = slopes[starts[17] : starts[18]]
-    log_fish = work[starts[18] : starts[19]]
-    d_log_fish = slopes[starts[18] : starts[19]]
-    recruits = work[starts[19] : starts[20]]
-    d_recruits = slopes[starts[19] : starts[20]]
-    log_recruits = work[starts[20] : starts[21]]
-    d_log_recruits = slopes[starts[20] : starts[21]]
-    log_share = work[starts[21] : starts[22]]
-    d_log_share = slopes[starts[21] : starts[22]]
-    shapes = work[starts[22] : starts[23]]
-    d_shapes = slopes[starts[22] : starts[23]]
-    residual = work[starts[23] : starts[24]]
-    d_residual = slopes[starts[23] : starts[24]]
-    catch_offset = numbers[starts[25] : starts[26]]
-    catch_scale = numbers[starts[26] : starts[27]]
-    has_catch = numbers[starts[27] : starts[28]]
-    has_spawners = numbers[starts[28] : starts[29]]
-    is_open = numbers[starts[29] : starts[30]]
-    knee = numbers[starts[30] : starts[31]]
-    sampled = numbers[starts[31] : starts[32]]
-    spawners_offset = numbers[starts[32] : starts[33]]
-    spawners_scale = numbers[starts[33] : starts[34]]
-    cell_age = indices[starts[35] : starts[36]]
-    cell_brood = indices[starts[36] : starts[37]]
-    earlier_age = indices[starts[37] : starts[38]]
-    fished_year = indices[starts[38] : starts[39]]
-    later_age = indices[starts[39] : starts[40]]
-    offspring = indices[starts[40] : starts[41]]
-    rarer_seen = indices[starts[41] : starts[42]]
-    seen_cell = indices[starts[42] : starts[43]]
-    seen_year = indices[starts[43] : starts[44]]
-    unseen_cell = indices[starts[44] : starts[45]]
-    unseen_state = indices[starts[45] : starts[46]]
+    q = work[starts[1] : starts[2]]
+    d_q = slopes[starts[1] : starts[2]]
+    effect = work[starts[2] : starts[3]]
+    d_effect = slopes[starts[2] : starts[3]]
+    spawners_state = work[starts[3] : starts[4]]
+    d_spawners_state = slopes[starts[3] : starts[4]]
+    catch_state = work[starts[4] : starts[5]]
+    d_catch_state = slopes[starts[4] : starts[5]]
+    fish_state = work[starts[5] : starts[6]]
+    d_fish_state = slopes[starts[5] : starts[6]]
+    drift_state = work[starts[6] : starts[7]]
+    d_drift_state = slopes[starts[6] : starts[7]]
+    log_q = work[starts[7] : starts[8]]
+    d_log_q = slopes[starts[7] : starts[8]]
+    implied = work[starts[8] : starts[9]]
+    d_implied = slopes[starts[8] : starts[9]]
+    mean_count = work[starts[9] : starts[10]]
+    d_mean_count = slopes[starts[9] : starts[10]]
+    log_spawners = work[starts[10] : starts[11]]
+    d_log_spawners = slopes[starts[10] : starts[11]]
+    log_catch = work[starts[11] : starts[12]]
+    d_log_catch = slopes[starts[11] : starts[12]]
+    spawners = work[starts[12] : starts[13]]
+    d_spawners = slopes[starts[12] : starts[13]]
+    catch = work[starts[13] : starts[14]]
+    d_catch = slopes[starts[13] : starts[14]]
+    run = work[starts[14] : starts[15]]
+    d_run = slopes[starts[14] : starts[15]]
+    log_run = work[starts[15] : starts[16]]
+    d_log_run = slopes[starts[15] : starts[16]]
+    tail = work[starts[16] : starts[17]]
+    d_tail = slopes[starts[16] : starts[17]]
+    stretched = work[starts[17] : starts[18]]
+    d_stretched = slopes[starts[17] : starts[18]]
+    log_odds = work[starts[18] : starts[19]]
+    d_log_odds = slopes[starts[18] : starts[19]]
+    odds = work[starts[19] : starts[20]]
+    d_odds = slopes[starts[19] : starts[20]]
+    total_odds = work[starts[20] : starts[21]]
+    d_total_odds = slopes[starts[20] : starts[21]]
+    commonest = work[starts[21] : starts[22]]
+    d_commonest = slopes[starts[21] : starts[22]]
+    log_commonest = work[starts[22] : starts[23]]
+    d_log_commonest = slopes[starts[22] : starts[23]]
+    fish = work[starts[23] : starts[24]]
+    d_fish = slopes[starts[23] : starts[24]]
+    log_fish = work[starts[24] : starts[25]]
+    d_log_fish = slopes[starts[24] : starts[25]]
+    recruits = work[starts[25] : starts[26]]
+    d_recruits = slopes[starts[25] : starts[26]]
+    log_recruits = work[starts[26] : starts[27]]
+    d_log_recruits = slopes[starts[26] : starts[27]]
+    log_share = work[starts[27] : starts[28]]
+    d_log_share = slopes[starts[27] : starts[28]]
+    shapes = work[starts[28] : starts[29]]
+    d_shapes = slopes[starts[28] : starts[29]]
+    change = work[starts[29] : starts[30]]
+    d_change = slopes[starts[29] : starts[30]]
+    effects = work[starts[30] : starts[31]]
+    d_effects = slopes[starts[30] : starts[31]]
+    residual = work[starts[31] : starts[32]]
+    d_residual = slopes[starts[31] : starts[32]]
+    absolute_precision = numbers[starts[33] : starts[34]]
+    absolute_weight = numbers[starts[34] : starts[35]]
+    catch_offset = numbers[starts[35] : starts[36]]
+    catch_scale = numbers[starts[36] : starts[37]]
+    covariates = numbers[starts[37] : starts[38]]
+    drift_basis = numbers[starts[38] : starts[39]]
+    has_catch = numbers[starts[39] : starts[40]]
+    has_spawners = numbers[starts[40] : starts[41]]
+    is_open = numbers[starts[41] : starts[42]]
+    knee = numbers[starts[42] : starts[43]]
+    log_absolute = numbers[starts[43] : starts[44]]
+    log_relative = numbers[starts[44] : starts[45]]
+    relative_precision = numbers[starts[45] : starts[46]]
+    relative_weight = numbers[starts[46] : starts[47]]
+    sampled = numbers[starts[47] : starts[48]]
+    spawners_scale = numbers[starts[48] : starts[49]]
+    anomaly_covariate = indices[starts[50] : starts[51]]
+    anomaly_parent = indices[starts[51] : starts[52]]
+    cell_age = indices[starts[52] : starts[53]]
+    cell_brood = indices[starts[53] : starts[54]]
+    earlier_age = indices[starts[54] : starts[55]]
+    fished_year = indices[starts[55] : starts[56]]
+    later_age = indices[starts[56] : starts[57]]
+    offspring = indices[starts[57] : starts[58]]
+    rarer_seen = indices[starts[58] : starts[59]]
+    relative_series = indices[starts[59] : starts[60]]
+    relative_year = indices[starts[60] : starts[61]]
+    seen_cell = indices[starts[61] : starts[62]]
+    seen_year = indices[starts[62] : starts[63]]
+    unseen_cell = indices[starts[63] : starts[64]]
+    unseen_state = indices[starts[64] : starts[65]]
+    wave_component = indices[starts[65] : starts[66]]
+    wave_parent = indices[starts[66] : starts[67]]
     total = 0.0
     caught = 0.0
     escaped = 0.0
@@ -183,13 +248,38 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
     early_log_sd = 0.0
     early_precision = 0.0
     log_alpha = 0.0
+    ricker_beta = 0.0
     first_log_sd = 0.0
     first_precision = 0.0
     later_log_sd = 0.0
     later_precision = 0.0
+    for series in range(series_count):
+        log_q[series] = math.log(q[series])
+    for relative in range(relative_count):
+        implied[relative] = -log_q[relative_series[relative]] + log_relative[relative]
+    for year in range(year_count):
+        mean_count[year] += absolute_weight[year] * log_absolute[year]
+    for relative in range(relative_count):
+        mean_count[relative_year[relative]] += (
+            implied[relative] * relative_weight[relative]
+        )
+    for year in range(year_count):
+        total += (
+            -1
+            / 2
+            * (log_absolute[year] - mean_count[year]) ** 2
+            * absolute_precision[year]
+        )
+    for relative in range(relative_count):
+        total += (
+            -1
+            / 2
+            * (implied[relative] - mean_count[relative_year[relative]]) ** 2
+            * relative_precision[relative]
+        )
     for year in range(year_count):
         log_spawners[year] = (
-            spawners_offset[year] + spawners_scale[year] * spawners_state[year]
+            mean_count[year] + spawners_scale[year] * spawners_state[year]
         )
     for year in range(year_count):
         total += -1 / 2 * has_spawners[year] * spawners_state[year] ** 2
@@ -261,6 +351,18 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
         total += (log_fish[cell] - log_recruits[cell_brood[cell]]) * shapes[
             cell_age[cell]
         ]
+    for component in range(component_count):
+        total += -1 / 2 * drift_state[component] ** 2
+    for wave in range(wave_count):
+        change[wave_parent[wave]] += (
+            sigma_walk * drift_basis[wave] * drift_state[wave_component[wave]]
+        )
+    for covariate in range(covariate_count):
+        effects[covariate] = effect[covariate]
+    for anomaly in range(anomaly_count):
+        change[anomaly_parent[anomaly]] += (
+            covariates[anomaly] * effects[anomaly_covariate[anomaly]]
+        )
     log_early = math.log(early_recruits)
     early_log_sd = math.log(early_sigma)
     early_precision = early_sigma ** (-2)
@@ -270,10 +372,12 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
             - 1 / 2 * early_precision * (-log_early + log_recruits[early]) ** 2
         )
     log_alpha = math.log(alpha)
+    ricker_beta = beta + has_s_max / s_max
     for parent in range(parent_count):
         residual[parent] = (
-            beta * spawners[parent]
-            - log_alpha
+            -log_alpha
+            + ricker_beta * spawners[parent]
+            - change[parent]
             + log_recruits[offspring[parent]]
             - log_spawners[parent]
         )
@@ -294,8 +398,11 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
         return total
     d_alpha = 0.0
     d_beta = 0.0
+    d_s_max = 0.0
+    d_has_s_max = 0.0
     d_sigma = 0.0
     d_rho = 0.0
+    d_sigma_walk = 0.0
     d_early_recruits = 0.0
     d_early_sigma = 0.0
     d_harvest_mean = 0.0
@@ -309,6 +416,7 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
     d_early_log_sd = 0.0
     d_early_precision = 0.0
     d_log_alpha = 0.0
+    d_ricker_beta = 0.0
     d_first_log_sd = 0.0
     d_first_precision = 0.0
     d_later_log_sd = 0.0
@@ -342,11 +450,15 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
     d_rho += (rho / (1 - rho**2)) * d_first_log_sd
     d_sigma += (1 / sigma) * d_first_log_sd
     for parent in range(parent_count):
-        d_beta += (spawners[parent]) * d_residual[parent]
+        d_change[parent] += (-1) * d_residual[parent]
         d_log_alpha += (-1) * d_residual[parent]
         d_log_recruits[offspring[parent]] += (1) * d_residual[parent]
         d_log_spawners[parent] += (-1) * d_residual[parent]
-        d_spawners[parent] += (beta) * d_residual[parent]
+        d_ricker_beta += (spawners[parent]) * d_residual[parent]
+        d_spawners[parent] += (ricker_beta) * d_residual[parent]
+    d_beta += (1) * d_ricker_beta
+    d_has_s_max += (1 / s_max) * d_ricker_beta
+    d_s_max += (-has_s_max / s_max**2) * d_ricker_beta
     d_alpha += (1 / alpha) * d_log_alpha
     for early in range(early_count):
         d_early_log_sd += -1
@@ -360,6 +472,21 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
     d_early_sigma += (-2 / early_sigma**3) * d_early_precision
     d_early_sigma += (1 / early_sigma) * d_early_log_sd
     d_early_recruits += (1 / early_recruits) * d_log_early
+    for anomaly in range(anomaly_count):
+        d_effects[anomaly_covariate[anomaly]] += (
+            (covariates[anomaly]) * d_change[anomaly_parent[anomaly]]
+        )
+    for covariate in range(covariate_count):
+        d_effect[covariate] += (1) * d_effects[covariate]
+    for wave in range(wave_count):
+        d_drift_state[wave_component[wave]] += (
+            sigma_walk * drift_basis[wave]
+        ) * d_change[wave_parent[wave]]
+        d_sigma_walk += (
+            drift_basis[wave] * drift_state[wave_component[wave]]
+        ) * d_change[wave_parent[wave]]
+    for component in range(component_count):
+        d_drift_state[component] += -drift_state[component]
     for cell in range(cell_count):
         d_log_fish[cell] += shapes[cell_age[cell]]
         d_log_recruits[cell_brood[cell]] += -shapes[cell_age[cell]]
@@ -444,14 +571,46 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
     for year in range(year_count):
         d_spawners_state[year] += -has_spawners[year] * spawners_state[year]
     for year in range(year_count):
+        d_mean_count[year] += (1) * d_log_spawners[year]
         d_spawners_state[year] += (spawners_scale[year]) * d_log_spawners[year]
+    for relative in range(relative_count):
+        d_implied[relative] += (
+            -1
+            / 2
+            * (2 * implied[relative] - 2 * mean_count[relative_year[relative]])
+            * relative_precision[relative]
+        )
+        d_mean_count[relative_year[relative]] += (
+            -1
+            / 2
+            * (-2 * implied[relative] + 2 * mean_count[relative_year[relative]])
+            * relative_precision[relative]
+        )
+    for year in range(year_count):
+        d_mean_count[year] += (
+            -1
+            / 2
+            * (-2 * log_absolute[year] + 2 * mean_count[year])
+            * absolute_precision[year]
+        )
+    for relative in range(relative_count):
+        d_implied[relative] += (
+            (relative_weight[relative]) * d_mean_count[relative_year[relative]]
+        )
+    for relative in range(relative_count):
+        d_log_q[relative_series[relative]] += (-1) * d_implied[relative]
+    for series in range(series_count):
+        d_q[series] += (1 / q[series]) * d_log_q[series]
     slopes[0] = d_alpha
     slopes[1] = d_beta
-    slopes[2] = d_sigma
-    slopes[3] = d_rho
-    slopes[4] = d_early_recruits
-    slopes[5] = d_early_sigma
-    slopes[6] = d_harvest_mean
-    slopes[7] = d_harvest_concentration
-    slopes[8] = d_maturity_concentration
+    slopes[2] = d_s_max
+    slopes[3] = d_has_s_max
+    slopes[4] = d_sigma
+    slopes[5] = d_rho
+    slopes[6] = d_sigma_walk
+    slopes[8] = d_early_recruits
+    slopes[9] = d_early_sigma
+    slopes[10] = d_harvest_mean
+    slopes[11] = d_harvest_concentration
+    slopes[12] = d_maturity_concentration
     return total

@@ -79,7 +79,7 @@ class FamilyOptions(Options):
         choices=list(MODEL_OPTIONS),
     )
 
-# %% ../../nbs/api/options/assessment.ipynb #6d6c2940
+# %% ../../nbs/api/options/assessment.ipynb #5801bc4f
 @dataclass(frozen=True, eq=False)
 class AdviceOptions(Options):
     """The rule that sets the quota, and how its risks are judged."""
@@ -104,7 +104,7 @@ class AdviceOptions(Options):
         f"""The limit reference point that risks are judged by: a share of the unfished
         stock, or a level such as "0.5 b_msy" or "5000 absolute". By default it is
         {defaults.LIMIT}, or "{defaults.MARINE_LIMIT}" with a life history, or
-        "{defaults.SALMON_LIMIT}" for salmon.""",
+        the lower of the `benchmarks` for salmon.""",
     )
     risk: float = option(
         defaults.RISK,

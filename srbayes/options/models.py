@@ -22,8 +22,9 @@ LifeHistory = Any  # an sb.LifeHistory, whose module is slow to load
 Distribution = Any  # a frozen continuous distribution; scipy has no public type for it
 
 # %% auto #0
-__all__ = ['LifeHistory', 'Distribution', 'PRIORS_HELP', 'B_MSY_OVER_K_RANGE', 'INITIAL_DEPLETION_RANGE', 'LARGEST_TAU',
-           'BiomassOptions', 'ProductionOptions', 'RecruitmentOptions', 'SalmonOptions']
+__all__ = ['LifeHistory', 'Distribution', 'PRIORS_HELP', 'B_MSY_OVER_K_RANGE', 'INITIAL_DEPLETION_RANGE', 'SPAWNER_PRIORS_HELP',
+           'PRODUCTIVITY_HELP', 'LARGEST_TAU', 'BiomassOptions', 'ProductionOptions', 'RecruitmentOptions',
+           'SalmonOptions']
 
 # %% ../../nbs/api/options/models.ipynb #281c963e
 def _nonpositive() -> Any:
@@ -212,7 +213,36 @@ class ProductionOptions(Options):
         between=(1, 100),
     )
 
-# %% ../../nbs/api/options/models.ipynb #860f2a61
+# %% ../../nbs/api/options/models.ipynb #63b1e2c3
+def _covariates() -> Any:
+    return option(
+        (),
+        """Columns of the data with a linear effect on log recruits. They are in the row
+        of the spawners. Each adds a parameter `effect_<name>`. Other estimates are at
+        the covariates' means, which also stand for any gaps.""",
+    )
+
+
+def _benchmarks() -> Any:
+    return option(
+        None,
+        """The lower and the upper benchmark of a salmon stock's status. An example is
+        `["0.2 s_max", "0.4 s_max"]`. The lower is also the default limit of the advice.
+        By default they are "s_gen" and "0.8 s_msy".""",
+    )
+
+
+SPAWNER_PRIORS_HELP = f"""{PRIORS_HELP} With Ricker's curve, "s_max" may take the place
+    of "beta". It is the spawners that give the most recruits."""
+
+PRODUCTIVITY_HELP = """How productivity changes from brood to brood. With
+    "mean_reverting" or "random_walk", ln alpha takes steps with the standard deviation
+    `sigma_walk`. The first keeps 90% of its departure from the long-run level:
+    estimates are those of the long run, and names such as `s_msy_current` have those of
+    the last brood. With a random walk, estimates are those of the last brood, and names
+    such as `s_msy_long_run` have those of the mean level."""
+
+# %% ../../nbs/api/options/models.ipynb #a0ce35fc
 LARGEST_TAU = 3  # a factor of 20, which is beyond any usable count
 
 
@@ -249,7 +279,9 @@ class RecruitmentOptions(Options):
         the years are headed as brood years.""",
         between=(0, 50),
     )
-    priors: Mapping[str, float | Distribution] | None = option(None, PRIORS_HELP)
+    priors: Mapping[str, float | Distribution] | None = option(
+        None, SPAWNER_PRIORS_HELP
+    )
     expectation: str = _expectation()
     spawners_per_recruit: float | None = option(
         None,
@@ -308,27 +340,23 @@ class RecruitmentOptions(Options):
     autocorrelation: bool = option(
         False,
         """Whether the process error is AR(1), with an estimated correlation `rho`. A
-        model can have only one of autocorrelation, a random walk, regimes and spawner
-        error.""",
+        model takes only one of autocorrelation, drift, regimes and spawner error.""",
     )
-    covariates: Sequence[str] | str = option(
-        (),
-        """Columns of the data with a linear effect on log recruits. They are in the row
-        of the spawners. Each adds a parameter `effect_<name>`. Other estimates are at
-        the covariates' means.""",
+    covariates: Sequence[str] | str = _covariates()
+    productivity: str | None = option(
+        None,
+        f"""{PRODUCTIVITY_HELP} With "regimes" it switches between a good and a poor
+        level: estimates are those of the long run, and names such as `msy_current`,
+        `msy_good` and `msy_poor` have those of a regime. By default it is
+        "mean_reverting" for salmon, and otherwise constant. It is also constant by
+        default in `fit` and `grid`, and with autocorrelation, spawner error or a prior
+        on "sigma" alone.""",
+        choices=["constant", "mean_reverting", "random_walk", "regimes"],
     )
-    productivity: str = option(
-        "constant",
-        """Whether productivity is constant, follows a random walk, or switches between
-        a good and a poor regime. A random walk in ln alpha has yearly steps with the
-        standard deviation `sigma_walk`, and estimates are then those of the last brood
-        year. With regimes they are those of the long run, and names such as
-        `msy_current`, `msy_good` and `msy_poor` have those of a regime.""",
-        choices=["constant", "random_walk", "regimes"],
-    )
+    benchmarks: Sequence[str] | None = _benchmarks()
     nonpositive: str = _nonpositive()
 
-# %% ../../nbs/api/options/models.ipynb #3391ccb6
+# %% ../../nbs/api/options/models.ipynb #33d15f68
 @dataclass(frozen=True, eq=False)
 class SalmonOptions(Options):
     """The arguments of `sb.SalmonRun`."""
@@ -337,7 +365,9 @@ class SalmonOptions(Options):
         MISSING,
         """A run table: a row for each calendar `year`, with its `escapement`, and its
         `harvest` or total `run`, in one unit. Their CVs go in `cv_escapement` and
-        `cv_harvest`, where 0 is exact. The age samples go in columns such as `age_4`
+        `cv_harvest`, where 0 is exact. Relative counts of escapement are named as
+        `escapement_index_weir`, with `cv_escapement_index_weir`, and each adds a
+        parameter such as `q_weir`. The age samples go in columns such as `age_4`
         and `age_5`, as counts, or as shares with a `sample_size`. Any value, or a whole
         year, may be missing. A harvest of 0 is a closure.""",
     )
@@ -350,8 +380,8 @@ class SalmonOptions(Options):
     )
     escapement_cv: float | None = option(
         None,
-        """The CV of any escapement that has none in the table, from 0 to 3. By default
-        it is the largest in the table, or else 0.1, with a caution.""",
+        """The CV of any count of escapement that has none in the table, from 0 to 3.
+        By default it is the largest of its series, or else 0.1, with a caution.""",
         between=(0, 3),
     )
     harvest_cv: float | None = option(
@@ -366,7 +396,15 @@ class SalmonOptions(Options):
         need it. Counts are scaled to it, as an effective sample size.""",
     )
     priors: Mapping[str, float | Distribution] | None = option(
-        None, PRIORS_HELP + ' So `{"rho": 0}` gives independent errors.'
+        None, SPAWNER_PRIORS_HELP + ' `{"rho": 0}` gives independent errors.'
     )
+    productivity: str | None = option(
+        None,
+        f"""{PRODUCTIVITY_HELP} With either, the errors are independent unless "rho" has
+        a prior. By default it is constant, with AR(1) errors.""",
+        choices=["constant", "mean_reverting", "random_walk"],
+    )
+    covariates: Sequence[str] | str = _covariates()
+    benchmarks: Sequence[str] | None = _benchmarks()
     expectation: str = _expectation()
     nonpositive: str = _nonpositive()

@@ -38,11 +38,23 @@ from srbayes.plot.style import (
 # %% auto #0
 __all__ = ['QUADRANTS', 'trajectory', 'surplus', 'kobe']
 
-# %% ../../nbs/api/plot/status.ipynb #6bb719a7
+# %% ../../nbs/api/plot/status.ipynb #9dc42a25
 def _model_of(result: Result | Average) -> StockModel:
     """The model of `result`, or of its heaviest member."""
     heaviest, *_ = members(result).values()
     return require_stock_model(heaviest)
+
+
+def _draw_recorded(ax: Axes, recorded: pd.DataFrame) -> None:
+    """Draw any observations of a trajectory, with any intervals."""
+    if recorded["value"].isna().all():
+        return
+    years = recorded.index
+    label = Message("plot.recorded")
+    ax.plot(years, recorded["value"], "o", color="black", markersize=3, label=label)
+    if "lower" in recorded:
+        ends = recorded["lower"], recorded["upper"]
+        ax.vlines(years, *ends, color="black", linewidth=0.6, alpha=0.4)
 
 
 def _draw_reference_points(ax: Axes, result: Result | Average, name: str) -> None:
@@ -67,7 +79,8 @@ def trajectory(
         Any name that `result.trajectory` takes, such as "depletion" or "u_over_u_msy".
         By default "biomass" for a production model, and "recruits" for a recruitment
         model. "depletion" also shows any priors on it. With error in the catches,
-        "catch" shows the estimated catch beside the recorded one.
+        "catch" shows the estimated catch beside the recorded one. So do a salmon run's
+        counts and age samples, as "escapement_index_weir" and "run_share_age_4".
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default, those of a new figure.
 
@@ -91,6 +104,8 @@ def trajectory(
     years = model.years_of(name)
     is_own = np.array_equal(years, model.years)
     year_label = model.presentation.year_label if is_own else Message("labels.year")
+    if name in ("alpha", "productivity"):
+        year_label = Message("labels.brood_year")
     ax = year_axes(ax, result, year_label, model.label(name))
     if name.startswith("p_"):  # a chance is its own mean, and has no interval
         paths = paths.mean(axis=0, keepdims=True)
@@ -104,12 +119,13 @@ def trajectory(
         ax.vlines(list(priors), lower, upper, color=ORANGE)
         label = Message("plot.depletion_prior")
         ax.plot(list(priors), median, "D", color=ORANGE, markersize=5, label=label)
-    recorded = model.catches() if name == "catch" else None
-    if name == model.presentation.stock and name in model.data:
-        recorded = model.data.set_index("year")[name].reindex(years).to_numpy()
+    recorded = model.recorded(name)
     if recorded is not None:
-        label = Message("plot.recorded")
-        ax.plot(years, recorded, "o", color="black", markersize=3, label=label)
+        _draw_recorded(ax, recorded.reindex(years))
+    if name == "productivity":
+        level = "alpha_long_run" if "alpha_long_run" in result else "alpha"
+        median = np.median(pooled(result, partial(quantity_values, name=level)))
+        ax.axhline(median, label=Message("plot.long_run"), **REFERENCE_LINE)
     if "_over_" in name:
         ax.axhline(1, label=Message("plot.msy_level"), **REFERENCE_LINE)
     if model.life is not None:
@@ -117,7 +133,10 @@ def trajectory(
     ax.set_ylim(bottom=None if (paths < 0).any() else 0)
     if name.startswith("p_"):
         return ax
-    return add_legend(ax) if model.life is None else add_legend_above(ax)
+    is_crowded = model.life is not None or (
+        recorded is not None and "lower" in recorded
+    )
+    return add_legend_above(ax) if is_crowded else add_legend(ax)
 
 # %% ../../nbs/api/plot/status.ipynb #2683322a
 def _histories(result: Result | Average, *names: str) -> list[FloatArray]:

@@ -24,7 +24,7 @@ from ..messages import Message
 __all__ = ['PAGE', 'STOCKS', 'CHECKPOINT', 'TABLES', 'FIGURES', 'RESULTS', 'RECORD', 'SCRATCH', 'LOCK', 'ESTIMATED', 'csv_bytes',
            'earlier_outputs', 'check_folder', 'made_folder', 'write_results', 'write_stocks']
 
-# %% ../../nbs/api/reporting/write.ipynb #56214a1d
+# %% ../../nbs/api/reporting/write.ipynb #a56a8b76
 PAGE = "report.html"
 STOCKS = "stocks.csv"
 CHECKPOINT = "stocks.progress.jsonl"
@@ -38,7 +38,7 @@ TABLES = (
 FIGURES = (
     *("kobe", "yield", "advice", "catch", "fit", "biomass", "harvest", "surplus"),
     *("runs", "priors", "residuals", "one_step", "retrospective", "hindcast"),
-    *("status", "yield_curve", "productivity", "covariates"),
+    *("status", "yield_curve", "productivity", "covariates", "counts", "ages"),
     *("risk_catch", "risk_rate", "risk_f"),
 )
 RESULTS = (PAGE, STOCKS, *TABLES, *(f"{name}.png" for name in FIGURES))

@@ -127,7 +127,7 @@ def unfinished_broods(table: Table) -> BoolArray:
         ~(has_begun & goes_on).all(axis=1) & has_ages & (not _is_biomass(table))
     )
 
-# %% ../../nbs/api/tables/broods.ipynb #d25b5b32
+# %% ../../nbs/api/tables/broods.ipynb #b44c31fe
 def run_column(table: Table) -> Hashable | None:
     """The column of the total run, which the user may have named as the recruits."""
     if "spawners" not in table.roles:
@@ -148,7 +148,8 @@ def run_column(table: Table) -> Hashable | None:
 
 def is_run_table(table: Table) -> bool:
     """Whether the headers show that a table with no recruits is by year of return."""
-    if missing_roles(table, ["spawners"]) or _cannot_be_runs(table):
+    is_counted = table.of_kind("escapement") or not missing_roles(table, ["spawners"])
+    if not is_counted or _cannot_be_runs(table):
         return False
     if run_column(table) is not None or _is_by_return(table):
         return True

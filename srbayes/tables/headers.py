@@ -12,11 +12,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 # %% auto #0
-__all__ = ['SYNONYMS', 'CATCH_ERRORS', 'UNUSED', 'KNOWN_KEYS', 'NEVER_DATA', 'words_of', 'key_of', 'kind_of', 'suffix_of',
-           'is_aside', 'is_role', 'plain_words', 'Meaning', 'meaning_of', 'meaning_among', 'is_bound', 'AgeSet',
-           'age_sets', 'age_headers']
+__all__ = ['SYNONYMS', 'CATCH_ERRORS', 'RELATIVE_COUNT', 'UNUSED', 'KNOWN_KEYS', 'NEVER_DATA', 'words_of', 'key_of', 'kind_of',
+           'suffix_of', 'is_aside', 'is_role', 'plain_words', 'Meaning', 'meaning_of', 'meaning_among', 'is_bound',
+           'AgeSet', 'age_sets', 'age_headers']
 
-# %% ../../nbs/api/tables/headers.ipynb #0422cae5
+# %% ../../nbs/api/tables/headers.ipynb #dec0d36e
 SYNONYMS = {
     "year": """year years yr brood_year brood_yr year_class fishing_year año años anio
         année années timeC""",
@@ -38,6 +38,7 @@ SYNONYMS = {
     "stock_id": "stock_id",
 }
 CATCH_ERRORS = ("cv_catch", "se_catch")
+RELATIVE_COUNT = "escapement_index_"  # starts the role of a relative count of salmon
 UNUSED = "unused_"  # starts the header of a column that is to be left out
 
 # %% ../../nbs/api/tables/headers.ipynb #e98a38ed
@@ -58,7 +59,7 @@ _ROLE_BY_KEY = {
 }
 KNOWN_KEYS = frozenset(_ROLE_BY_KEY)
 
-# %% ../../nbs/api/tables/headers.ipynb #5a399061
+# %% ../../nbs/api/tables/headers.ipynb #dfa5b793
 def kind_of(role: Hashable) -> str:
     """The first word of a role, such as "se" for "se_trawl"."""
     return str(role).partition("_")[0]
@@ -76,7 +77,8 @@ def is_aside(name: Hashable) -> bool:
 
 def is_role(name: object) -> bool:
     """Whether the models give this name to a column."""
-    about_an_index = re.fullmatch(r"(index|se|cv|timing)(_[^\W_]+)*", str(name))
+    pattern = rf"(index|se|cv|timing|{RELATIVE_COUNT}[^\W_]+)(_[^\W_]+)*"
+    about_an_index = re.fullmatch(pattern, str(name))
     return name in SYNONYMS or bool(about_an_index)
 
 # %% ../../nbs/api/tables/headers.ipynb #890eb8cd
@@ -110,7 +112,7 @@ def _words_and_unit(header: str) -> tuple[list[str], str]:
     units = [text.strip() for text in brackets if not text.startswith("column ")]
     return outside, next(iter(units), "")
 
-# %% ../../nbs/api/tables/headers.ipynb #ff5155ae
+# %% ../../nbs/api/tables/headers.ipynb #f4a51baf
 _UNIT_IN_WORDS = re.compile(
     r"""
     (?P<link> _in | _en | _em )?
@@ -145,6 +147,9 @@ def _role_and_unit(words: list[str]) -> tuple[str | None, str]:
     # After an index, a last word alone is its name: cpue_kg becomes index_kg.
     if role not in (None, "index", "year") or (role and ending and ending["link"]):
         return role, unit
+    if text.lower().startswith(RELATIVE_COUNT):
+        is_whole = not any(map(_QUALIFIER.fullmatch, words[3:]))
+        return RELATIVE_COUNT + "_".join(words[2:]) if is_whole else None, ""
     named = _NAMED_INDEX.fullmatch(text)
     if named and not any(map(_QUALIFIER.fullmatch, words)):
         return f"index_{next(filter(None, named.groups()))}", unit

@@ -186,7 +186,7 @@ def _with_numbers(table: Table, notation: Notation) -> Table:
     }
     return replace(table, frame=pd.DataFrame(arrays, frame.index)).remarking(remarks)
 
-# %% ../../nbs/api/tables/standard.ipynb #4891a712
+# %% ../../nbs/api/tables/standard.ipynb #baf9078f
 MAX_LAG = 50  # years from spawning to recruitment; a generous limit
 
 
@@ -209,7 +209,8 @@ def _described(table: Table) -> Table:
         size = constant_under(frame, "stocksizedescription")
         if size and not is_spawning_stock(size):
             notes.append(as_note("tables.not_spawners", description=str(size)))
-    for name in table.of_kind("catch", "index", "effort", "spawners", "recruits"):
+    series = "catch", "index", "effort", "spawners", "recruits", "escapement"
+    for name in table.of_kind(*series):
         values = table.numbers(name)
         is_code = np.isin(values, (999, 9999, 99999, 999999))
         others = values[~is_code & (values > 0)]
