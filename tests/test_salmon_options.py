@@ -140,6 +140,27 @@ def test_a_peel_loses_a_count_that_began_later_with_its_prior():
     assert "q_weir" not in model.peel(2023).priors
 
 
+def test_a_hindcast_does_not_depend_on_the_rough_scale_of_a_count():
+    """The air survey has no year in common with the others, so its rough q is wrong."""
+    is_late = RUNS["year"] > 2012
+    table = RUNS.assign(
+        spawners=RUNS["spawners"].mask(is_late),
+        escapement_index_air=0.3 * RUNS["spawners"].where(is_late),
+    )
+    model = sb.SalmonRun(table, escapement_cv=0.05)
+    known = model.replace(priors={"q_air": 0.3})
+    assert_allclose(known.observed(), sb.SalmonRun(RUNS).observed())
+    peeled = known.peel(2024)
+    posterior = peeled.sample(200, max_iterations=200, seed=1)
+    ratios = [
+        each.predict_ahead(peeled, posterior.values, posterior.states, 2024)["run"]
+        / each.observed().loc[2024, "run"]
+        for each in (model, known)
+    ]
+    assert not np.allclose(model.observed(), known.observed(), rtol=0.1)
+    assert_allclose(*ratios)
+
+
 def test_a_brood_table_says_that_it_leaves_relative_counts_out():
     model = sb.Recruitment(sb.brood_table(TWO_COUNTS))
     assert WEIR in " ".join(model.source.notes)
@@ -277,6 +298,15 @@ def test_every_model_says_when_recent_productivity_is_low(options, words):
     assert "broods of 1993 to 1999" in caution and words in caution
     level = "alpha_long_run" if "alpha_long_run" in posterior else "alpha"
     long_run = sb.ricker_points(np.median(posterior[level]), 1)
+    if "alpha_current" in posterior or level == "alpha_long_run":
+        names = (
+            ["s_msy_current", "s_msy"]
+            if level == "alpha"
+            else ["s_msy", "s_msy_long_run"]
+        )
+        now, usual = (np.median(posterior[name]) for name in names)
+        assert_allclose(caution.values["ratios"]["s_msy"], now / usual, rtol=0.03)
+        return
     spawners, recruits = table.loc[43:, ["spawners", "recruits"]].to_numpy().T
     adjusted = recruits / spawners * np.exp(np.median(posterior["beta"]) * spawners)
     recent = sb.ricker_points(stats.gmean(adjusted), 1)
@@ -365,6 +395,7 @@ def test_benchmarks_and_limits_can_be_shares_of_s_max():
     [
         ({"benchmarks": "0.2 s_max"}, "a lower and an upper level"),
         ({"benchmarks": ["0.4 s_max", "0.2 s_max"]}, "must be the lower"),
+        ({"benchmarks": ["s_msy", "s_gen"]}, "must be the lower"),
         ({"benchmarks": ["s_gen", "smax"]}, "benchmarks is 'smax'"),
         ({"benchmarks": ["s_gen", "b_lim"]}, "has no B_lim"),
         ({"benchmarks": ["s_gen", "s_max"], "curve": "beverton_holt"}, "has no S_max"),
@@ -374,6 +405,19 @@ def test_benchmarks_and_limits_can_be_shares_of_s_max():
 def test_impossible_benchmarks_are_refused_before_sampling(options, message):
     with pytest.raises(sb.InputError, match=message):
         sb.Recruitment(brood_table(range(1980, 2000)), **SALMON | options)
+
+
+def test_status_names_the_years_of_a_generation_that_have_no_count():
+    table = awaiting(brood_table(range(1960, 2000)), 4).drop([37, 38])
+    status = describe_status(sb.Recruitment(table, **SOCKEYE).sample(200, seed=1))
+    assert "generation of 1996 to 1999 (not counted in 1997, 1998)" in status
+
+
+def test_models_with_different_benchmarks_are_not_averaged():
+    model = sb.Recruitment(brood_table(range(1980, 2000)), **SALMON)
+    models = {"usual": model, "other": model.replace(benchmarks=["s_gen", "s_msy"])}
+    with pytest.raises(sb.InputError, match="differ in benchmarks"):
+        sb.average({name: each.fit() for name, each in models.items()})
 
 
 def test_one_good_year_does_not_make_a_failing_stock_green():
@@ -403,7 +447,9 @@ def test_the_command_reports_every_option_and_its_script_repeats_it(
     page = (tmp_path / "out/report.html").read_text("utf-8")
     for name in "counts", "ages", "productivity", "covariates":
         assert f"figure-{name}" in page
-    assert "at least 0.4 S<sub>max</sub>" in page and "Last brood: Spawners at MSY" in page
+    assert (
+        "at least 0.4 S<sub>max</sub>" in page and "Last brood: Spawners at MSY" in page
+    )
     repeated = {}
     exec(
         html.unescape(re.search(r"<code>(.*)</code></pre>", page, re.DOTALL)[1]),

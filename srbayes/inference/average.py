@@ -46,7 +46,7 @@ from ..messages import Caution, Message
 __all__ = ['CONVENTIONS', 'Weights', 'shared_quantities', 'Average', 'apportion', 'average', 'members', 'pooled',
            'pooled_quantities', 'pooled_trajectory']
 
-# %% ../../nbs/api/inference/average.ipynb #da1ac37e
+# %% ../../nbs/api/inference/average.ipynb #a7ad0c09
 # The options that change what a reference point means, and not just its estimate.
 CONVENTIONS = (
     "expectation",
@@ -55,6 +55,7 @@ CONVENTIONS = (
     "recruitment_age",
     "life_history",
     "b_lim",
+    "benchmarks",
 )
 
 

@@ -24,9 +24,10 @@ if TYPE_CHECKING:
     from srbayes.models.spawner_model import SpawnerModel
 
 # %% auto #0
-__all__ = ['PERSISTENCE', 'SMALLEST_SD', 'FEWEST_VALUES', 'RECENT_BROODS', 'CLEARLY_BELOW', 'drift_parameter', 'drift_variance',
-           'drift_covariance', 'drift_basis', 'centred_covariates', 'effect_parameters', 'gap_cautions', 'points_at',
-           'drift_quantities', 'poor_broods', 'recent_productivity_cautions']
+__all__ = ['PERSISTENCE', 'SMALLEST_SD', 'FEWEST_VALUES', 'RECENT_BROODS', 'CLEARLY_BELOW', 'NEARLY_LEVEL', 'drift_parameter',
+           'drift_variance', 'drift_covariance', 'drift_basis', 'centred_covariates', 'effect_parameters',
+           'gap_cautions', 'points_at', 'without_drift', 'drift_quantities', 'poor_broods',
+           'recent_productivity_cautions']
 
 # %% ../../nbs/api/models/productivity.ipynb #8839e395
 PERSISTENCE = {"mean_reverting": 0.9, "random_walk": 1.0}
@@ -115,7 +116,7 @@ def gap_cautions(covariates: pd.DataFrame) -> list[Caution]:
             cautions.append(Caution("recruitment.covariate_gap", Severity.NOTE, **told))
     return cautions
 
-# %% ../../nbs/api/models/productivity.ipynb #e8ac3309
+# %% ../../nbs/api/models/productivity.ipynb #428cb114
 def points_at(
     model: SpawnerModel, values: Records, log_factor: FloatArray | float
 ) -> dict[str, FloatArray]:
@@ -127,6 +128,13 @@ def points_at(
     return {"alpha": scaled.alpha.copy(), **main}
 
 
+def without_drift(values: Records) -> Records:
+    """`values`, for a productivity that stays at one level."""
+    steady = values.copy()
+    steady.sigma_walk = 0
+    return steady
+
+
 def drift_quantities(
     model: SpawnerModel, values: Records, states: FloatArray
 ) -> dict[str, FloatArray]:
@@ -134,8 +142,7 @@ def drift_quantities(
     if not model.has_drift:
         return {}
     drift = model.drift(values, states)
-    steady = values.copy()
-    steady.sigma_walk = 0
+    steady = without_drift(values)
     if model.productivity == "random_walk":
         points = points_at(model, steady, drift.mean(axis=1))
         return {f"{name}_long_run": x for name, x in points.items()}
@@ -158,7 +165,10 @@ def poor_broods(log_productivity: FloatArray) -> int:
             scores[count] = departures[-count:].mean() / np.sqrt(1 / count - 1 / total)
     return min(scores, key=scores.__getitem__)
 
-# %% ../../nbs/api/models/productivity.ipynb #501cc472
+# %% ../../nbs/api/models/productivity.ipynb #ff73a9ad
+NEARLY_LEVEL = 0.9  # a share of the long-run productivity that needs no caution
+
+
 def recent_productivity_cautions(
     model: SpawnerModel, values: Records, states: FloatArray
 ) -> list[Caution]:
@@ -174,14 +184,16 @@ def recent_productivity_cautions(
     if count == 0:
         return []
 
-    is_walk = model.productivity == "random_walk"
-    to_long_run = model.drift(values, states).mean(axis=1) if is_walk else 0.0
+    drift = model.drift(values, states)
+    to_long_run = drift.mean(axis=1) if model.productivity == "random_walk" else 0.0
     to_recent = realised[:, -count:].mean(axis=1) - np.log(values.alpha)
+    if model.has_drift:
+        to_recent = drift[:, -1]
     share = np.exp(np.median(to_recent - to_long_run))
-    if share >= 1:
+    if share > NEARLY_LEVEL:
         return []
     long_run = points_at(model, values, to_long_run)
-    recent = points_at(model, values, to_recent)
+    recent = points_at(model, without_drift(values), to_recent)
     with np.errstate(all="ignore"):
         ratios = {x: np.median(recent[x]) / np.median(long_run[x]) for x in recent}
     caution = Caution(
@@ -191,6 +203,7 @@ def recent_productivity_cautions(
         ratios={name: x for name, x in ratios.items() if np.isfinite(x)},
         has_goal=model.is_salmon,
         productivity=model.productivity,
+        has_drift=model.has_drift,
         is_independent=model.has_independent_errors and model.life is None,
     )
     return [caution]

@@ -71,7 +71,7 @@ def spawner_measure(source: Source, on_arrival: float) -> str:
         return "numbers"
     return "biomass" if on_arrival > MOST_SPAWNERS_ON_ARRIVAL else "unknown"
 
-# %% ../../nbs/api/models/recruitment.ipynb #57d7f732
+# %% ../../nbs/api/models/recruitment.ipynb #05491bec
 USUAL_GENERATION = 4  # years, as in most sockeye and chum
 
 
@@ -95,11 +95,14 @@ def recruitment_status(
         chances = spawner_chances(spawners, draws, benchmarks, len(latest))
         most = model.pairs()["spawners"].max()
         qualifications = status_qualifications(draws["s_msy"], most, latest)
-    if model.recruitment_age is None and len(latest) > 1:
+    last = latest.index[-1]
+    years = np.arange(last, last - model.generation, -model.year_step)[::-1]
+    if model.recruitment_age is None and len(years) > 1:
         qualifications.append(Message("recruitment.age_assumed", age=model.generation))
     return Message(
         "recruitment.status",
-        years=latest.index.tolist(),
+        years=years.tolist(),
+        uncounted=np.setdiff1d(years, latest.index).tolist(),
         spawners=spawners,
         has_error="spawners_spread" in quantities,
         chances=chances,

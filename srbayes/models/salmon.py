@@ -82,7 +82,7 @@ from ..tables.source import table_error
 
 # %% auto #0
 __all__ = ['SCATTER', 'FEWEST_AGE_SAMPLES', 'FEWEST_BROODS', 'runs_of', 'rough_history', 'rough_parameters', 'run_trajectories',
-           'brood_trajectories', 'recorded_values', 'data_cautions', 'SalmonRun']
+           'brood_trajectories', 'recorded_values', 'observed_over_true', 'data_cautions', 'SalmonRun']
 
 # %% ../../nbs/api/models/salmon.ipynb #0a9b00d8
 def _stated_log_q(model: SalmonRun) -> FloatArray:
@@ -97,7 +97,7 @@ def _stated_log_q(model: SalmonRun) -> FloatArray:
         )
     return np.log(medians)
 
-# %% ../../nbs/api/models/salmon.ipynb #22e29d5d
+# %% ../../nbs/api/models/salmon.ipynb #2f691c67
 def runs_of(model: SalmonRun) -> Runs:
     """A model's checked table, as the equations have it."""
     ages, years, step = model.calendar
@@ -109,6 +109,10 @@ def runs_of(model: SalmonRun) -> Runs:
     cvs = rows[[f"cv_{name}" for name in series]].fillna(0).to_numpy()
     sds = np.sqrt(np.log1p(cvs.T**2))
     counts = counts_of(logs[:-1], sds[:-1], _stated_log_q(model))
+    stated = [model.options.priors.get(f"q_{name}") for name in model.count_names]
+    is_fixed = [isinstance(each, Number) for each in stated]
+    log_q = np.where(is_fixed, _stated_log_q(model), counts.rough_log_q)
+    counts = counts._replace(rough_log_q=log_q)
     if np.isnan(counts.rough_log_q).any():
         raise table_error(table, Message("salmon.no_scale", name=model.count_names[0]))
 
@@ -121,7 +125,7 @@ def runs_of(model: SalmonRun) -> Runs:
     covariates = centred_covariates(broods, model.covariates)
     return Runs(counts, logs[-1], sds[-1], samples, ages[0] // step, covariates, basis)
 
-# %% ../../nbs/api/models/salmon.ipynb #0662b4ff
+# %% ../../nbs/api/models/salmon.ipynb #d8807965
 SCATTER = 0.5  # the log-sd of a starting value about its guess
 
 
@@ -147,8 +151,8 @@ def rough_history(runs: Runs, rng: np.random.Generator) -> History:
     log_shares = special.log_softmax(np.log(runs.samples + 2 * schedule), axis=1)
     seen, _ = cells_of_runs(years, ages)
     log_fish.flat[seen] = log_runs[:, None] + log_shares
-    drift_state = SCATTER * rng.standard_normal(runs.drift_basis.shape[1:])
-    return History(log_spawners, log_catch, log_fish, drift_state)
+    components = SCATTER * rng.standard_normal(runs.drift_basis.shape[1:])
+    return History(log_spawners, log_catch, log_fish, components)
 
 # %% ../../nbs/api/models/salmon.ipynb #78b7c253
 def rough_parameters(
@@ -242,6 +246,20 @@ def recorded_values(model: SalmonRun, name: str) -> pd.DataFrame | None:
         {"lower": count / factor, "value": count, "upper": count * factor}
     )
 
+# %% ../../nbs/api/models/salmon.ipynb #36aba0e6
+def observed_over_true(
+    model: SalmonRun, peeled: SalmonRun, values: Records, year: int
+) -> FloatArray:
+    """The observed run of `year`, over that which each draw of `peeled` would infer."""
+    counts = model.runs.counts
+    log_q = np.tile(counts.rough_log_q, (len(values), 1))
+    kept = [model.count_names.index(name) for name in peeled.count_names]
+    log_q[:, kept] = np.log(peeled.runs.groups(values).q)
+    (row,) = np.flatnonzero(model.years == year)
+    catch = model.catches()[row]
+    inferred = np.exp(counts.combined(log_q)[:, row]) + catch
+    return np.asarray((model.counts[year] + catch) / inferred)
+
 # %% ../../nbs/api/models/salmon.ipynb #3321182a
 FEWEST_AGE_SAMPLES = 5  # with fewer, the priors say how much broods differ
 
@@ -263,7 +281,7 @@ def data_cautions(
     is_stated = [f"q_{name}" in model.options.priors for name in model.count_names]
     return cautions + count_cautions(runs.counts, model.count_names, log_q, is_stated)
 
-# %% ../../nbs/api/models/salmon.ipynb #37965d7d
+# %% ../../nbs/api/models/salmon.ipynb #a699b720
 FEWEST_BROODS = 5  # as for any stock-recruitment curve
 
 
@@ -422,13 +440,12 @@ class SalmonRun(SpawnerModel):
         self, count: int, rng: np.random.Generator
     ) -> tuple[Records, FloatArray]:
         """Values and states for `count` chains, scattered about a rough guess."""
-        runs = self.runs
-        log_q = runs.counts.rough_log_q
-        states = [
-            states_of(rough_history(runs, rng), runs, log_q, rng) for _ in range(count)
-        ]
         columns = rough_parameters(self, count, rng)
         values = self.values_from([columns[name] for name in self.priors])
+        states = [
+            states_of(rough_history(self.runs, rng), self.density, draw, rng)
+            for draw in values[:, None]
+        ]
         return values, np.array(states)
 
     def negative_log_likelihood(self, values: Records) -> NoReturn:
@@ -467,9 +484,8 @@ class SalmonRun(SpawnerModel):
         """The model on new data with the real gaps, and the true states."""
         true = simulate_history(values, self.runs, rng)
         (log_q,) = np.log(self.runs.groups(values).q)
-        runs = simulate_runs(true, self.runs, log_q, rng)
-        states = states_of(true, runs, log_q, rng)
-        return self.with_density(salmon_density(runs)), states[None]
+        density = salmon_density(simulate_runs(true, self.runs, log_q, rng))
+        return self.with_density(density), states_of(true, density, values, rng)[None]
 
     # What follows from the parameters
 
@@ -490,7 +506,10 @@ class SalmonRun(SpawnerModel):
 
     def drift(self, values: Records, states: FloatArray) -> FloatArray:
         """The drift in log productivity, by (draw, brood year)."""
-        return self.runs.drift(values, states)
+        if not self.has_drift:
+            return np.zeros((len(values), len(self.brood_years)))
+        drift: FloatArray = self.density.evaluate(values, states, "drift")[0]
+        return drift
 
     def residual_paths(self, values: Records, states: FloatArray) -> FloatArray:
         """The process errors, by (draw, brood year)."""
@@ -616,7 +635,7 @@ class SalmonRun(SpawnerModel):
         runs = np.empty((rows, len(values)))
         for t in range(rows):
             runs[t] = population.available(t, runs[:t], values.harvest_mean * runs[:t])
-        return {"run": runs[-1]}
+        return {"run": runs[-1] * observed_over_true(self, peeled, values, year)}
 
     # Words
 

@@ -37,8 +37,13 @@ LAYOUT = Layout(
         "log_recruits": ["brood", "early"],
         "log_share": ["age", "younger"],
         "shapes": ["age"],
-        "change": ["parent"],
         "effects": ["covariate"],
+        "departure": ["parent"],
+        "projection": ["component"],
+        "precision": ["component"],
+        "components": ["component"],
+        "scaled": ["component"],
+        "drift": ["parent"],
         "residual": ["later", "parent"],
     },
     input_count=7,
@@ -59,6 +64,7 @@ LAYOUT = Layout(
         "relative_weight",
         "sampled",
         "spawners_scale",
+        "wave_variance",
     ],
     indices=[
         "anomaly_covariate",
@@ -200,55 +206,66 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
     d_log_share = slopes[starts[27] : starts[28]]
     shapes = work[starts[28] : starts[29]]
     d_shapes = slopes[starts[28] : starts[29]]
-    change = work[starts[29] : starts[30]]
-    d_change = slopes[starts[29] : starts[30]]
-    effects = work[starts[30] : starts[31]]
-    d_effects = slopes[starts[30] : starts[31]]
-    residual = work[starts[31] : starts[32]]
-    d_residual = slopes[starts[31] : starts[32]]
-    absolute_precision = numbers[starts[33] : starts[34]]
-    absolute_weight = numbers[starts[34] : starts[35]]
-    catch_offset = numbers[starts[35] : starts[36]]
-    catch_scale = numbers[starts[36] : starts[37]]
-    covariates = numbers[starts[37] : starts[38]]
-    drift_basis = numbers[starts[38] : starts[39]]
-    has_catch = numbers[starts[39] : starts[40]]
-    has_spawners = numbers[starts[40] : starts[41]]
-    is_open = numbers[starts[41] : starts[42]]
-    knee = numbers[starts[42] : starts[43]]
-    log_absolute = numbers[starts[43] : starts[44]]
-    log_relative = numbers[starts[44] : starts[45]]
-    relative_precision = numbers[starts[45] : starts[46]]
-    relative_weight = numbers[starts[46] : starts[47]]
-    sampled = numbers[starts[47] : starts[48]]
-    spawners_scale = numbers[starts[48] : starts[49]]
-    anomaly_covariate = indices[starts[50] : starts[51]]
-    anomaly_parent = indices[starts[51] : starts[52]]
-    cell_age = indices[starts[52] : starts[53]]
-    cell_brood = indices[starts[53] : starts[54]]
-    earlier_age = indices[starts[54] : starts[55]]
-    fished_year = indices[starts[55] : starts[56]]
-    later_age = indices[starts[56] : starts[57]]
-    offspring = indices[starts[57] : starts[58]]
-    rarer_seen = indices[starts[58] : starts[59]]
-    relative_series = indices[starts[59] : starts[60]]
-    relative_year = indices[starts[60] : starts[61]]
-    seen_cell = indices[starts[61] : starts[62]]
-    seen_year = indices[starts[62] : starts[63]]
-    unseen_cell = indices[starts[63] : starts[64]]
-    unseen_state = indices[starts[64] : starts[65]]
-    wave_component = indices[starts[65] : starts[66]]
-    wave_parent = indices[starts[66] : starts[67]]
+    effects = work[starts[29] : starts[30]]
+    d_effects = slopes[starts[29] : starts[30]]
+    departure = work[starts[30] : starts[31]]
+    d_departure = slopes[starts[30] : starts[31]]
+    projection = work[starts[31] : starts[32]]
+    d_projection = slopes[starts[31] : starts[32]]
+    precision = work[starts[32] : starts[33]]
+    d_precision = slopes[starts[32] : starts[33]]
+    components = work[starts[33] : starts[34]]
+    d_components = slopes[starts[33] : starts[34]]
+    scaled = work[starts[34] : starts[35]]
+    d_scaled = slopes[starts[34] : starts[35]]
+    drift = work[starts[35] : starts[36]]
+    d_drift = slopes[starts[35] : starts[36]]
+    residual = work[starts[36] : starts[37]]
+    d_residual = slopes[starts[36] : starts[37]]
+    absolute_precision = numbers[starts[38] : starts[39]]
+    absolute_weight = numbers[starts[39] : starts[40]]
+    catch_offset = numbers[starts[40] : starts[41]]
+    catch_scale = numbers[starts[41] : starts[42]]
+    covariates = numbers[starts[42] : starts[43]]
+    drift_basis = numbers[starts[43] : starts[44]]
+    has_catch = numbers[starts[44] : starts[45]]
+    has_spawners = numbers[starts[45] : starts[46]]
+    is_open = numbers[starts[46] : starts[47]]
+    knee = numbers[starts[47] : starts[48]]
+    log_absolute = numbers[starts[48] : starts[49]]
+    log_relative = numbers[starts[49] : starts[50]]
+    relative_precision = numbers[starts[50] : starts[51]]
+    relative_weight = numbers[starts[51] : starts[52]]
+    sampled = numbers[starts[52] : starts[53]]
+    spawners_scale = numbers[starts[53] : starts[54]]
+    wave_variance = numbers[starts[54] : starts[55]]
+    anomaly_covariate = indices[starts[56] : starts[57]]
+    anomaly_parent = indices[starts[57] : starts[58]]
+    cell_age = indices[starts[58] : starts[59]]
+    cell_brood = indices[starts[59] : starts[60]]
+    earlier_age = indices[starts[60] : starts[61]]
+    fished_year = indices[starts[61] : starts[62]]
+    later_age = indices[starts[62] : starts[63]]
+    offspring = indices[starts[63] : starts[64]]
+    rarer_seen = indices[starts[64] : starts[65]]
+    relative_series = indices[starts[65] : starts[66]]
+    relative_year = indices[starts[66] : starts[67]]
+    seen_cell = indices[starts[67] : starts[68]]
+    seen_year = indices[starts[68] : starts[69]]
+    unseen_cell = indices[starts[69] : starts[70]]
+    unseen_state = indices[starts[70] : starts[71]]
+    wave_component = indices[starts[71] : starts[72]]
+    wave_parent = indices[starts[72] : starts[73]]
     total = 0.0
     caught = 0.0
     escaped = 0.0
     log_beta = 0.0
     log_dirichlet = 0.0
+    log_alpha = 0.0
+    ricker_beta = 0.0
     log_early = 0.0
     early_log_sd = 0.0
     early_precision = 0.0
-    log_alpha = 0.0
-    ricker_beta = 0.0
     first_log_sd = 0.0
     first_precision = 0.0
     later_log_sd = 0.0
@@ -351,18 +368,39 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
         total += (log_fish[cell] - log_recruits[cell_brood[cell]]) * shapes[
             cell_age[cell]
         ]
-    for component in range(component_count):
-        total += -1 / 2 * drift_state[component] ** 2
-    for wave in range(wave_count):
-        change[wave_parent[wave]] += (
-            sigma_walk * drift_basis[wave] * drift_state[wave_component[wave]]
-        )
     for covariate in range(covariate_count):
         effects[covariate] = effect[covariate]
     for anomaly in range(anomaly_count):
-        change[anomaly_parent[anomaly]] += (
-            covariates[anomaly] * effects[anomaly_covariate[anomaly]]
+        departure[anomaly_parent[anomaly]] += (
+            -covariates[anomaly] * effects[anomaly_covariate[anomaly]]
         )
+    log_alpha = math.log(alpha)
+    ricker_beta = beta + has_s_max / s_max
+    for parent in range(parent_count):
+        departure[parent] += (
+            -log_alpha
+            + ricker_beta * spawners[parent]
+            + log_recruits[offspring[parent]]
+            - log_spawners[parent]
+        )
+    for wave in range(wave_count):
+        projection[wave_component[wave]] += (
+            departure[wave_parent[wave]] * drift_basis[wave]
+        )
+    for component in range(component_count):
+        precision[component] = 1 + sigma_walk**2 * wave_variance[component] / sigma**2
+    for component in range(component_count):
+        components[component] = drift_state[component] / math.sqrt(
+            precision[component]
+        ) + sigma_walk * projection[component] / (sigma**2 * precision[component])
+    for component in range(component_count):
+        total += (
+            -1 / 2 * math.log(precision[component]) - 1 / 2 * components[component] ** 2
+        )
+    for component in range(component_count):
+        scaled[component] = sigma_walk * components[component]
+    for wave in range(wave_count):
+        drift[wave_parent[wave]] += drift_basis[wave] * scaled[wave_component[wave]]
     log_early = math.log(early_recruits)
     early_log_sd = math.log(early_sigma)
     early_precision = early_sigma ** (-2)
@@ -371,16 +409,8 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
             -early_log_sd
             - 1 / 2 * early_precision * (-log_early + log_recruits[early]) ** 2
         )
-    log_alpha = math.log(alpha)
-    ricker_beta = beta + has_s_max / s_max
     for parent in range(parent_count):
-        residual[parent] = (
-            -log_alpha
-            + ricker_beta * spawners[parent]
-            - change[parent]
-            + log_recruits[offspring[parent]]
-            - log_spawners[parent]
-        )
+        residual[parent] = departure[parent] - drift[parent]
     first_log_sd = math.log(sigma / math.sqrt(1 - rho**2))
     first_precision = (1 - rho**2) / sigma**2
     total += -first_log_sd - 1 / 2 * first_precision * residual[0] ** 2
@@ -412,11 +442,11 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
     d_escaped = 0.0
     d_log_beta = 0.0
     d_log_dirichlet = 0.0
+    d_log_alpha = 0.0
+    d_ricker_beta = 0.0
     d_log_early = 0.0
     d_early_log_sd = 0.0
     d_early_precision = 0.0
-    d_log_alpha = 0.0
-    d_ricker_beta = 0.0
     d_first_log_sd = 0.0
     d_first_precision = 0.0
     d_later_log_sd = 0.0
@@ -450,16 +480,8 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
     d_rho += (rho / (1 - rho**2)) * d_first_log_sd
     d_sigma += (1 / sigma) * d_first_log_sd
     for parent in range(parent_count):
-        d_change[parent] += (-1) * d_residual[parent]
-        d_log_alpha += (-1) * d_residual[parent]
-        d_log_recruits[offspring[parent]] += (1) * d_residual[parent]
-        d_log_spawners[parent] += (-1) * d_residual[parent]
-        d_ricker_beta += (spawners[parent]) * d_residual[parent]
-        d_spawners[parent] += (ricker_beta) * d_residual[parent]
-    d_beta += (1) * d_ricker_beta
-    d_has_s_max += (1 / s_max) * d_ricker_beta
-    d_s_max += (-has_s_max / s_max**2) * d_ricker_beta
-    d_alpha += (1 / alpha) * d_log_alpha
+        d_departure[parent] += (1) * d_residual[parent]
+        d_drift[parent] += (-1) * d_residual[parent]
     for early in range(early_count):
         d_early_log_sd += -1
         d_early_precision += -1 / 2 * (-log_early + log_recruits[early]) ** 2
@@ -472,21 +494,62 @@ def log_density(work: FloatArray, slopes: FloatArray, arrays: Arrays) -> Any:
     d_early_sigma += (-2 / early_sigma**3) * d_early_precision
     d_early_sigma += (1 / early_sigma) * d_early_log_sd
     d_early_recruits += (1 / early_recruits) * d_log_early
-    for anomaly in range(anomaly_count):
-        d_effects[anomaly_covariate[anomaly]] += (
-            (covariates[anomaly]) * d_change[anomaly_parent[anomaly]]
+    for wave in range(wave_count):
+        d_scaled[wave_component[wave]] += (
+            (drift_basis[wave]) * d_drift[wave_parent[wave]]
         )
+    for component in range(component_count):
+        d_components[component] += (sigma_walk) * d_scaled[component]
+        d_sigma_walk += (components[component]) * d_scaled[component]
+    for component in range(component_count):
+        d_components[component] += -components[component]
+        d_precision[component] += -(1 / 2) / precision[component]
+    for component in range(component_count):
+        d_drift_state[component] += (
+            1 / math.sqrt(precision[component])
+        ) * d_components[component]
+        d_precision[component] += (
+            -1 / 2 * drift_state[component] / precision[component] ** (3 / 2)
+            - sigma_walk
+            * projection[component]
+            / (sigma**2 * precision[component] ** 2)
+        ) * d_components[component]
+        d_projection[component] += (
+            sigma_walk / (sigma**2 * precision[component])
+        ) * d_components[component]
+        d_sigma += (
+            -2 * sigma_walk * projection[component] / (sigma**3 * precision[component])
+        ) * d_components[component]
+        d_sigma_walk += (
+            projection[component] / (sigma**2 * precision[component])
+        ) * d_components[component]
+    for component in range(component_count):
+        d_sigma += (
+            -2 * sigma_walk**2 * wave_variance[component] / sigma**3
+        ) * d_precision[component]
+        d_sigma_walk += (
+            2 * sigma_walk * wave_variance[component] / sigma**2
+        ) * d_precision[component]
+    for wave in range(wave_count):
+        d_departure[wave_parent[wave]] += (
+            (drift_basis[wave]) * d_projection[wave_component[wave]]
+        )
+    for parent in range(parent_count):
+        d_log_alpha += (-1) * d_departure[parent]
+        d_log_recruits[offspring[parent]] += (1) * d_departure[parent]
+        d_log_spawners[parent] += (-1) * d_departure[parent]
+        d_ricker_beta += (spawners[parent]) * d_departure[parent]
+        d_spawners[parent] += (ricker_beta) * d_departure[parent]
+    d_beta += (1) * d_ricker_beta
+    d_has_s_max += (1 / s_max) * d_ricker_beta
+    d_s_max += (-has_s_max / s_max**2) * d_ricker_beta
+    d_alpha += (1 / alpha) * d_log_alpha
+    for anomaly in range(anomaly_count):
+        d_effects[anomaly_covariate[anomaly]] += (-covariates[anomaly]) * d_departure[
+            anomaly_parent[anomaly]
+        ]
     for covariate in range(covariate_count):
         d_effect[covariate] += (1) * d_effects[covariate]
-    for wave in range(wave_count):
-        d_drift_state[wave_component[wave]] += (
-            sigma_walk * drift_basis[wave]
-        ) * d_change[wave_parent[wave]]
-        d_sigma_walk += (
-            drift_basis[wave] * drift_state[wave_component[wave]]
-        ) * d_change[wave_parent[wave]]
-    for component in range(component_count):
-        d_drift_state[component] += -drift_state[component]
     for cell in range(cell_count):
         d_log_fish[cell] += shapes[cell_age[cell]]
         d_log_recruits[cell_brood[cell]] += -shapes[cell_age[cell]]

@@ -37,8 +37,8 @@ from .spawner_model import recruitment_log_sd
 
 # %% auto #0
 __all__ = ['p', 'a', 'each', 'PRIOR_FISH', 'SHARE', 'Parameters', 'Element', 'Groups', 'Runs', 'escapement_rules', 'count_rules',
-           'harvest_rules', 'stretch_rules', 'knees', 'age_rules', 'brood_rules', 'maturity_rules',
-           'productivity_rules', 'ricker_beta', 'recruitment_rules', 'equations', 'source', 'run_parameters',
+           'harvest_rules', 'stretch_rules', 'knees', 'age_rules', 'brood_rules', 'maturity_rules', 'ricker_beta',
+           'departure_rules', 'drift_rules', 'recruitment_rules', 'equations', 'source', 'run_parameters',
            'grouped_parameters', 'mean_maturity', 'cells_of_runs', 'state_scales', 'salmon_density', 'History',
            'history', 'states_of', 'log_dirichlet', 'simulate_history', 'simulate_runs']
 
@@ -74,7 +74,7 @@ class Groups(NamedTuple):
     q: FloatArray  # of each relative count
     effect: FloatArray  # of each covariate
 
-# %% ../../nbs/api/models/salmon_equations.ipynb #b26b20e7
+# %% ../../nbs/api/models/salmon_equations.ipynb #0ed4a416
 class Runs(NamedTuple):
     """The data, by year. A missing count is NaN, and the log of a closure is -inf."""
 
@@ -96,11 +96,6 @@ class Runs(NamedTuple):
         """The arrays of parameters in `values`."""
         ends = np.cumsum([self.samples.shape[1] - 1, len(self.counts.rough_log_q)])
         return Groups(*np.split(values.groups.number, ends, axis=1))
-
-    def drift(self, values: Records, states: FloatArray) -> FloatArray:
-        """The drift by (draw, brood). Its states are the last."""
-        own = states[:, states.shape[1] - self.drift_basis.shape[1] :]
-        return np.asarray(values.sigma_walk[:, None] * own @ self.drift_basis.T)
 
     @property
     def early_broods(self) -> int:
@@ -239,25 +234,50 @@ def maturity_rules() -> Iterator[Rule]:
     log_share = a.log_fish[cell] - a.log_recruits[a.cell_brood[cell]]
     yield term(a.shapes[a.cell_age[cell]] * log_share)
 
-# %% ../../nbs/api/models/salmon_equations.ipynb #377bb0d0
-def productivity_rules() -> Iterator[Rule]:
-    """What drift and covariates add to the log productivity of each brood."""
-    yield term(-(a.drift_state[each.component] ** 2) / 2)
-    i = each.wave
-    of_wave = a.drift_basis[i] * a.drift_state[a.wave_component[i]]
-    yield add(a.change[a.wave_parent[i]], p.sigma_walk * of_wave)
-
-    i = each.anomaly
-    yield let(a.effects[each.covariate], a.effect[each.covariate])
-    of_covariate = a.covariates[i] * a.effects[a.anomaly_covariate[i]]
-    yield add(a.change[a.anomaly_parent[i]], of_covariate)
-
-# %% ../../nbs/api/models/salmon_equations.ipynb #795fa2ad
+# %% ../../nbs/api/models/salmon_equations.ipynb #8882e36c
 def ricker_beta(p: Any) -> Any:
     """Beta, whether it or s_max is the parameter."""
     return p.beta + p.has_s_max / p.s_max
 
 
+def departure_rules() -> Iterator[Rule]:
+    """Each brood's log recruits, less those of its parents and its covariates."""
+    from sympy import log
+
+    i = each.anomaly
+    yield let(a.effects[each.covariate], a.effect[each.covariate])
+    of_covariate = a.covariates[i] * a.effects[a.anomaly_covariate[i]]
+    yield add(a.departure[a.anomaly_parent[i]], -of_covariate)
+
+    b = each.parent
+    yield let(p.log_alpha, log(p.alpha))
+    yield let(p.ricker_beta, ricker_beta(p))
+    log_c = log_density_dependence(RICKER, a.spawners[b], None, p.ricker_beta, None)
+    on_curve = p.log_alpha + a.log_spawners[b] + log_c
+    yield add(a.departure[b], a.log_recruits[a.offspring[b]] - on_curve)
+
+# %% ../../nbs/api/models/salmon_equations.ipynb #cd73fc4b
+def drift_rules() -> Iterator[Rule]:
+    """The drift of each brood, and the density of its components."""
+    from sympy import log, sqrt
+
+    i = each.wave
+    j = each.component
+    yield add(
+        a.projection[a.wave_component[i]],
+        a.drift_basis[i] * a.departure[a.wave_parent[i]],
+    )
+    yield let(a.precision[j], 1 + a.wave_variance[j] * (p.sigma_walk / p.sigma) ** 2)
+    mean = p.sigma_walk * a.projection[j] / (p.sigma**2 * a.precision[j])
+    yield let(a.components[j], mean + a.drift_state[j] / sqrt(a.precision[j]))
+    yield term(-(a.components[j] ** 2 + log(a.precision[j])) / 2)
+
+    yield let(a.scaled[j], p.sigma_walk * a.components[j])
+    yield add(
+        a.drift[a.wave_parent[i]], a.drift_basis[i] * a.scaled[a.wave_component[i]]
+    )
+
+# %% ../../nbs/api/models/salmon_equations.ipynb #7c82aea7
 def _normal(error: Any, sd: Any, name: str) -> Iterator[Rule]:
     """The density of normal errors. What they share is computed once, under `name`."""
     from sympy import log, symbols
@@ -276,17 +296,12 @@ def recruitment_rules() -> Iterator[Rule]:
     yield from _normal(a.log_recruits[each.early] - p.log_early, p.early_sigma, "early")
 
     b = each.parent
-    yield let(p.log_alpha, log(p.alpha))
-    yield let(p.ricker_beta, ricker_beta(p))
-    log_c = log_density_dependence(RICKER, a.spawners[b], None, p.ricker_beta, None)
-    on_curve = p.log_alpha + a.change[b] + a.log_spawners[b] + log_c
-    yield let(a.residual[b], a.log_recruits[a.offspring[b]] - on_curve)
-
+    yield let(a.residual[b], a.departure[b] - a.drift[b])
     yield from _normal(a.residual[0], p.sigma / sqrt(1 - p.rho**2), "first")
     innovation = a.residual[each.later + 1] - p.rho * a.residual[each.later]
     yield from _normal(innovation, p.sigma, "later")
 
-# %% ../../nbs/api/models/salmon_equations.ipynb #28b2546d
+# %% ../../nbs/api/models/salmon_equations.ipynb #4316c254
 def equations() -> list[Rule]:
     """The whole model, from its parameters and states to its log density."""
     return [
@@ -297,7 +312,8 @@ def equations() -> list[Rule]:
         *age_rules(),
         *brood_rules(),
         *maturity_rules(),
-        *productivity_rules(),
+        *departure_rules(),
+        *drift_rules(),
         *recruitment_rules(),
     ]
 
@@ -388,13 +404,14 @@ def _count_arrays(runs: Runs) -> dict[str, ArrayLike]:
         "catch_scale": state_scales(runs.log_catch, runs.catch_sd),
     }
 
-# %% ../../nbs/api/models/salmon_equations.ipynb #0e3c23ad
+# %% ../../nbs/api/models/salmon_equations.ipynb #c1a0833a
 def _productivity_arrays(runs: Runs) -> dict[str, ArrayLike]:
     """The drift's basis and the covariates, with each element's row and column."""
     wave_parent, wave_component = np.indices(runs.drift_basis.shape)
     anomaly_parent, anomaly_covariate = np.indices(runs.covariates.shape)
     return {
         "drift_basis": runs.drift_basis,
+        "wave_variance": (runs.drift_basis**2).sum(axis=0),
         "wave_parent": wave_parent,
         "wave_component": wave_component,
         "covariates": runs.covariates,
@@ -457,14 +474,14 @@ def salmon_density(runs: Runs) -> GradientDensity:
     module = "srbayes.models.salmon_density"
     return GradientDensity(module, records, runs, given, lengths, len(Groups._fields))
 
-# %% ../../nbs/api/models/salmon_equations.ipynb #f8797011
+# %% ../../nbs/api/models/salmon_equations.ipynb #15c4cd06
 class History(NamedTuple):
     """The true numbers of fish, as logarithms. The first axis is the draw, if any."""
 
     log_spawners: FloatArray  # by year
     log_catch: FloatArray
     log_fish: FloatArray  # by (brood, age)
-    drift_state: FloatArray
+    components: FloatArray  # of the drift
 
 
 def history(
@@ -472,17 +489,19 @@ def history(
 ) -> tuple[History, FloatArray]:
     """Each draw's history, and the residuals of the broods whose parents are in it."""
     runs = density.data
-    names = ["log_spawners", "log_catch", "log_fish", "drift_state", "residual"]
+    names = ["log_spawners", "log_catch", "log_fish", "components", "residual"]
     spawners, catch, fish, drift, residuals = density.evaluate(values, states, *names)
     catch[:, runs.log_catch == -np.inf] = -np.inf
     by_age = fish.reshape(len(values), -1, runs.samples.shape[1])
     return History(spawners, catch, by_age, drift), residuals
 
-# %% ../../nbs/api/models/salmon_equations.ipynb #c47b9bab
+# %% ../../nbs/api/models/salmon_equations.ipynb #747d763b
 def states_of(
-    true: History, runs: Runs, log_q: FloatArray, rng: np.random.Generator
+    true: History, density: GradientDensity, values: Records, rng: np.random.Generator
 ) -> FloatArray:
-    """The states of one history. That of an exact count plays no part, and is drawn."""
+    """The states of one draw. That of an exact count plays no part, and is drawn."""
+    runs = density.data
+    (log_q,) = np.log(runs.groups(values).q)
     truth = np.array([true.log_spawners, true.log_catch])
     counts = np.array([runs.counts.combined(log_q), runs.log_catch])
     with np.errstate(all="ignore"):
@@ -497,7 +516,10 @@ def states_of(
     tails = special.wrightomega(-above_knee)  # exp(-w)
     # Each form is accurate on its own side of the knee.
     of_fish = np.where(tails > 1, -np.log(np.maximum(tails, 1)), above_knee + tails)
-    return np.concatenate([of_counts.ravel(), of_fish, true.drift_state])
+    states = np.append(of_counts, of_fish)
+    at_means = np.append(states, np.zeros_like(true.components))[None]
+    means, precisions = density.evaluate(values, at_means, "components", "precision")
+    return np.append(states, (true.components - means) * np.sqrt(precisions))
 
 # %% ../../nbs/api/models/salmon_equations.ipynb #44d54d8a
 def log_dirichlet(shapes: FloatArray, rng: np.random.Generator) -> FloatArray:
@@ -505,7 +527,7 @@ def log_dirichlet(shapes: FloatArray, rng: np.random.Generator) -> FloatArray:
     log_gammas = np.log(rng.gamma(shapes + 1)) - rng.exponential(1 / shapes)
     return np.asarray(special.log_softmax(log_gammas, axis=-1))
 
-# %% ../../nbs/api/models/salmon_equations.ipynb #d62e8216
+# %% ../../nbs/api/models/salmon_equations.ipynb #0191ac34
 def simulate_history(values: Records, like: Runs, rng: np.random.Generator) -> History:
     """One true stock from one draw, with the years and the closures of `like`."""
     (v,) = values
@@ -523,9 +545,9 @@ def simulate_history(values: Records, like: Runs, rng: np.random.Generator) -> H
     log_catch[like.log_catch == -np.inf] = -np.inf
 
     independent = recruitment_log_sd(values) * rng.standard_normal(parents)
-    drift_state = rng.standard_normal(like.drift_basis.shape[1:])
+    components = rng.standard_normal(like.drift_basis.shape[1:])
     departures = autocorrelated(independent, v.rho)
-    departures += like.drift(values, drift_state[None])[0]
+    departures += v.sigma_walk * like.drift_basis @ components
     departures += like.covariates @ like.groups(values).effect[0]
     seen, _ = cells_of_runs(years, ages)
     for year in range(years):
@@ -538,7 +560,7 @@ def simulate_history(values: Records, like: Runs, rng: np.random.Generator) -> H
             log_c = log_density_dependence(RICKER, spawners, None, ricker_beta(v), None)
             on_curve = np.log(v.alpha) + log_spawners[year] + log_c
             log_fish[early + year] += on_curve + departures[year]
-    return History(log_spawners, log_catch, log_fish, drift_state)
+    return History(log_spawners, log_catch, log_fish, components)
 
 # %% ../../nbs/api/models/salmon_equations.ipynb #c8f973e4
 def simulate_runs(

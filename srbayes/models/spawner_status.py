@@ -37,7 +37,7 @@ def true_log_spawners(p: Any, log_count: Any) -> tuple[Any, Any]:
     mean = reliability * log_count + (1 - reliability) * np.log(p["spawners_median"])
     return mean, p["tau"] * reliability**0.5
 
-# %% ../../nbs/api/models/spawner_status.ipynb #600caad6
+# %% ../../nbs/api/models/spawner_status.ipynb #e040dd55
 def check_benchmarks(benchmarks: Any, has_peak: bool = True) -> tuple[Level, Level]:
     """The lower and the upper benchmark, from the option that may state them."""
     if benchmarks is None:
@@ -53,7 +53,10 @@ def check_benchmarks(benchmarks: Any, has_peak: bool = True) -> tuple[Level, Lev
         known["s_max"] = np.ones(1)
     for level in benchmarks:
         size_of_level(level, known, "benchmarks")
-    if lower.base == upper.base and lower.multiple >= upper.multiple:
+    sizes = [["s_gen"], ["s_msy"], ["s_max", UNFISHED]]  # in rising order
+    ranks = {base: rank for rank, bases in enumerate(sizes) for base in bases}
+    is_larger = ranks.get(lower.base, -1) > ranks.get(upper.base, len(sizes))
+    if (is_larger or lower.base == upper.base) and lower.multiple >= upper.multiple:
         raise InputError("The first of the benchmarks must be the lower.")
     return benchmarks
 

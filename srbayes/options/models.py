@@ -213,7 +213,7 @@ class ProductionOptions(Options):
         between=(1, 100),
     )
 
-# %% ../../nbs/api/options/models.ipynb #63b1e2c3
+# %% ../../nbs/api/options/models.ipynb #c09305f3
 def _covariates() -> Any:
     return option(
         (),
@@ -227,8 +227,8 @@ def _benchmarks() -> Any:
     return option(
         None,
         """The lower and the upper benchmark of a salmon stock's status. An example is
-        `["0.2 s_max", "0.4 s_max"]`. The lower is also the default limit of the advice.
-        By default they are "s_gen" and "0.8 s_msy".""",
+        `["0.2 s_max", "0.4 s_max"]`. The lower is also the default `limit` of
+        `sb.assess`. By default they are "s_gen" and "0.8 s_msy".""",
     )
 
 

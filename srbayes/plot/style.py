@@ -127,7 +127,7 @@ def plain_ticks(axis: Axis) -> None:
     axis.set_major_formatter(ticker.FuncFormatter(lambda tick, _: format_number(tick)))
     axis.set_minor_formatter(ticker.NullFormatter())
 
-# %% ../../nbs/api/plot/style.ipynb #b9b99068
+# %% ../../nbs/api/plot/style.ipynb #79c0c3ef
 def add_legend(ax: Axes, **options: Any) -> Axes:
     """Add the legend, with any options of `Axes.legend`, and return the axes."""
     legend = ax.legend(frameon=False, fontsize="small", **options)
@@ -139,8 +139,9 @@ def add_legend(ax: Axes, **options: Any) -> Axes:
 def add_legend_above(ax: Axes) -> Axes:
     """Add the legend above the axes, clear of the data and of the title."""
     _, labels = ax.get_legend_handles_labels()
-    # About 66 characters fit across a figure, and an entry's marker takes 4.
-    most_columns = np.clip(66 // (max(map(len, labels)) + 4), 1, 5)
+    # About 15 characters fit in an inch, and an entry's marker takes 4.
+    characters = min(66, int(15 * ax.bbox.width / ax.figure.dpi))
+    most_columns = np.clip(characters // (max(map(len, labels)) + 4), 1, 5)
     rows = ceil(len(labels) / most_columns)
     return add_legend(
         ax,

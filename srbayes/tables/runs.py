@@ -190,9 +190,9 @@ def _is_relative(role: str) -> bool:
     """Whether a role is that of a relative count of escapement."""
     return role.startswith(RELATIVE_COUNT)
 
-# %% ../../nbs/api/tables/runs.ipynb #d4b54aab
+# %% ../../nbs/api/tables/runs.ipynb #da4a4fc4
 def _unused(
-    table: Table, used: Sequence[Hashable], covariates: Sequence[str]
+    table: Table, used: Sequence[Hashable], covariates: Sequence[str] | None
 ) -> list[Caution]:
     """The cautions on columns that might be data, and are not used."""
     spare = unused_columns(table, used)
@@ -200,10 +200,13 @@ def _unused(
     of_environment = [x for x in topics if topics[x] == "environment"]
     others = [x for x in topics if topics[x] not in ("environment", "catch")]
     measures = [name for name in spare if table.meanings[name].measure]
+    offers = []
+    if covariates is not None:
+        offers = offer_as_covariates(table, of_environment, covariates)
     return [
         *not_used(table, [*others, *removals_among(table, spare)], "tables.if_run"),
         *not_used(table, measures, "tables.if_count_cv"),
-        *offer_as_covariates(table, of_environment, covariates),
+        *offers,
     ]
 
 # %% ../../nbs/api/tables/runs.ipynb #7c613332
@@ -223,7 +226,7 @@ def _run_table(data: pd.DataFrame) -> tuple[Table, Hashable | None]:
     check_undisputed(table, "spawners")
     return table, run
 
-# %% ../../nbs/api/tables/runs.ipynb #adef8f4e
+# %% ../../nbs/api/tables/runs.ipynb #f7e267df
 def run_counts(
     data: pd.DataFrame,
     *,
@@ -231,7 +234,7 @@ def run_counts(
     harvest_cv: float | None = None,
     sample_size: float | None = None,
     nonpositive: str = "error",
-    covariates: Sequence[str] = (),
+    covariates: Sequence[str] | None = None,  # None if the caller takes none
 ) -> pd.DataFrame:
     """The years in order, each count with its CV, any ages and any covariates."""
     table, run = _run_table(data)
@@ -255,7 +258,7 @@ def run_counts(
 
     roles = [*_COUNTS, *table.of_kind("escapement")]
     used = [*roles, run, _size_column(table), *(_cv_column(table, x) for x in roles)]
-    for covariate, name in covariate_columns(table, covariates, columns).items():
+    for covariate, name in covariate_columns(table, covariates or (), columns).items():
         columns[covariate] = column_of(table, name)
         used.append(name)
     cautions = _unused(table, used, covariates)
