@@ -88,7 +88,7 @@ def models() -> dict[str, StockModel]:
         "Salmon run, every option": every_option,
         "Salmon run, mean-reverting": sb.SalmonRun(runs, productivity="mean_reverting"),
         "Salmon broods": sb.Recruitment(
-            skeena, spawners_per_recruit=1, adult_survival=0
+            skeena, spawners_per_recruit=1, adult_survival=0, recruitment_age=4
         ),
         "Production, one index": sb.Production(hake),
         "Production, two indices": sb.Production(two),

@@ -90,11 +90,7 @@ def cautions_fired(result: Result) -> dict[str, bool]:
     """Which cautions the result has, and whether it would without a life cycle."""
     text = " ".join(result.cautions)
     fired = {name: phrase in text for name, phrase in PHRASES.items()}
-    bare = result.model.replace(
-        spawners_per_recruit=None,
-        adult_survival=None,
-        productivity=result.model.productivity,
-    )
+    bare = result.model.replace(spawners_per_recruit=None, adult_survival=None)
     bare_text = " ".join(bare.cautions(result.values, result.states))
     return fired | {
         "Any of these": any(fired.values()),

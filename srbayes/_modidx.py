@@ -2307,6 +2307,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                       'srbayes/models/recruitment_fit.py'),
                                                 'srbayes.models.recruitment_fit.describe_curve': ( 'api/models/recruitment_fit.html#describe_curve',
                                                                                                    'srbayes/models/recruitment_fit.py'),
+                                                'srbayes.models.recruitment_fit.drifts_by_default': ( 'api/models/recruitment_fit.html#drifts_by_default',
+                                                                                                      'srbayes/models/recruitment_fit.py'),
                                                 'srbayes.models.recruitment_fit.error_cautions': ( 'api/models/recruitment_fit.html#error_cautions',
                                                                                                    'srbayes/models/recruitment_fit.py'),
                                                 'srbayes.models.recruitment_fit.least_squares': ( 'api/models/recruitment_fit.html#least_squares',

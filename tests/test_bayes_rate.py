@@ -12,8 +12,7 @@ SALMON = {"spawners_per_recruit": 1, "adult_survival": 0}
 
 @pytest.fixture(scope="module")
 def sardine():
-    data = sb.datasets.load("gulf_of_california_sardine")
-    return sb.Recruitment(data, productivity="constant", **SALMON)
+    return sb.Recruitment(sb.datasets.load("gulf_of_california_sardine"), **SALMON)
 
 
 def test_it_is_stable_over_seeds_and_numbers_of_draws(hake):

@@ -15,10 +15,7 @@ from srbayes.models.base import stock_draws
 @pytest.fixture(scope="module")
 def ricker():
     return sb.Recruitment(
-        sb.datasets.load("skeena_sockeye"),
-        spawners_per_recruit=1.0,
-        adult_survival=0.0,
-        productivity="constant",
+        sb.datasets.load("skeena_sockeye"), spawners_per_recruit=1.0, adult_survival=0.0
     )
 
 

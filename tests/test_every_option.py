@@ -142,12 +142,12 @@ CASES = {
     "cushing, covariate": (
         sb.Recruitment,
         broods(),
-        SALMON | {"curve": "cushing", "covariates": "sst", "productivity": "constant"},
+        SALMON | {"curve": "cushing", "covariates": "sst"},
     ),
     "salmon, covariate with gaps": (
         sb.Recruitment,
         broods().assign(sst=broods()["sst"].drop([0, 9, 35])),
-        SALMON | {"covariates": "sst"},
+        SALMON | {"covariates": "sst", "recruitment_age": 4},
     ),
     "shepherd, lag below age": (
         sb.Recruitment,

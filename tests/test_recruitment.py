@@ -336,7 +336,7 @@ def test_the_bias_experiment_shows_what_ignoring_spawner_error_costs():
     ids=str,
 )
 def test_fixing_any_parameter_at_its_estimate_only_saves_a_parameter(pink, options):
-    model = sb.Recruitment(pink.drop([4, 5]), **SALMON, **options).for_likelihood()
+    model = sb.Recruitment(pink.drop([4, 5]), **SALMON, **options)
     free = model.fit()
     for name in model.priors:
         fixed = model.replace(priors={name: free[name]})
@@ -457,9 +457,7 @@ def test_the_managers_cushing_curve_does_not_depend_on_the_unit(sardine):
     for unit in 1, 1e9:
         counts = unit * sardine[["spawners", "recruits"]]
         data = sardine.assign(**counts)
-        model = sb.Recruitment(
-            data, "cushing", recruitment_age=1, productivity="constant", **SALMON
-        )
+        model = sb.Recruitment(data, "cushing", recruitment_age=1, **SALMON)
         typical = unit * np.array([1.0, 3, 2])
         values = model.values_from([typical, [0.1, 0.5, 0.6], [0.4] * 3])
         rng = np.random.default_rng(1)

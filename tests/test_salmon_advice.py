@@ -152,9 +152,7 @@ def test_status_is_that_of_the_newest_generation_in_a_file(tmp_path, count, word
     table.loc[46, "recruits"] = np.nan
     table.to_csv(tmp_path / "broods.csv", index=False)
     data = sb.read(tmp_path / "broods.csv")
-    posterior = sb.Recruitment(data, **SALMON, productivity="constant").sample(
-        500, seed=1
-    )
+    posterior = sb.Recruitment(data, **SALMON).sample(500, seed=1)
     status = describe_status(posterior)
     assert_allclose(posterior["generation_spawners"], count)
     assert status.startswith(
@@ -211,8 +209,7 @@ def test_rules_face_the_real_error_of_pink_salmon_forecasts():
     log_ratio = np.log(pairs["recruits"] / pairs["spawners"])
     line = stats.linregress(pairs["spawners"], log_ratio)
     residuals = log_ratio - line.intercept - line.slope * pairs["spawners"]
-    model = sb.Recruitment(table, **PINK, productivity="constant")
-    posterior = model.sample(1000, seed=1)
+    posterior = sb.Recruitment(table, **PINK).sample(1000, seed=1)
     seen = []
 
     def closure(estimate):

@@ -257,21 +257,24 @@ def test_a_covariate_with_gaps_keeps_its_broods_and_its_effect():
         ({"autocorrelation": True}, "constant"),
         ({"errors": "both", "tau": 0.2}, "constant"),
         ({"adult_survival": 0.5}, "constant"),
+        ({"recruitment_age": 3}, "mean_reverting"),
+        ({"recruitment_age": 2}, "constant"),
+        ({"recruitment_age": None}, "constant"),
     ],
 )
 def test_the_default_productivity(options, expected):
-    model = sb.Recruitment(brood_table(range(1980, 2000)), **SALMON | options)
+    model = sb.Recruitment(brood_table(range(1980, 2000)), **SOCKEYE | options)
     assert model.productivity == expected
 
 
 def test_a_fit_and_a_grid_have_constant_productivity_and_a_posterior_does_not():
-    model = sb.Recruitment(brood_table(range(1980, 2000)), **SALMON)
+    model = sb.Recruitment(brood_table(range(1980, 2000)), **SOCKEYE)
     fit = model.fit()
     assert "sigma_walk" not in fit and "sigma_walk" not in model.grid(seed=1)
     assert "sigma_walk" in fit.model.sample(200, seed=1)
     assert (
         "sigma_walk"
-        not in sb.Recruitment(model.data.drop(columns="year"), **SALMON).priors
+        not in sb.Recruitment(model.data.drop(columns="year"), **SOCKEYE).priors
     )
 
 
@@ -289,7 +292,7 @@ def test_a_fit_and_a_grid_have_constant_productivity_and_a_posterior_does_not():
 )
 def test_every_model_says_when_recent_productivity_is_low(options, words):
     table = brood_table(range(1950, 2000), log_alpha=2, sigma=0.2)
-    model = sb.Recruitment(table, **SALMON, **options)
+    model = sb.Recruitment(table, **SOCKEYE, **options)
     assert "recruitment.poor_broods" not in codes(model.sample(500, seed=1))
 
     table.loc[43:, "recruits"] /= 3

@@ -147,7 +147,7 @@ def plan_advice(model: Recruitment) -> AdvicePlan:
         past_runs=past_runs(model),
     )
 
-# %% ../../nbs/api/models/recruitment.ipynb #aa95c599
+# %% ../../nbs/api/models/recruitment.ipynb #6179aef6
 class Recruitment(CurveFit):
     """A stock-recruitment model of one stock.
 
@@ -165,7 +165,7 @@ class Recruitment(CurveFit):
     alpha 3.76, u_msy 0.54
     >>> known_capacity = model.replace(priors={"beta": 0.001})
     >>> list(known_capacity.priors)
-    ['alpha', 'sigma', 'sigma_walk']
+    ['alpha', 'sigma']
     >>> print(f"{known_capacity.fit()['s_max']:.0f}")
     1000
 

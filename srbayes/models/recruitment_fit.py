@@ -97,9 +97,10 @@ from ..tables.pairs import align_pairs, check_has_years, spawner_table
 from ..tables.source import table_error
 
 # %% auto #0
-__all__ = ['DEFAULT_OBSERVATION_SHARE', 'LEAST_OBSERVATION_SHARE', 'OF_TRUE_SPAWNERS', 'observation_share', 'check_spawner_error',
-           'check_consistent', 'brood_space', 'chosen_parameters', 'least_squares', 'special_case_cautions',
-           'regime_gain', 'error_cautions', 'describe_curve', 'regime_quantities', 'CurveFit']
+__all__ = ['DEFAULT_OBSERVATION_SHARE', 'LEAST_OBSERVATION_SHARE', 'FEWEST_BROODS_FOR_DRIFT', 'OF_TRUE_SPAWNERS',
+           'observation_share', 'check_spawner_error', 'check_consistent', 'drifts_by_default', 'brood_space',
+           'chosen_parameters', 'least_squares', 'special_case_cautions', 'regime_gain', 'error_cautions',
+           'describe_curve', 'regime_quantities', 'CurveFit']
 
 # %% ../../nbs/api/models/recruitment_fit.ipynb #0f23e97c
 # By convention, what errors="observation" means, and the least that it may mean.
@@ -168,6 +169,22 @@ def check_consistent(options: RecruitmentOptions) -> None:
     check_benchmarks(options.benchmarks, CURVES[options.curve].s_max is not None)
     if any(is_stated) and not all(is_stated):
         raise InputError(Message("recruitment.no_life_cycle"))
+
+# %% ../../nbs/api/models/recruitment_fit.ipynb #b6f28a68
+FEWEST_BROODS_FOR_DRIFT = 3  # in a generation
+
+
+def drifts_by_default(model: CurveFit) -> bool:
+    """Whether productivity is mean-reverting if the user does not say."""
+    options = model.options
+    if not model.is_salmon or options.autocorrelation or model.has_spawner_error:
+        return False
+    if "sigma_walk" in options.priors:
+        return model.source.has_years
+    # A prior on sigma alone is one on all the variation about the curve.
+    if "sigma" in options.priors or not (model.uses_priors and model.source.has_years):
+        return False
+    return (model.recruitment_age or 0) >= FEWEST_BROODS_FOR_DRIFT * model.year_step
 
 # %% ../../nbs/api/models/recruitment_fit.ipynb #afdaf02c
 def brood_space(model: CurveFit, broods: pd.DataFrame) -> StateSpace:
@@ -339,7 +356,7 @@ def regime_quantities(
         quantities[f"{name}_current"] = np.where(chance_of_good > 0.5, good, poor)
     return quantities
 
-# %% ../../nbs/api/models/recruitment_fit.ipynb #26d36c7c
+# %% ../../nbs/api/models/recruitment_fit.ipynb #30d1cebb
 class CurveFit(SpawnerModel):
     """A stock-recruitment curve with its data. A subclass adds the stock's life."""
 
@@ -377,14 +394,9 @@ class CurveFit(SpawnerModel):
 
     @property
     def productivity(self) -> str:
-        """As stated, or mean-reverting for salmon if no other option rules that out."""
-        options = self.options
-        is_plain = not (options.autocorrelation or self.has_spawner_error)
-        # A prior on sigma alone is one on all the variation about the curve.
-        may_drift = self.uses_priors and "sigma" not in options.priors
-        may_drift |= "sigma_walk" in options.priors
-        if options.productivity is None and self.is_salmon and is_plain and may_drift:
-            return "mean_reverting" if self.source.has_years else "constant"
+        """As stated, or else the default for this stock and these options."""
+        if self.options.productivity is None and drifts_by_default(self):
+            return "mean_reverting"
         return super().productivity
 
     @property

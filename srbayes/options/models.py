@@ -242,7 +242,7 @@ PRODUCTIVITY_HELP = """How productivity changes from brood to brood. With
     the last brood. With a random walk, estimates are those of the last brood, and names
     such as `s_msy_long_run` have those of the mean level."""
 
-# %% ../../nbs/api/options/models.ipynb #a0ce35fc
+# %% ../../nbs/api/options/models.ipynb #29a4636e
 LARGEST_TAU = 3  # a factor of 20, which is beyond any usable count
 
 
@@ -348,9 +348,9 @@ class RecruitmentOptions(Options):
         f"""{PRODUCTIVITY_HELP} With "regimes" it switches between a good and a poor
         level: estimates are those of the long run, and names such as `msy_current`,
         `msy_good` and `msy_poor` have those of a regime. By default it is
-        "mean_reverting" for salmon, and otherwise constant. It is also constant by
-        default in `fit` and `grid`, and with autocorrelation, spawner error or a prior
-        on "sigma" alone.""",
+        "mean_reverting" for salmon whose `recruitment_age` is 3 or more, and otherwise
+        constant. It is also constant by default in `fit` and `grid`, and with
+        autocorrelation, spawner error or a prior on "sigma" alone.""",
         choices=["constant", "mean_reverting", "random_walk", "regimes"],
     )
     benchmarks: Sequence[str] | None = _benchmarks()
