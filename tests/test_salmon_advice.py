@@ -97,7 +97,7 @@ def test_an_unproductive_stock_has_its_goal_above_s_gen():
 
 
 def test_a_goal_from_weak_data_says_how_it_was_found_and_where_it_lies():
-    table = brood_table(range(1980, 2000), most_spawners=1400)
+    table = brood_table(range(1980, 2000), most_spawners=1200)
     posterior = sb.Recruitment(table, **SALMON).sample(1000, seed=1)
     assert sb.yield_profile(posterior).goal_range() is None
     goal = escapement_goal(posterior)

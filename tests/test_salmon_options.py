@@ -205,11 +205,12 @@ def test_with_exact_counts_and_one_age_drift_is_that_of_a_brood_table(
 
     rule = sb.rules.ConstantEscapement(500)
     futures = [
-        sb.project(each, rule, 12, measurement="forecast", seed=1)
+        sb.project(each, rule, 12, measurement="forecast", draws=20_000, seed=1)
         for each in (ours, theirs)
     ]
     first, second = (x.trajectory(*x.rules).quantile([0.2, 0.5, 0.8]) for x in futures)
-    assert_allclose(first, second, rtol=0.12)
+    # A low escapement is a run less a quota, so its error is on the scale of the run.
+    assert_allclose(first, second, rtol=0.1, atol=25)
 
 
 def test_the_self_test_passes_with_every_option(every_option):

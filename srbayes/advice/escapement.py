@@ -337,13 +337,13 @@ def _choose_range(result: Result | Average) -> tuple[float, float, Message]:
     )
     return float(passing[0]), float(passing[-1]), basis
 
-# %% ../../nbs/api/advice/escapement.ipynb #bde01c0e
+# %% ../../nbs/api/advice/escapement.ipynb #a9b30c3a
 def _extrapolation_cautions(
-    lower: float, upper: float, spawners: FloatArray
+    lower: float, upper: float, spawners: FloatArray, is_flat: bool
 ) -> list[Caution]:
     """A caution if any of the range lies outside the observed `spawners`."""
     seen = {"fewest": spawners.min(), "most": spawners.max()}
-    if (lower + upper) / 2 > seen["most"]:
+    if ((lower + upper) / 2 if is_flat else lower) > seen["most"]:
         raise InputError(Message("advice.no_goal_above_data", **seen))
     if seen["fewest"] <= lower and upper <= seen["most"]:
         return []
@@ -397,5 +397,7 @@ def escapement_goal(posterior: Result | Average) -> EscapementGoal:
     cautions += model.advice_plan.goal_cautions
     curve = model.stock_recruit_curve()
     if curve is not None:
-        cautions += _extrapolation_cautions(lower, upper, curve.spawners)
+        codes = [each.code for each in posterior.cautions]
+        is_flat = "recruitment.flat_data" in codes
+        cautions += _extrapolation_cautions(lower, upper, curve.spawners, is_flat)
     return EscapementGoal(lower, upper, (lower + upper) / 2, basis, tuple(cautions))
