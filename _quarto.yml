@@ -162,6 +162,8 @@ website:
               - api/advice/decision_table.ipynb
               - api/advice/escapement.ipynb
               - api/advice/quota.ipynb
+              - api/advice/status.ipynb
+              - api/advice/scenarios.ipynb
           - section: Diagnostics
             contents:
               - api/checks/residuals.ipynb
@@ -202,20 +204,28 @@ website:
               - api/plot/style.ipynb
               - api/plot/estimates.ipynb
               - api/plot/status.ipynb
+              - api/plot/kobe_plot.ipynb
               - api/plot/fits.ipynb
               - api/plot/diagnostics.ipynb
               - api/plot/projections.ipynb
           - section: The report and the command
             contents:
               - api/assessment.ipynb
+              - api/saving.ipynb
+              - api/reporting/analysis.ipynb
               - api/reporting/advice.ipynb
               - api/reporting/summary.ipynb
+              - api/reporting/tables.ipynb
+              - api/reporting/text.ipynb
+              - api/reporting/workbook.ipynb
+              - api/reporting/comparison.ipynb
               - api/reporting/figures.ipynb
               - api/reporting/script.ipynb
               - api/reporting/build.ipynb
               - api/reporting/write.ipynb
               - api/cli/flags.ipynb
               - api/cli/run.ipynb
+            - api/cli/saved.ipynb
           - section: Foundations
             contents:
               - api/errors.ipynb

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import datasets, papers, plot, priors, rules
-    from .assessment import assess, report
+    from .assessment import assess, compare, load, report
     from .advice.bayes_rate import bayes_rate
     from .advice.projection import project
     from .advice.rates import highest_safe, uncertainty_table
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from .dynamic_pool.model import DynamicPool
     from .errors import AssessmentWarning, InputError
     from .inference.average import average
-    from .inference.comparison import compare
     from .models.life_history import LifeHistory
     from .models.production import Production
     from .models.recruitment import Recruitment
@@ -49,12 +48,13 @@ _HOMES = {
     "bayes_rate": "advice.bayes_rate",
     "brood_table": "models.run_table",
     "closed_loop": "studies.closed_loop",
-    "compare": "inference.comparison",
+    "compare": "assessment",
     "decision_table": "advice.decision_table",
     "diagnose": "checks.diagnose",
     "empirical_prior": "studies.borrowing",
     "f_reference_points": "advice.long_run",
     "highest_safe": "advice.rates",
+    "load": "assessment",
     "project": "advice.projection",
     "read": "tables.files",
     "report": "assessment",
@@ -86,6 +86,7 @@ __all__ = [
     "empirical_prior",
     "f_reference_points",
     "highest_safe",
+    "load",
     "papers",
     "plot",
     "priors",

@@ -18,17 +18,24 @@ from typing import Any, Self
 import jinja2
 
 # %% auto #0
-__all__ = ['LARGEST_WRITTEN_OUT', 'FILTERS', 'format_number', 'format_estimate', 'format_probability', 'listed', 'all_quoted',
-           'catalogue', 'in_language', 'Message', 'translated', 'Severity', 'Caution', 'by_severity']
+__all__ = ['LARGEST_WRITTEN_OUT', 'LANGUAGES', 'FILTERS', 'format_as', 'format_number', 'format_estimate', 'format_probability',
+           'listed', 'all_quoted', 'catalogue', 'in_language', 'Message', 'translated', 'Severity', 'Caution',
+           'by_severity']
 
-# %% ../nbs/api/messages.ipynb #8bfbb9de
+# %% ../nbs/api/messages.ipynb #b24444e7
 LARGEST_WRITTEN_OUT = 1e12
+
+
+def format_as(value: Any, form: str) -> str:
+    """Python's `format`, with the language's own separator of thousands."""
+    text = format(value, form)
+    return text.replace(",", Message("common.thousands")) if "," in form else text
 
 
 def format_number(value: float) -> str:
     """A number for a table: four significant figures, or all of its whole part."""
     if 1e3 <= abs(value) < LARGEST_WRITTEN_OUT:
-        return f"{value:,.0f}"
+        return format_as(value, ",.0f")
     return f"{value:.4g}"
 
 
@@ -39,8 +46,8 @@ def format_estimate(value: float) -> str:
     if math.isinf(value):
         return Message("common.no_limit")
     rounded = float(f"{value:.3g}")
-    if 100 <= abs(rounded) < LARGEST_WRITTEN_OUT:
-        return f"{rounded:,.0f}"
+    if rounded == 0 or 100 <= abs(rounded) < LARGEST_WRITTEN_OUT:
+        return format_as(rounded, ",.0f")
     return f"{rounded:#.3g}"
 
 
@@ -65,14 +72,16 @@ def all_quoted(items: Sequence[Any], one: str = "", many: str = "") -> str:
     """`listed`, for the user's headers. Most tables have few enough to show in full."""
     return listed(list(map(repr, items)), one, many, most=40)
 
-# %% ../nbs/api/messages.ipynb #f4fb451a
+# %% ../nbs/api/messages.ipynb #37018099
+LANGUAGES = ("en", "es")
 _LANGUAGE = ContextVar("language", default="en")
 
 FILTERS = {
     "number": format_number,
     "estimate": format_estimate,
     "probability": format_probability,
-    "as": format,
+    "as": format_as,
+    "symbol": lambda name: Message("common.symbol", name=name),
     "quoted": repr,
     "listed": listed,
     "all_quoted": all_quoted,

@@ -31,6 +31,7 @@ LAYERS = [
     "dynamic_pool studies",
     "plot",
     "reporting",
+    "saving",
     "assessment",
     "cli",
 ]

@@ -67,7 +67,7 @@ def has_draws(result: Result | Average) -> bool:
         result.has_draws if isinstance(result, Average) else isinstance(result, Draws)
     )
 
-# %% ../../nbs/api/advice/projection.ipynb #f8140fed
+# %% ../../nbs/api/advice/projection.ipynb #9754802c
 DISPLAYED_COLUMNS = [
     "first_quota",
     "mean_catch",
@@ -170,14 +170,16 @@ class Projection(Flags, Displayable):
     ) -> pd.DataFrame:
         """Tabulate the probability of an event in each year, under each rule.
 
-        The years are those of `risk`: for a production model, from the year after the
-        first catch to the year after the last.
+        "green" and "overfishing" are given for the years that are fished. The other two
+        have the years of `risk`: for a production model, from the year after the first
+        catch to the year after the last.
 
         Parameters
         ----------
-        event : {"green", "below_limit", "above_target"}, default "green"
-            Green is the Kobe quadrant: the stock is at or above B_MSY, and the harvest
-            rate that led to it was at or below u_MSY.
+        event : {"green", "overfishing", "below_limit", "above_target"}, default "green"
+            Overfishing is a harvest rate above u_MSY, or an F above F_MSY. Green is the
+            Kobe quadrant: the stock is at or above B_MSY, with no overfishing in that
+            same year.
         limit : float or str, default 0.2
             The limit reference point: a share of the unfished stock, or a level
             such as "s_gen", "0.5 b_msy" or "5000 absolute".

@@ -36,7 +36,7 @@ from ..rules import ConstantCatch, Estimate, Rule, is_rule
 
 # %% auto #0
 __all__ = ['NAMED_RULES', 'ADVICE_FUTURES', 'SHARES_OF_FORECAST', 'ADDED_SHARE_OF_RISK', 'rule_from_text', 'AdviceChoices',
-           'advice_choices', 'advice_settings', 'GoalRule', 'goal_rule', 'Quota', 'next_quota', 'quota_or_nan',
+           'advice_choices', 'advice_settings', 'GoalRule', 'goal_rule', 'Quota', 'next_quota', 'quota_or_none',
            'goal_or_none']
 
 # %% ../../nbs/api/advice/quota.ipynb #4318aaa3
@@ -210,15 +210,15 @@ def next_quota(
         settings=settings,
     )
 
-# %% ../../nbs/api/advice/quota.ipynb #d86350b7
-def quota_or_nan(
+# %% ../../nbs/api/advice/quota.ipynb #93cc93b8
+def quota_or_none(
     posterior: Posterior | Average, choices: AdviceChoices, seed: int
-) -> float:
-    """The amount of the quota; NaN if there can be none."""
+) -> Quota | None:
+    """The quota, if there can be one."""
     try:
-        return next_quota(posterior, choices, seed).amount
+        return next_quota(posterior, choices, seed)
     except InputError:
-        return np.nan
+        return None
 
 
 def goal_or_none(posterior: Posterior | Average) -> EscapementGoal | None:

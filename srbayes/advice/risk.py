@@ -23,7 +23,7 @@ from ..models.levels import Level, size_of_level
 # %% auto #0
 __all__ = ['COLLAPSE', 'TRAJECTORIES', 'BATCHES', 'CRITERIA', 'Loss', 'MOST_AVERSION', 'stock_after_fishing', 'counted_years',
            'is_below', 'below_level', 'is_collapsed', 'fishing_pressure', 'projected_trajectory', 'MonteCarloMean',
-           'monte_carlo_mean', 'risk_by_draw', 'is_safe', 'average_annual_variation', 'risk_statistics',
+           'monte_carlo_mean', 'risk_by_draw', 'is_safe', 'average_annual_variation', 'risk_statistics', 'kobe_events',
            'yearly_probabilities', 'rebuilding_statistics', 'discount_factors', 'economic_statistics', 'LossFunction',
            'loss_function', 'loss_statistics']
 
@@ -196,22 +196,34 @@ def risk_statistics(
         **{f"se_{event}": chance.standard_error for event, chance in chances.items()},
     }
 
-# %% ../../nbs/api/advice/risk.ipynb #b9323a40
+# %% ../../nbs/api/advice/risk.ipynb #619646d4
+def kobe_events(futures: Futures) -> dict[str, BoolArray]:
+    """The two conditions of the green quadrant, and both, by (fished year, draw)."""
+    no_overfishing = fishing_pressure(futures) <= 1
+    not_overfished = projected_trajectory(futures, "b_over_b_msy") >= 1
+    return {
+        "no_overfishing": no_overfishing,
+        "not_overfished": not_overfished,
+        "green": no_overfishing & not_overfished,
+    }
+
+
 def yearly_probabilities(
     futures: Futures, event: str, limit: Level, target: Level
 ) -> dict[int, MonteCarloMean]:
-    """The probability of `event` in each year in which the stock is counted."""
+    """The probability of `event` in each year."""
+    kobe = kobe_events(futures)
+    counted = counted_years(futures)
     events = {
-        "green": ~below_level(futures, "b_msy"),
-        "below_limit": below_level(futures, limit),
-        "above_target": ~below_level(futures, target, "target"),
+        "green": (futures.years, kobe["green"]),
+        "overfishing": (futures.years, ~kobe["no_overfishing"]),
+        "below_limit": (counted, below_level(futures, limit)),
+        "above_target": (counted, ~below_level(futures, target, "target")),
     }
-    happens = events[check_choice("event", event, events)]
-    if event == "green":
-        happens &= fishing_pressure(futures) <= 1
+    years, happens = events[check_choice("event", event, events)]
     return {
         year: monte_carlo_mean(by_draw, futures.draw_counts)
-        for year, by_draw in zip(counted_years(futures), happens, strict=True)
+        for year, by_draw in zip(years, happens, strict=True)
     }
 
 

@@ -50,7 +50,7 @@ def _parameters_under_priors(result: Result) -> list[Parameter]:
     parameters = result.model.parameters
     return [each for each in parameters if np.ptp(each.column(result.values))]
 
-# %% ../../nbs/api/checks/influence.ipynb #2ae4d315
+# %% ../../nbs/api/checks/influence.ipynb #c04c8d1e
 REPEATS_PRIOR_DISTANCE = 0.1
 
 
@@ -90,10 +90,7 @@ def check_prior_posterior(result: Result) -> Finding:
         for each in parameters
         if distances[each.name] < REPEATS_PRIOR_DISTANCE and not each.is_assumption
     ]
-    informed = [each.name for each in parameters if not each.is_assumption]
-    name = str(distances[informed or distances.index].idxmin())
-    least = Message("checks.moved", name=name, distance=distances[name])
-    text = Message("checks.priors", conflicts=conflicts, repeated=repeated, least=least)
+    text = Message("checks.priors", conflicts=conflicts, repeated=repeated)
     advice = Message("checks.priors_advice", conflicts=[*conflicts], repeated=repeated)
     verdict = grade(caution=bool(repeated), fail=bool(conflicts))
     return Finding(verdict, text, advice, table)
@@ -208,7 +205,7 @@ def _sensitivity_table(
     parts = [by_case.assign(quantity=name, **by_quantity[name]) for name in by_quantity]
     return pd.concat(parts, ignore_index=True)
 
-# %% ../../nbs/api/checks/influence.ipynb #b1ee449d
+# %% ../../nbs/api/checks/influence.ipynb #21b62bf3
 CAUTION_FACTOR = 1.25
 FAIL_FACTOR = 2
 
@@ -224,7 +221,7 @@ def _describe_sensitivity(table: pd.DataFrame, prior: str, power: float) -> Mess
         "checks.sensitivity",
         prior=prior,
         power=power,
-        moves=moves[["quantity", "before", "after"]].to_dict("records"),
+        moves=moves[["quantity", "median_change"]].to_dict("records"),
         unreliable=list(table["prior"][table["pareto_k"] > RELIABLE_PARETO_K].unique()),
         pareto_k=table["pareto_k"].max(),
         unmeasured=list(table["quantity"][~is_measured].unique()),

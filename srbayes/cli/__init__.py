@@ -26,7 +26,7 @@ def _load_libraries() -> None:
     would search over and over. They are set aside.
     """
     gc.disable()
-    import_module("srbayes.cli.run")
+    import_module("srbayes.cli.saved")
     # tqdm's usual lock is a semaphore, which a worker that is ended would leave behind.
     import_module("tqdm").tqdm.set_lock(threading.RLock())
     gc.freeze()
@@ -36,9 +36,12 @@ def _load_libraries() -> None:
 
 def _run(arguments: Namespace) -> ExitStatus:
     """Run the command."""
-    from .run import run_assess  # slow to import, so not before the flags are read
+    # These are slow to import, so not before the flags are read.
+    from .run import run_assess, run_command
+    from .saved import run_compare, run_report
 
-    return run_assess(arguments)
+    commands = {"assess": run_assess, "report": run_report, "compare": run_compare}
+    return run_command(commands[arguments.command], arguments)
 
 
 def _run_as_whole_process(arguments: Namespace) -> ExitStatus:

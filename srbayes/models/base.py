@@ -249,7 +249,7 @@ class MarginalLikelihood(NamedTuple):
         """The point below which `share` of the likelihood lies."""
         return float(np.interp(share, self.shares, self.points))
 
-# %% ../../nbs/api/models/base.ipynb #57619ee1
+# %% ../../nbs/api/models/base.ipynb #44f759c5
 class StockModel(Model, Displayable):
     """A model of a fished stock.
 
@@ -490,8 +490,13 @@ class StockModel(Model, Displayable):
         The keys are the names of this model's series, less any that the peel lost.
         """
 
+    @property
+    def optional_series(self) -> list[str]:
+        """The columns that the checks leave out in turn: each series, if several."""
+        return [each.name for each in self.series] if len(self.series) > 1 else []
+
     def without_series(self, name: str) -> Self:
-        """The model without one series. It is asked only of a model with several."""
+        """The model without one of those."""
         return self.replace(data=self.data.drop(columns=name))
 
     # What plots and reports ask
@@ -518,6 +523,8 @@ class StockModel(Model, Displayable):
 
     def label(self, name: str) -> str:
         """A quantity's name in words, with its unit, for an axis or a table."""
+        if name == "b_over_b_msy" and self.presentation.stock_at_msy == "s_msy":
+            return Message("labels.s_over_s_msy")
         if name not in catalogue("en", "labels"):
             return name
         return Message(f"labels.{name}", **self.units())
@@ -623,7 +630,7 @@ class StockDraws(NamedTuple):
     values: Records
     states: FloatArray
 
-# %% ../../nbs/api/models/base.ipynb #21b46a46
+# %% ../../nbs/api/models/base.ipynb #27729050
 def stock_draws(result: Result | Average) -> list[StockDraws]:
     """Each model behind `result`, with draws in the order of `result[name].ravel()`."""
     parts: list[Any] = []
@@ -644,7 +651,7 @@ def stock_draws(result: Result | Average) -> list[StockDraws]:
 
 
 def stock_model(result: Result | Average) -> StockModel:
-    """The model behind `result`; for an average, the first, as all share the data."""
+    """The model behind `result`; for an average, the first."""
     return stock_draws(result)[0].model
 
 # %% ../../nbs/api/models/base.ipynb #39deecdb

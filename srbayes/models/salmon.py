@@ -281,7 +281,7 @@ def data_cautions(
     is_stated = [f"q_{name}" in model.options.priors for name in model.count_names]
     return cautions + count_cautions(runs.counts, model.count_names, log_q, is_stated)
 
-# %% ../../nbs/api/models/salmon.ipynb #a699b720
+# %% ../../nbs/api/models/salmon.ipynb #e7c0471a
 FEWEST_BROODS = 5  # as for any stock-recruitment curve
 
 
@@ -595,7 +595,7 @@ class SalmonRun(SpawnerModel):
             refit_trajectories=("run",),
             refit_quantities=("s_msy", "msy"),
             retrospective_judged=("s_msy",),
-            leave_one_out_judged=(),  # there is only one series
+            leave_one_out_judged=("s_msy", "msy"),
             residual_remedy=Message("salmon.remedy"),
             why_no_process_residuals=Message("salmon.no_process_residuals"),
         )
@@ -623,6 +623,20 @@ class SalmonRun(SpawnerModel):
             f"q_{x}" for x in self.count_names if data[RELATIVE_COUNT + x].isna().all()
         ]
         priors = {x: prior for x, prior in self.options.priors.items() if x not in lost}
+        return self.replace(data=data, priors=priors)
+
+    @property
+    def optional_series(self) -> list[str]:
+        """The relative counts, if another count of escapement would remain."""
+        counts = relative_counts(self._table)
+        has_absolute = self._table["spawners"].notna().any()
+        return list(counts) if len(counts) + has_absolute > 1 else []
+
+    def without_series(self, name: str) -> Self:
+        """The model without one relative count, its CVs and its prior."""
+        q = f"q_{name.removeprefix(RELATIVE_COUNT)}"
+        priors = {x: prior for x, prior in self.options.priors.items() if x != q}
+        data = self._table.drop(columns=[name, f"cv_{name}"])
         return self.replace(data=data, priors=priors)
 
     def predict_ahead(

@@ -3,8 +3,9 @@
 from .diagnostics import hindcast, one_step, retrospective
 from .estimates import joint, prior_posterior, profile, trace
 from .fits import covariate, fit, residuals
+from .kobe_plot import kobe
 from .projections import bayes_rate, fan, risk, tradeoff, yield_curve, yield_profile
-from .status import kobe, surplus, trajectory
+from .status import surplus, trajectory
 
 __all__ = [
     "bayes_rate",

@@ -142,7 +142,7 @@ def _future(projection: Projection, rule: Hashable, name: str) -> pd.DataFrame:
     paths = projected_trajectory(interim, name).T
     return pd.DataFrame(paths, columns=interim.years).join(managed)
 
-# %% ../../nbs/api/plot/projections.ipynb #2fa1a1c7
+# %% ../../nbs/api/plot/projections.ipynb #75d87a45
 def fan(
     projection: Projection,
     rule: Hashable = None,
@@ -196,7 +196,8 @@ def fan(
     future = pd.concat([past.iloc[:, -1:], future], axis=1)  # it opens from the past
     draw_band(ax, future.columns, future.to_numpy()[shown])
     rule_name = rule if isinstance(rule, Message) else str(rule)
-    ax.lines[-1].set_label(Message("plot.median_under", rule=rule_name))
+    if len(projection.rules) > 1:
+        ax.lines[-1].set_label(Message("plot.median_under", rule=rule_name))
     if not past.empty:
         label = Message("plot.history")
         draw_band(ax, past.columns, past.to_numpy()[shown], GREY, label)

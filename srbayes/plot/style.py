@@ -74,8 +74,10 @@ def series_offset(number: int, count: int, width: float) -> float:
     """How far to move a series along the x axis, so that `count` fit in `width`."""
     return width * ((number + 0.5) / count - 0.5)
 
-# %% ../../nbs/api/plot/style.ipynb #630da4b4
-MSY_SYMBOL = re.compile(r"\b(?P<before>(?:[BSuF]/)?[BSuF])_MSY(?P<after>/K)?\b")
+# %% ../../nbs/api/plot/style.ipynb #399a87ef
+MSY_SYMBOL = re.compile(
+    r"\b(?P<before>(?:[BSuF]/)?[BSuF])_(?P<msy>MSY|RMS)(?P<after>/K)?\b"
+)
 
 
 def _typeset(label: str) -> dict[str, Any]:
@@ -83,7 +85,7 @@ def _typeset(label: str) -> dict[str, Any]:
     label = translated(label)
     if "$" in label:
         return {"text": label, "parse_math": False}
-    text = MSY_SYMBOL.sub(r"$\g<before>_{MSY}\g<after>$", label)
+    text = MSY_SYMBOL.sub(r"$\g<before>_{\g<msy>}\g<after>$", label)
     return {"text": text.replace("S_gen", "$S_{gen}$"), "parse_math": True}
 
 # %% ../../nbs/api/plot/style.ipynb #8d3bb74f
