@@ -12,7 +12,7 @@ from .errors import InputError
 # %% auto #0
 __all__ = ['DEFAULT_GIGABYTES', 'VARIABLE', 'NUMBERS_PER_GIGABYTE', 'check_memory']
 
-# %% ../nbs/api/memory.ipynb #a48d2943
+# %% ../nbs/api/memory.ipynb #f8e8c4e4
 DEFAULT_GIGABYTES = 5.0  # what a laptop with 8 can spare
 VARIABLE = "SRBAYES_MEMORY_GB"
 NUMBERS_PER_GIGABYTE = 1e9 / 8
@@ -37,5 +37,5 @@ def check_memory(numbers: float, work: str, remedy: str) -> None:
         raise InputError(
             f"{work} would take about {needed:,.1f} GB of memory, and the limit is "
             f"{allowed:g} GB. {remedy}, or set the environment variable {VARIABLE} to "
-            "what this machine can spare."
+            "the memory available, in GB."
         )

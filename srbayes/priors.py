@@ -275,7 +275,7 @@ class _Truncated(stats.rv_continuous):  # type: ignore[misc]
             quantiles[~accurate] = _quantiles_from_cdf(self, wanted[~accurate])
         return np.asarray(quantiles.reshape(np.shape(probability)))
 
-# %% ../nbs/api/priors.ipynb #1e8c031d
+# %% ../nbs/api/priors.ipynb #800888b2
 # The mass is a difference of two tail probabilities. At this share of the tail, it
 # still has about 7 of a float's 16 digits.
 _SMALLEST_SHARE_OF_TAIL = 1e-9
@@ -316,10 +316,9 @@ def truncated(dist: Distribution, lower: float, upper: float) -> Distribution:
         log_nearer_tail = min(dist.logcdf(stop), dist.logsf(start))
         log_share_of_tail = _log_mass(dist, start, stop) - log_nearer_tail
     if not (start < stop and log_share_of_tail > np.log(_SMALLEST_SHARE_OF_TAIL)):
+        ends = {"lower": lower, "upper": upper}
         raise InputError(
-            f"The distribution ({describe_prior(dist)}) has no probability from "
-            f"{lower:g} to {upper:g}, or too little to compute. "
-            "Widen the range, or move the distribution towards it."
+            Message("priors.no_probability", prior=describe_prior(dist), **ends)
         )
     return _Truncated(dist, a=start, b=stop, name="truncated").freeze()
 

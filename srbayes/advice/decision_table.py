@@ -72,7 +72,7 @@ def pooled_quantity(result: Result | Average, name: str) -> FloatArray:
         [model.quantities(values, states)[name] for model, values, states in by_model]
     )
 
-# %% ../../nbs/api/advice/decision_table.ipynb #85999b43
+# %% ../../nbs/api/advice/decision_table.ipynb #4fdd25be
 State = tuple[str, BoolArray]  # its label, and whether each draw belongs to it
 
 
@@ -105,8 +105,8 @@ def _states_by_edges(draws: FloatArray, edges: FloatArray, name: str) -> list[St
     left_out = np.count_nonzero((finite < edges[0]) | (finite > edges[-1]))
     if left_out:
         raise InputError(
-            f"The edges in states leave out {left_out:,} of {len(draws):,} draws: "
-            f"{name} runs from {format_number(finite.min())} to "
+            f"The edges in states exclude {left_out:,} of {len(draws):,} draws: {name} "
+            f"ranges from {format_number(finite.min())} to "
             f"{format_number(finite.max())}. Widen them; the ends may be -np.inf and "
             "np.inf."
         )
@@ -149,7 +149,7 @@ def point_estimate_cautions(result: Result | Average) -> list[Caution]:
     """A caution if advice rests on best estimates alone."""
     return [] if has_draws(result) else [Caution("advice.best_estimates")]
 
-# %% ../../nbs/api/advice/decision_table.ipynb #a419695e
+# %% ../../nbs/api/advice/decision_table.ipynb #29c6db95
 def decision_table(
     result: Result | Average,
     *,
@@ -212,7 +212,7 @@ def decision_table(
     total = sum(len(draws.values) for draws in by_model)
     check_memory(
         6 * total * len(actions),  # six arrays at the peak, as measured
-        f"Weighing {len(actions):,} actions in {total:,} draws",
+        f"Evaluating {len(actions):,} actions in {total:,} draws",
         "Use fewer actions",
     )
     by_draw = np.concatenate(

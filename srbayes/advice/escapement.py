@@ -65,7 +65,7 @@ def yield_ranges(result: Result | Average, fraction: float) -> FloatArray:
     by_model = [_ranges_of_model(draws, fraction) for draws in stock_draws(result)]
     return np.concatenate(by_model)
 
-# %% ../../nbs/api/advice/escapement.ipynb #f4c43618
+# %% ../../nbs/api/advice/escapement.ipynb #0d5c1f25
 def coverage(ranges: FloatArray, stocks: FloatArray) -> FloatArray:
     """The share of `ranges` that hold each of `stocks`. A range of NaN holds none."""
     lower_ends, upper_ends = np.sort(ranges, axis=0).T
@@ -97,8 +97,9 @@ def _recruitment_profile(
         most = model.quantities(values, states).get("recruits_max")
         if curve is None or most is None:
             raise InputError(
-                "A recruitment profile needs a stock-recruitment curve with a peak or "
-                "a ceiling, which this model lacks. Ask for 'yield' or 'overfishing'."
+                "A recruitment profile needs a stock-recruitment curve with a maximum "
+                "or an asymptote, which this model lacks. Use 'yield' or "
+                "'overfishing'."
             )
         with np.errstate(all="ignore"):  # a stock of 0 has no logarithm
             recruits = curve.expected(values, stocks)

@@ -513,7 +513,7 @@ def simulate(
     available[-1] = operating_model.available(first + years, available, catch)
     return operating_model.futures(available, catch, shortfall_years / years)
 
-# %% ../../nbs/api/advice/operating_model.ipynb #fd340edd
+# %% ../../nbs/api/advice/operating_model.ipynb #1febb468
 def apply_rule(name: Hashable, rule: Rule, estimate: Estimate) -> FloatArray:
     """The quota that `rule` sets in each draw. An error calls the rule by `name`."""
     try:
@@ -522,15 +522,12 @@ def apply_rule(name: Hashable, rule: Rule, estimate: Estimate) -> FloatArray:
         if "truth value of an array" not in str(error):
             raise
         raise InputError(
-            f"Rule {name!r} gets every draw at once, as arrays. "
-            "Use numpy.where in place of if."
+            f"Rule {name!r} receives all draws at once, as arrays. Use numpy.where in "
+            "place of if."
         ) from error
     has_right_shape = quotas.shape in [(), (1,), estimate.stock.shape]
     if not (has_right_shape and quotas.min() >= 0 and quotas.max() < np.inf):
-        raise InputError(
-            f"Rule {name!r} must return one quota, or one a draw, finite and not "
-            f"negative. In {estimate.year} it did not."
-        )
+        raise InputError(Message("advice.bad_quota", name=name, year=estimate.year))
     return np.broadcast_to(quotas, estimate.stock.shape)
 
 # %% ../../nbs/api/advice/operating_model.ipynb #9a965aed

@@ -64,24 +64,24 @@ def log_relative_yield(
     with np.errstate(divide="ignore"):
         return np.asarray(np.log(f_over_m / optimum) + (at_f - at_optimum) / complement)
 
-# %% ../../nbs/api/dynamic_pool/model.ipynb #7fd8765a
+# %% ../../nbs/api/dynamic_pool/model.ipynb #3b837dfe
 def risk_diverges(belief: Belief, loss: LossFunction) -> bool:
     """Whether every rate has an infinite risk. If so, it warns."""
     stops_short_of_1 = belief.tail_power == np.inf
     if stops_short_of_1 or np.isfinite(loss.of_log(np.array([-np.inf]))).all():
         return False
     remedy = (
-        "State the highest exponent you think possible, such as upper=0.95, and try "
-        "others."
+        "Specify the highest plausible exponent, such as upper=0.95, and test the "
+        "sensitivity to it."
     )
     if np.isnan(belief.tail_power):
         raise InputError(
-            "Draws need upper below 1: otherwise the answer hangs on the one nearest "
-            f"1. {remedy}"
+            "Draws need upper below 1: otherwise the result is determined by the draw "
+            f"nearest 1. {remedy}"
         )
     if loss.aversion is None:
         raise InputError(
-            f"Your loss is infinite at a collapse, so it needs upper below 1. {remedy}"
+            f"This loss is infinite at a collapse, so it needs upper below 1. {remedy}"
         )
     vanishes = belief.tail_power > 0
     if vanishes and loss.aversion == 1:
@@ -142,7 +142,7 @@ def f_of_least_risk(pool: DynamicPool, belief: Belief, loss: LossFunction) -> fl
         warn([Caution("dynamic_pool.infinite_above")])
     return f
 
-# %% ../../nbs/api/dynamic_pool/model.ipynb #30871cd6
+# %% ../../nbs/api/dynamic_pool/model.ipynb #cd482bac
 def _check_parameter(name: str, stated: object, ends: str) -> float | Distribution:
     """`stated`, if it is a number or a distribution within 0 to infinity."""
     if not is_distribution(stated):
@@ -151,8 +151,8 @@ def _check_parameter(name: str, stated: object, ends: str) -> float | Distributi
     lowest, _ = distribution.support()
     if lowest < 0:
         raise InputError(
-            f"The distribution of {name} reaches below 0. "
-            "Use sb.priors.truncated(it, 0, np.inf)."
+            f"The distribution of {name} extends below 0. Use sb.priors.truncated(it, "
+            "0, np.inf)."
         )
     return distribution
 

@@ -96,7 +96,7 @@ def stated_axis(parameter: Parameter, prior: Distribution, stated: ArrayLike) ->
         edges[allowed[-1] + 1 :] = upper
     return Axis(values, edges)
 
-# %% ../../nbs/api/inference/grid.ipynb #93b3622d
+# %% ../../nbs/api/inference/grid.ipynb #69451990
 def posterior_mass(model: Model, axes: list[Axis]) -> FloatArray:
     """The posterior probability of each cell, with a dimension a parameter."""
     log_priors = map(Axis.log_prior, axes, model.priors.values())
@@ -108,10 +108,7 @@ def posterior_mass(model: Model, axes: list[Axis]) -> FloatArray:
         nll, _ = model.negative_log_likelihood(model.values_from(columns))
         log_mass[cells] -= np.where(np.isfinite(nll), nll, np.inf)
     if not np.isfinite(log_mass).any():
-        raise InputError(
-            "No cell of the grid can have produced these data. "
-            "Check the axes, the priors and the units."
-        )
+        raise InputError(Message("results.impossible_grid"))
     return np.asarray(special.softmax(log_mass))
 
 # %% ../../nbs/api/inference/grid.ipynb #8dd74748
@@ -187,7 +184,7 @@ def complete_axes(model: Model, stated: Mapping[str, Axis], count: int) -> list[
             break
     return lay_axes(count)
 
-# %% ../../nbs/api/inference/grid.ipynb #1fce68d8
+# %% ../../nbs/api/inference/grid.ipynb #d695f7fb
 MOST_CELLS = 5_000_000
 AUTOMATIC_LENGTH = {1: 1000, 2: 250, 3: 70}  # of an axis, by how many parameters vary
 
@@ -205,8 +202,8 @@ def choose_axes(model: Model, stated: Mapping[str, ArrayLike]) -> list[Axis]:
     if varying not in AUTOMATIC_LENGTH:
         raise InputError(
             f"A grid needs 1 to 3 parameters that vary, and here {varying} of "
-            f"{', '.join(parameters)} do. An array varies a parameter and one number "
-            "holds it; sample() takes any number of them."
+            f"{', '.join(parameters)} do. An array varies a parameter and a single "
+            "number fixes it. For more parameters, use sample()."
         )
     length = AUTOMATIC_LENGTH[varying]
     size = math.prod(lengths) * length ** (len(parameters) - len(axes))

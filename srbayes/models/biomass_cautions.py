@@ -97,9 +97,9 @@ def wide_status_cautions(quantities: Mapping[str, FloatArray]) -> list[Caution]:
             spans[symbol] = (lower, upper)
     return [Caution("production.wide_status", spans=spans)] if spans else []
 
-# %% ../../nbs/api/models/biomass_cautions.ipynb #a6a241bd
-def start_cautions(quantities: Mapping[str, FloatArray]) -> list[Caution]:
-    """A caution if a low and a high initial depletion give opposite status."""
+# %% ../../nbs/api/models/biomass_cautions.ipynb #596b6779
+def start_cautions(quantities: Mapping[str, FloatArray], year: int) -> list[Caution]:
+    """A caution if low and high initial depletions give opposite status in `year`."""
     start = quantities.get("initial_depletion")
     if start is None or np.ptp(start) == 0:
         return []
@@ -109,8 +109,8 @@ def start_cautions(quantities: Mapping[str, FloatArray]) -> list[Caution]:
     if_high = is_overfished[start >= high].mean()
     if if_low < 0.7 or if_high > 0.3:
         return []
-    chances = {"if_low": if_low, "if_high": if_high}
-    return [Caution("production.turns_on_start", low=low, high=high, **chances)]
+    told = {"year": year, "if_low": if_low, "if_high": if_high}
+    return [Caution("production.turns_on_start", low=low, high=high, **told)]
 
 # %% ../../nbs/api/models/biomass_cautions.ipynb #9cf8de45
 def rebuilding_notes(
@@ -126,16 +126,18 @@ def rebuilding_notes(
         return []
     return [Caution("production.rebuilt", Severity.NOTE, start=start)]
 
-# %% ../../nbs/api/models/biomass_cautions.ipynb #7bb2f950
+# %% ../../nbs/api/models/biomass_cautions.ipynb #8cdfde7b
 PLAUSIBLE_PEAKS = (0.3, 0.5)  # as in many age-structured stocks, and as Schaefer's
 
 
-def shape_cautions(depletion: FloatArray, stated: Distribution | None) -> list[Caution]:
-    """A caution if two plausible shapes give opposite status."""
+def shape_cautions(
+    depletion: FloatArray, stated: Distribution | None, year: int
+) -> list[Caution]:
+    """A caution if two plausible shapes give opposite status in `year`."""
     low, high = PLAUSIBLE_PEAKS if stated is None else stated.interval(0.8)
     if_low = np.mean(depletion < low)
     if_high = np.mean(depletion < high)
     if if_high < 0.6 or if_low > 0.4:
         return []
-    chances = {"if_low": if_low, "if_high": if_high}
-    return [Caution("production.turns_on_shape", low=low, high=high, **chances)]
+    told = {"year": year, "if_low": if_low, "if_high": if_high}
+    return [Caution("production.turns_on_shape", low=low, high=high, **told)]

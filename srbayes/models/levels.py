@@ -18,7 +18,7 @@ from ..messages import Message
 # %% auto #0
 __all__ = ['Level', 'UNFISHED', 'NAMED_LEVELS', 'ParsedLevel', 'parse_level', 'describe_level', 'size_of_level']
 
-# %% ../../nbs/api/models/levels.ipynb #b8a68888
+# %% ../../nbs/api/models/levels.ipynb #ba689fb6
 Level = float | str
 UNFISHED = "unfished"
 # The largest multiple of each. More is taken for a slip, such as a percentage.
@@ -43,9 +43,9 @@ def _parse_share(share: object, argument: str) -> ParsedLevel:
     """A bare number, which is a share of the unfished stock."""
     if isinstance(share, numbers.Real) and 1 < float(share) < np.inf:
         raise InputError(
-            f"{argument} is {float(share):.12g}, but a bare number is a share of the "
-            "unfished stock, above 0 and at most 1. For a stock size in the unit of "
-            f"the data, write '{float(share):.12g} absolute'."
+            f"{argument} is {float(share):.12g}, but a number alone is a proportion of "
+            "the unfished stock, above 0 and at most 1. For a stock size in the unit "
+            f"of the data, write '{float(share):.12g} absolute'."
         )
     description = f"{argument}, as a share of the unfished stock,"
     return ParsedLevel(check_number(description, share, 0, 1, "(]"), UNFISHED)

@@ -214,7 +214,7 @@ def start_parameter(model: BiomassModel, kind: object) -> Parameter:
     bounds = (0.01, INITIAL_DEPLETION_RANGE[1])
     return Parameter("initial_depletion", prior, bounds, (0.1, 1.2), is_assumption=True)
 
-# %% ../../nbs/api/models/production.ipynb #2c8dfa56
+# %% ../../nbs/api/models/production.ipynb #8735cd0e
 def _is_prior(argument: object) -> bool:
     """Whether an argument is meant as a prior, and not as a number or a word."""
     return not isinstance(argument, numbers.Number | str | None)
@@ -235,8 +235,8 @@ def stated_shape(options: ProductionOptions, default: str) -> float | None:
         return shapes[options.shape or default]
     if options.shape in ("schaefer", "fox"):
         raise InputError(
-            f"shape={options.shape!r} has its own B_MSY/K, so b_msy_over_k cannot be "
-            "stated too. Leave out one of the two."
+            f"shape={options.shape!r} fixes B_MSY/K, so b_msy_over_k cannot also be "
+            "specified. Leave out one of the two."
         )
     if _is_prior(peak):
         return None
@@ -276,7 +276,7 @@ def priors_of_arguments(
         )
     return priors
 
-# %% ../../nbs/api/models/production.ipynb #bac4cad0
+# %% ../../nbs/api/models/production.ipynb #ea0d154f
 UNUSABLE_COLUMNS = {"observation": "cv_catch", "process": "timing"}
 
 
@@ -294,8 +294,8 @@ def check_errors(options: ProductionOptions, indices: Records) -> None:
         )
     if options.errors == "process" and options.robust:
         raise InputError(
-            "robust=True is about the error in an index, and errors='process' has "
-            "none. Use errors='both', or leave out robust."
+            "robust=True applies to the observation error of an index, and "
+            "errors='process' has none. Use errors='both', or leave out robust."
         )
     is_exact = ~np.isnan(indices.value) & (indices.variance == 0)
     if options.errors == "process" and is_exact.sum(axis=0).max() > 1:
@@ -303,7 +303,7 @@ def check_errors(options: ProductionOptions, indices: Records) -> None:
     if options.errors == "process" and indices.timing[is_exact].any():
         raise InputError(Message("production.timed_exact_index"))
 
-# %% ../../nbs/api/models/production.ipynb #4a4687b5
+# %% ../../nbs/api/models/production.ipynb #c70d9a95
 class Production(BiomassModel):
     """A surplus production model of one stock, from catches and abundance indices.
 
@@ -448,7 +448,7 @@ class Production(BiomassModel):
             )
         if "K" in priors and "msy" in priors:
             raise InputError(
-                "K and msy both have a prior, but either follows from the other, with "
+                "K and msy both have a prior, but each determines the other, given "
                 "the growth rate and the shape. Keep one."
             )
         is_shape_unstated = not self.options.shape and stated_peak(self.options) is None
@@ -501,10 +501,11 @@ class Production(BiomassModel):
         if share > TOLERATED_SHARE:
             cautions.append(Caution("production.unstable", share=share))
         if not is_fit:
+            year = int(self.years[-1])
             shape_prior = self.stated_priors.get("b_msy_over_k")
-            cautions += start_cautions(quantities)
+            cautions += start_cautions(quantities, year)
             cautions += rebuilding_notes(quantities, self.catches())
-            cautions += shape_cautions(quantities["depletion"], shape_prior)
+            cautions += shape_cautions(quantities["depletion"], shape_prior, year)
         return cautions
 
     def describe_model(self) -> list[str]:

@@ -327,7 +327,7 @@ def curve_parameters(curve: int, pairs: Pairs) -> list[Parameter]:
         exponent = replace(exponent, bounds=(-20, 20), plausible=(-0.5, 1.2))
     return [alpha, typical, beta, exponent]
 
-# %% ../../nbs/api/models/recruitment_equations.ipynb #1bcfcf9f
+# %% ../../nbs/api/models/recruitment_equations.ipynb #39b92720
 def steepness_parameter(curve: int, stated: Any) -> Parameter:
     """The steepness, if what was `stated` of it is mostly possible for the curve."""
     highest = 20 if curve in (RICKER, SHEPHERD) else 1  # 20 is beyond any real stock
@@ -337,7 +337,7 @@ def steepness_parameter(curve: int, stated: Any) -> Parameter:
     ):
         raise InputError(
             f"The prior on steepness must lie mostly between 0.2 and {highest} for "
-            "this curve. Steepness is a share, and not a percentage."
+            "this curve. Steepness is a proportion, and not a percentage."
         )
     bounds = (0.01, 0.9999 * highest)
     return Parameter("steepness", None, bounds, (0.3, 0.95), limits=(0, highest))

@@ -102,7 +102,7 @@ __all__ = ['DEFAULT_OBSERVATION_SHARE', 'LEAST_OBSERVATION_SHARE', 'FEWEST_BROOD
            'chosen_parameters', 'least_squares', 'special_case_cautions', 'regime_gain', 'error_cautions',
            'describe_curve', 'regime_quantities', 'CurveFit']
 
-# %% ../../nbs/api/models/recruitment_fit.ipynb #0f23e97c
+# %% ../../nbs/api/models/recruitment_fit.ipynb #07bdf02c
 # By convention, what errors="observation" means, and the least that it may mean.
 DEFAULT_OBSERVATION_SHARE = 0.95
 LEAST_OBSERVATION_SHARE = 0.8
@@ -131,9 +131,10 @@ def check_spawner_error(options: RecruitmentOptions) -> None:
         )
     if options.errors == "both" and statements != 1:
         raise InputError(
-            "The data seldom tell spawner error from process error. With "
-            "errors='both', state exactly one of tau (the log-sd of the spawner "
-            "counts, such as 0.2), observation_share, or a prior on tau."
+            "The data seldom distinguish observation error in the spawners from "
+            "process error. With errors='both', specify exactly one of tau (the "
+            "log-sd of the spawner counts, such as 0.2), observation_share, or a "
+            "prior on tau."
         )
 
 # %% ../../nbs/api/models/recruitment_fit.ipynb #127475ee
@@ -356,7 +357,7 @@ def regime_quantities(
         quantities[f"{name}_current"] = np.where(chance_of_good > 0.5, good, poor)
     return quantities
 
-# %% ../../nbs/api/models/recruitment_fit.ipynb #30d1cebb
+# %% ../../nbs/api/models/recruitment_fit.ipynb #7cc60332
 class CurveFit(SpawnerModel):
     """A stock-recruitment curve with its data. A subclass adds the stock's life."""
 
@@ -415,10 +416,7 @@ class CurveFit(SpawnerModel):
         lag = self.pairing_lag()
         age: int | None = self.options.recruitment_age
         if age is not None and age < lag:
-            raise InputError(
-                f"recruitment_age is {age}, but recruits are counted {lag} years on "
-                "(lag). Correct one."
-            )
+            raise InputError(Message("recruitment.age_below_lag", age=age, lag=lag))
         return age or lag or None
 
     @cached_property

@@ -29,7 +29,7 @@ __all__ = ['WITH_UNITS', 'BETWEEN_SDS', 'GRID_HALF_WIDTH', 'GRID_CELLS', 'HALF_C
            'FEWEST_STOCKS', 'family_of', 'sampled_likelihood', 'stock_likelihood', 'likelihood_grid', 'PooledEstimate',
            'pool', 'new_stock_prior', 'Particulars', 'empirical_prior']
 
-# %% ../../nbs/api/studies/borrowing.ipynb #fa81c204
+# %% ../../nbs/api/studies/borrowing.ipynb #b5b41e14
 WITH_UNITS = ("K", "q", "beta", "msy", "b_msy", "s_msy", "s_max", "recruits_typical")
 
 
@@ -38,7 +38,8 @@ def family_of(name: str) -> str:
     if isinstance(name, str) and name in WITH_UNITS:
         raise InputError(
             f"{name} has units, or depends on the size of the stock, so other stocks "
-            "say nothing about it. Borrow 'exponent' (Cushing's q), 'alpha' or 'r'."
+            "are not informative about it. Use 'exponent' (Cushing's q), 'alpha' or "
+            "'r'."
         )
     families = {}
     for family in reversed(FAMILIES.values()):  # the first to list a name keeps it
@@ -270,7 +271,7 @@ def _group_prior(
     warn(cautions)
     return prior
 
-# %% ../../nbs/api/studies/borrowing.ipynb #88a55372
+# %% ../../nbs/api/studies/borrowing.ipynb #937fbb02
 FEWEST_STOCKS = 5  # the tests show that five give a prior that covers a sixth
 
 
@@ -314,7 +315,7 @@ def _large_groups(
             message += f"the largest group has {most}. Add stocks, or merge groups."
         if left_out:
             stock, reason = next(iter(left_out.items()))
-            message += f" Left out first is {stock}: {reason}"
+            message += f" The first stock excluded is {stock}: {reason}"
         raise InputError(message)
     if small:
         code = "studies.small_groups"

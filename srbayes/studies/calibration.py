@@ -25,7 +25,7 @@ from ..sampler.chains import sample_posterior
 __all__ = ['MAX_EXTRA_RANGE', 'MAX_PRIOR_DRAWS', 'RANKS', 'SIGNIFICANCE_LEVEL', 'simulate_truth', 'rank_of_first',
            'run_replicate', 'uniformity_p_value', 'SelfTest', 'self_test']
 
-# %% ../../nbs/api/studies/calibration.ipynb #90fd1d78
+# %% ../../nbs/api/studies/calibration.ipynb #1e319380
 # The series are logarithms, so the ratio of a simulated series' highest value to its
 # lowest may be up to exp(3), about 20, times that of the real one.
 MAX_EXTRA_RANGE = 3
@@ -46,10 +46,7 @@ def simulate_truth(
             is_plausible = (simulated.observed_ranges() < widest).all()
             if is_plausible and model.admits(states, rng):
                 return simulated, values, states
-    raise InputError(
-        "These priors almost never simulate data like yours, so there is nothing to "
-        "test on. Check them."
-    )
+    raise InputError(Message("studies.no_replicates"))
 
 # %% ../../nbs/api/studies/calibration.ipynb #34f6f968
 RANKS = 100

@@ -69,7 +69,7 @@ from srbayes.studies.simulated_stocks import (
 __all__ = ['AssessmentChoice', 'USUAL_INTERVAL', 'simulate_observations', 'heaviest_model', 'assessment_model', 'Trial',
            'FullFeedbackProcedure', 'ClosedLoop', 'Assessed', 'closed_loop']
 
-# %% ../../nbs/api/studies/closed_loop.ipynb #81ca7b6e
+# %% ../../nbs/api/studies/closed_loop.ipynb #75c1c63b
 AssessmentChoice = StockModel | Mapping[str, Any] | None
 
 
@@ -104,11 +104,11 @@ def assessment_model(truth: StockModel, assessment: AssessmentChoice) -> StockMo
     if not (is_same_family and set(assessment.data.columns) <= set(truth.data.columns)):
         raise InputError(
             f"assessment must be a {type(truth).__name__} model (not a fit) that needs "
-            "only the truth's own columns, or a dict of options to change."
+            "only the columns of the operating model, or a dict of options to change."
         )
     return assessment.replace(data=truth.data[list(assessment.data.columns)])
 
-# %% ../../nbs/api/studies/closed_loop.ipynb #e932605a
+# %% ../../nbs/api/studies/closed_loop.ipynb #eb3aa8b5
 class Trial(NamedTuple):
     """All that the rules of one test have in common."""
 
@@ -146,8 +146,7 @@ def _trial_on_fitted(
         first = assessment_output(model, fit.values)
         if not succeeded(first.output):
             raise InputError(
-                "The assessment model gives no advice even on the real data. "
-                f"{' '.join(fit.cautions)}"
+                Message("studies.no_advice_on_data", cautions=fit.cautions)
             )
         if needs_priors:
             cautions.append(Caution("studies.no_priors_in_refits"))
