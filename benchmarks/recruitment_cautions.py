@@ -35,7 +35,7 @@ BADLY_WRONG = 1.5  # a factor, either way
 PHRASES = {
     "No density dependence": "no density dependence",
     "No surplus": "no surplus",
-    "Outside its data": "outside its data",
+    "Outside its data": "curve is extrapolated",
     "No clear density dependence": "no clear density dependence",
 }
 
@@ -94,7 +94,7 @@ def cautions_fired(result: Result) -> dict[str, bool]:
     bare_text = " ".join(bare.cautions(result.values, result.states))
     return fired | {
         "Any of these": any(fired.values()),
-        "Outside its data, with no life cycle": "outside its data" in bare_text,
+        "Outside its data, with no life cycle": "curve is extrapolated" in bare_text,
     }
 
 

@@ -63,7 +63,7 @@ def test_an_average_lies_between_its_models(sardine):
 
 def test_what_cannot_be_answered_is_refused(sardine):
     fit = sardine.fit()
-    with pytest.warns(sb.AssessmentWarning, match="no uncertainty"):
+    with pytest.warns(sb.AssessmentWarning, match="no parameter uncertainty"):
         advice = sb.bayes_rate(fit)
     assert_allclose(advice.rate, fit["u_msy"], rtol=1e-4)
     assert "u_msy: 0%" in repr(advice)

@@ -126,7 +126,7 @@ def test_the_prior_is_an_ordinary_distribution():
     ).sample(seed=1)
     assert posterior["exponent"].std() < prior.std()
     pool = sb.DynamicPool(3.279, 0.2)
-    with pytest.warns(sb.AssessmentWarning, match="cut off"):
+    with pytest.warns(sb.AssessmentWarning, match="prior is truncated"):
         assert 0 < pool.f_melsy(prior, upper=0.9) < pool.f_melsy(prior.mean())
 
 
@@ -135,7 +135,7 @@ def test_unusable_stocks_are_left_out_and_counted():
     data["recruits"] = data["recruits"].mask(
         data["stock_id"] == 0, data["spawners"] / (1 + data["spawners"] / 150)
     )
-    with pytest.warns(sb.AssessmentWarning, match="2 of 8 stocks are left out"):
+    with pytest.warns(sb.AssessmentWarning, match="2 of 8 stocks are excluded"):
         prior = sb.empirical_prior(data.iloc[:-27], "exponent")
     assert "smooth curve" in prior.particulars.left_out[0]
     assert "Too few pairs" in prior.particulars.left_out[7]
@@ -178,7 +178,7 @@ def test_alpha_in_mixed_units_is_refused():
         ("exponent", {"by": "sea"}, "Use one of"),
         ("exponent", {"by": "year"}, "in 30 groups"),
         ("exponent", {"by": {0: "north"}}, "stock 1 in 0 groups"),
-        ("r", {}, "has 0.*Left out first"),
+        ("r", {}, "has 0.*first stock excluded"),
     ],
 )
 def test_bad_requests(name, options, message):

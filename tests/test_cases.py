@@ -74,11 +74,11 @@ def test_layouts_of_one_index(name):
 @pytest.mark.parametrize(
     ("name", "remark"),
     [
-        ("years_across.csv", "years run across"),
+        ("years_across.csv", "years are in columns"),
         ("section_below.csv", "Skipped lines 17, 18, 19, 20"),
         ("helper_rows_below.xlsx", "Skipped lines 16, 17"),
         ("year_footnote.csv", "'2014*' as the year 2014"),
-        ("long_by_survey.csv", "each series that 'survey' names"),
+        ("long_by_survey.csv", "series named in 'survey'"),
     ],
 )
 def test_the_reading_says_what_it_did(name, remark):
@@ -142,7 +142,7 @@ def test_a_standard_error_never_goes_to_another_index():
     ],
 )
 def test_an_unclear_pairing_is_asked_about(others):
-    with pytest.raises(sb.InputError, match="Cannot tell which index"):
+    with pytest.raises(sb.InputError, match="unclear which index"):
         catch_table(PLAIN[["year", "catch"]].assign(**others))
 
 
@@ -191,7 +191,7 @@ def test_index_years_outside_the_catches():
 
     table = catch_table(read("index_before_catch.csv"))
     assert_array_equal(table, PLAIN[2:])
-    assert "years 2001, 2002, before the first catch" in table.attrs["notes"][0]
+    assert "years 2001, 2002 precedes the first catch" in table.attrs["notes"][0]
 
     model = sb.Production(PLAIN.assign(catch=PLAIN["catch"][:-3]))
     assert model.years[-1] == 2012
@@ -271,7 +271,7 @@ def test_a_brood_table_with_ages_and_runs_is_no_run_table():
 def test_a_real_run_table(outside):
     path = outside / "salmon/speel_sockeye.csv"
     for columns in None, {"spawners": "w"}:
-        with pytest.raises(sb.InputError, match="brood years or years of return"):
+        with pytest.raises(sb.InputError, match="brood years or return years"):
             sb.assess(path, columns=columns)
 
 
@@ -362,7 +362,7 @@ def test_a_comment_is_no_header():
 
 def test_an_unused_cv_is_said_to_be_unused():
     data = read("cv_claimed_unused.csv")
-    assert "no role to column 'cv_E'" in " ".join(data.attrs["reading"])
+    assert "assigned to column 'cv_E'" in " ".join(data.attrs["reading"])
     (caution,) = left_out(sb.Recruitment(data))
     assert "'cv_E' is not used" in caution
     assert "--errors both --tau 0.29" in caution
@@ -557,7 +557,8 @@ def test_forms_of_one_catch_and_index(name, columns, scale):
 def test_columns_that_the_user_did_not_name_are_listed():
     data = read("unrelated_columns.csv", columns={"index_Spring": "Spring_kg"})
     assert (
-        "Gave no role to columns 'Spring_sd_g', 'Spring_se_n'." in data.attrs["reading"]
+        "No role was assigned to columns 'Spring_sd_g', 'Spring_se_n'."
+        in data.attrs["reading"]
     )
 
 
@@ -579,9 +580,9 @@ def test_shares_by_age_need_a_sample_size():
     ("names", "message"),
     [
         ("aspic_one_series.inp", "a format that srbayes does not read"),
-        ("brood_taken_for_run.csv", "brood years or years of return"),
-        ("brood_minor_ages_omitted.csv", "brood years or years of return"),
-        ("two_counts_of_escapement.csv", "brood years or years of return"),
+        ("brood_taken_for_run.csv", "brood years or return years"),
+        ("brood_minor_ages_omitted.csv", "brood years or return years"),
+        ("two_counts_of_escapement.csv", "brood years or return years"),
         ("catch_by_fleet_wide.csv", r"'Trawl', 'Longline', 'Gillnet'.*HEADER\+HEADER"),
         ("index_standardised.csv", "centred"),
         ("long_metric_value.csv", "more than one row for years 2001"),
@@ -590,7 +591,7 @@ def test_shares_by_age_need_a_sample_size():
         ("unrelated_columns.csv", "no index column"),
         (
             "stocks_side_by_side_catch.csv stocks_side_by_side_effort.csv",
-            "'Snapper', 'Conch'. If those are stocks side by side",
+            "'Snapper', 'Conch'. If those are different stocks",
         ),
     ],
 )
@@ -663,7 +664,7 @@ def test_an_index_beside_its_own_years(read_text, header):
     frame = pd.concat([PLAIN[["year", "catch"]], later], axis="columns")
     text = under(f"Year,Catch,{header},CPUE", frame)
     if header.startswith("Year"):  # nothing says whose years they are
-        with pytest.raises(sb.InputError, match="head it year_index"):
+        with pytest.raises(sb.InputError, match="name the column year_index"):
             read_text(text, columns={"year": "Year"})
         text = under("Year,Catch,year_index,CPUE", frame)
     table = catch_table(read_text(text))
@@ -692,7 +693,7 @@ def test_unfinished_broods_under_other_headers(read_text, headers):
 )
 def test_a_cv_that_may_be_of_its_neighbour_is_asked_about(read_text, headers):
     frame = PLAIN.assign(other=NOISE / 100, cv=0.2)
-    with pytest.raises(sb.InputError, match="Cannot tell which index"):
+    with pytest.raises(sb.InputError, match="unclear which index"):
         catch_table(read_text(under(f"Year,Catch,{headers}", frame)))
 
 

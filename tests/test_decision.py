@@ -57,7 +57,7 @@ def test_an_escapement_above_the_unfished_size_is_never_reached(fit, outcome, ce
 
 def test_no_density_dependence_is_stated_and_loses_no_draw(fit):
     draws = ricker(fit, [2, 2], [0.01, -0.001])
-    with pytest.warns(sb.AssessmentWarning, match="1 of 2 draws nothing limits"):
+    with pytest.warns(sb.AssessmentWarning, match="1 of 2 draws there is no density"):
         table = sb.decision_table(draws, rates=[0, 0.5])
     assert table.loc["undefined", "probability"] == 0.5
     assert list(table.loc["expected"])[1:] == [0, np.inf]
@@ -94,7 +94,7 @@ def test_advice_needs_estimates_and_a_life_cycle(fit, advise):
         advise(fit.model)
     with pytest.raises(sb.InputError, match="spawners_per_recruit"):
         advise(sb.Recruitment(fit.model.data).fit())
-    with pytest.warns(sb.AssessmentWarning, match="no uncertainty"):
+    with pytest.warns(sb.AssessmentWarning, match="not include parameter uncertainty"):
         advise(fit)
 
 
@@ -132,13 +132,13 @@ def test_a_goal_range_with_a_hole_says_so(fit):
 
 def test_draws_that_disagree_about_s_msy_give_no_goal(fit):
     draws = ricker(fit, [2] * 20, np.geomspace(1e-12, 1, 20))
-    with pytest.raises(sb.InputError, match="no safe escapement has a 10% chance"):
+    with pytest.raises(sb.InputError, match="acceptable risk has a 10% probability"):
         escapement_goal(draws)
 
 
 def test_a_collapse_that_cannot_be_checked_is_cautioned(fit):
     on_the_mean = fit.model.replace(expectation="mean").fit()
-    with pytest.warns(sb.AssessmentWarning, match="not be checked.*recruitment_age"):
+    with pytest.warns(sb.AssessmentWarning, match="not be evaluated.*recruitment_age"):
         sb.decision_table(on_the_mean, rates=[0.5])
 
 
@@ -148,7 +148,7 @@ def test_a_collapse_that_cannot_be_checked_is_cautioned(fit):
 )
 def test_unbounded_draws_are_left_out_unless_they_are_most(fit, advise):
     with_age = fit.model.replace(recruitment_age=4).fit()
-    with pytest.warns(sb.AssessmentWarning, match="The 25% of draws with no finite"):
+    with pytest.warns(sb.AssessmentWarning, match="no finite.*25% of the total"):
         advise(ricker(with_age, [2] * 4, [0.01, 0.01, 0.01, -0.01]))
     with pytest.raises(sb.InputError, match="no density dependence"):
         advise(ricker(with_age, [2] * 3, [0.01, -0.01, -0.01]))

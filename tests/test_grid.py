@@ -47,7 +47,7 @@ def test_held_parameters_give_the_conjugate_posterior(skeena, log_alphas):
     found = np.quantile(np.log(grid["alpha"]), LEVELS)
     assert_allclose(found, exact.ppf(LEVELS), atol=0.03 * exact.std())
     assert (grid["sigma"] == 0.5).all()
-    assert "sigma is held at 0.5" in repr(grid)
+    assert "sigma is fixed at 0.5" in repr(grid)
     assert "Prior on sigma" not in repr(grid)
 
 

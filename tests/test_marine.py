@@ -201,7 +201,7 @@ def test_where_the_yield_has_no_peak_a_proxy_stands_for_f_msy():
     )
     data = sb.datasets.load("simulated_sardine")
     fit = cod(data, life, curve="beverton_holt", priors={"steepness": 0.95}).fit()
-    assert any("spawn before they are caught" in caution for caution in fit.cautions)
+    assert any("spawn before they are selected" in caution for caution in fit.cautions)
     assert_allclose(fit["spr_msy"], 0.4)
     assert_allclose(fit["f_over_f_msy"], fit["f"] / fit["f_40"])
 
@@ -212,7 +212,7 @@ def test_where_the_yield_has_no_peak_a_proxy_stands_for_f_msy():
 def test_a_life_history_that_explains_the_table_poorly_is_named(factor, has_quota):
     at_age = AT_AGE.assign(weight=factor * AT_AGE["weight"])
     assessment = sb.assess(COD, life_history=at_age, draws=500, horizon=1, seed=1)
-    assert "fits the table poorly" in " ".join(assessment.posterior.cautions)
+    assert "inconsistent with the table" in " ".join(assessment.posterior.cautions)
     assert (assessment.advice.quota is not None) == has_quota
 
 
@@ -331,28 +331,32 @@ def changed(column, values):
 
 
 REFUSED = {
-    "do not agree.*factor of 8": changed("weight", AT_AGE["weight"] * 1000),
-    "do not agree.*factor of 1": {"data": COD.assign(recruits=COD["recruits"] / 10)},
-    "do not agree": {
+    "are inconsistent.*factor of 8": changed("weight", AT_AGE["weight"] * 1000),
+    "are inconsistent.*factor of 1": {
+        "data": COD.assign(recruits=COD["recruits"] / 10)
+    },
+    "are inconsistent": {
         "data": COD.assign(recruits=1000 * COD["recruits"]).drop(columns="catch")
     },
     "too little": {"data": COD.assign(catch=COD["catch"] / 1000)},
-    "could sustain": {"data": COD.assign(spawners=COD["spawners"] / 1000)},
+    "not attainable": {"data": COD.assign(spawners=COD["spawners"] / 1000)},
     "no row for ages 4, 5": {"at_age": AT_AGE.drop([3, 4])},
     "more than one row for age 3": {"at_age": pd.concat([AT_AGE, AT_AGE[2:3]])},
     "starts at age 3.*are of age 1": {"at_age": AT_AGE[2:]},
     "not a whole number": changed("age", AT_AGE["age"] + 0.5),
     "not percentages": changed("maturity", 100 * AT_AGE["maturity"]),
     "instantaneous": changed("natural_mortality", 0),
-    "'weight' is impossible at age 12": changed("weight", [*AT_AGE["weight"][:-1], -1]),
-    "'selectivity' is impossible": changed("selectivity", 0),
+    "'weight' has an invalid value at age 12": changed(
+        "weight", [*AT_AGE["weight"][:-1], -1]
+    ),
+    "'selectivity' has an invalid value": changed("selectivity", 0),
     "no value at age 1": changed("weight", [np.nan, *AT_AGE["weight"][1:]]),
     "lacks the column maturity": {"at_age": AT_AGE.drop(columns="maturity")},
     "'wt_catch' is not known": changed("wt_catch", 1),
     "numbers at age give": changed("numbers", 10),
     "times the total biomass": changed("numbers", [1e6, *NUMBERS[1:]]),
     "one unit": changed("catch_weight", 1000 * AT_AGE["weight"]),
-    "'maturity' is impossible at age 12": changed(
+    "'maturity' has an invalid value at age 12": changed(
         "maturity", [*AT_AGE["maturity"][:-1], 0]
     ),
     "b_lim is 127": {"b_lim": 127},

@@ -79,7 +79,7 @@ def test_rock_sole_with_a_bound(upper, expected):
 
 
 def test_posterior_from_data():
-    with pytest.warns(sb.AssessmentWarning, match="80% of the exponent outside"):
+    with pytest.warns(sb.AssessmentWarning, match="80% that the exponent is outside"):
         found = POOL.exponent_posterior(sb.datasets.load("bering_rock_sole"))
     stated = POOL.exponent_posterior(estimate=-0.1463, variance=0.03021, n=47)
     assert_allclose(found.ppf([0.1, 0.5, 0.9]), stated.ppf([0.1, 0.5, 0.9]), rtol=5e-4)
@@ -139,7 +139,7 @@ def test_biomass_is_equation_1_and_broadcasts():
 
 def test_constant_recruitment_and_little_growth_have_no_best_rate():
     pool = sb.DynamicPool(0.5, 0.2)
-    with pytest.warns(sb.AssessmentWarning, match="No rate is best"):
+    with pytest.warns(sb.AssessmentWarning, match="no optimal rate"):
         assert pool.f_msy(0) == pool.f_melsy(0) == pool.f_bayes(0) == np.inf
 
 
@@ -263,7 +263,7 @@ def test_model_draws_agree_with_the_exact_posterior():
         (lambda: POOL.f_melsy(stats.beta), "no parameters yet"),
         (lambda: POOL.f_bayes(BETA, lambda z: -np.log(z)), "infinite at a collapse"),
         (lambda: sb.DynamicPool(3, 0), "natural_mortality is 0"),
-        (lambda: sb.DynamicPool(stats.norm(3, 1), 0.2), "reaches below 0"),
+        (lambda: sb.DynamicPool(stats.norm(3, 1), 0.2), "extends below 0"),
         (lambda: sb.DynamicPool(stats.uniform(3, 1), 0.2).f_msy(0.3), "needs numbers"),
         (lambda: POOL.exponent_posterior(estimate=0.2, n=7), "either data"),
         (lambda: POOL.exponent_posterior(estimate=0.2, variance=0.1, n=2), "n is 2"),

@@ -125,19 +125,19 @@ def test_refused_arguments(make, arguments, message):
 @pytest.mark.parametrize(
     ("dist", "label"),
     [
-        (resilience("medium"), "lognormal, median 0.4, 95% in 0.2 to 0.8"),
+        (resilience("medium"), "lognormal, median 0.4, 95% interval 0.2 to 0.8"),
         (stats.uniform(100, 14900), "uniform from 100 to 15,000"),
-        (stats.norm(1000, 1), "normal, median 1,000, 95% in 998 to 1,002"),
+        (stats.norm(1000, 1), "normal, median 1,000, 95% interval 998 to 1,002"),
         (
             truncated(stats.norm(), 0, np.inf),
-            "normal cut to 0 to inf, median 0.67, 95% in 0.031 to 2.2",
+            "normal truncated to between 0 and inf, median 0.67, 95% interval 0.031 to 2.2",
         ),
         (stats.loguniform(0.012345, 6789), "log-uniform from 0.012 to 6,800"),
         (
             precision_gamma(0.1, 0.2),
-            "gamma on the precision, median 0.14, 95% in 0.1 to 0.2",
+            "gamma on the precision, median 0.14, 95% interval 0.1 to 0.2",
         ),
-        (HISTOGRAM.freeze(), "histogram, median 0.67, 95% in 0.05 to 0.98"),
+        (HISTOGRAM.freeze(), "histogram, median 0.67, 95% interval 0.05 to 0.98"),
     ],
 )
 def test_labels(dist, label):

@@ -206,7 +206,7 @@ def test_a_posterior_is_not_taken_for_a_single_estimate(posterior, fit):
     for result in posterior, fit:
         future = sb.project(result, ConstantRate(0.1), 2, draws=10, seed=1)
         for cautions in future.cautions, sb.bayes_rate(result).cautions:
-            assert ("single estimate" in " ".join(cautions)) == (result is fit)
+            assert ("point estimate" in " ".join(cautions)) == (result is fit)
 
 
 def test_the_kobe_plot_pairs_the_newest_biomass_with_the_last_harvest(posterior):
@@ -350,7 +350,7 @@ def test_an_index_may_be_timed_by_its_header():
         ("--catch-cv 0.1 --errors observation", "needs process error"),
         ("--timing 0.5 --errors process", "no other timing"),
         ("--depletion-prior 1950=0.2..0.4", "from 1965 to 1987"),
-        ("--depletion-prior 1980=20..40", "share of K"),
+        ("--depletion-prior 1980=20..40", "proportion of K"),
         ("--b-msy-over-k 30..50", "outside 0.15 to 0.8"),
         ("--prior K=-1", "K"),
         ("--initial-depletion virgin", "near_unfished"),

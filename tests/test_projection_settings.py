@@ -54,7 +54,7 @@ def test_the_status_quo_is_the_last_harvest_rate(fit):
 
 def test_the_status_quo_needs_a_last_catch(pink):
     fit = sb.Recruitment(pink[["year", "spawners", "recruits"]][-12:], **PINK).fit()
-    with pytest.raises(sb.InputError, match="no status quo"):
+    with pytest.raises(sb.InputError, match="status quo fishing is undefined"):
         sb.project(fit, ConstantCatch(0), interim="status_quo", seed=1)
 
 
@@ -94,7 +94,7 @@ def test_a_forecast_is_the_curve_with_what_lasts_of_the_last_residual(pink):
 
 
 def test_a_production_model_makes_no_forecast(fit):
-    with pytest.raises(sb.InputError, match="no forecast"):
+    with pytest.raises(sb.InputError, match="does not forecast"):
         sb.project(fit, ConstantRate(0.1), measurement="forecast", seed=1)
 
 
@@ -193,6 +193,8 @@ def test_long_run_rates_that_are_unsafe_or_untested_are_cautioned(fit):
 def test_a_drifting_stock_has_no_long_run(pink):
     model = sb.Recruitment(pink, productivity="random_walk", **PINK)
     projection = sb.project(model.sample(1000, seed=1), ConstantRate(0), seed=1)
-    with pytest.warns(sb.AssessmentWarning, match="no steady long run"):
+    with pytest.warns(sb.AssessmentWarning, match="not reached equilibrium"):
         table = sb.stochastic_msy(projection, statistic="mean")
-    assert any("minority of the futures" in each for each in table.attrs["cautions"])
+    assert any(
+        "minority of the simulations" in each for each in table.attrs["cautions"]
+    )

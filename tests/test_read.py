@@ -134,7 +134,10 @@ def test_an_ordinary_file_reads_as_a_clean_one(save, content):
         ("year,ssb,recruits\n1990.5,1,2", r"year 1990.5 \(line 2\)"),
         ("year,index\n1990.5,1\n,2", "missing in line 3"),
         ("year,index\n1990.25,1\n1990.75,2", "more than one value in year 1990"),
-        ("year,catch,index\n1990.5,1,1\n1991,1,2", "1990.5, but a whole one in line 3"),
+        (
+            "year,catch,index\n1990.5,1,1\n1991,1,2",
+            "1990.5, but a whole year in line 3",
+        ),
         ("timeC,obsC,timeI,obsI\n1990.5,1,1990.5,1", "Cannot use year 1990.5"),
         ("year,catch\n1990,1\n19900,2", r"year 19900 \(line 3\)"),
         ("year,catch\n1990,1\n199,2", "limit is 1,000 years"),

@@ -236,7 +236,9 @@ def flat_recruitment():
 )
 def test_a_curve_used_below_its_data_gets_a_caution(options, words):
     model = sb.Recruitment(flat_recruitment(), curve="beverton_holt", **options)
-    expected = rf"outside its data: .*{words} all the observed spawners \(458 to 987\)"
+    expected = (
+        rf"is extrapolated: .*{words} the observed range of spawners \(458 to 987\)"
+    )
     with pytest.warns(sb.AssessmentWarning, match=expected):
         model.fit()
     with pytest.warns(sb.AssessmentWarning, match=expected):
@@ -251,7 +253,7 @@ def test_a_curve_used_above_its_data_gets_a_caution(largest, words):
     ricker, _ = CURVES["ricker"]  # S_MSY is 28.08, and the unfished stock 69.3
     spawners = np.linspace(5, largest, 12)
     fit = sb.Recruitment(table(spawners, ricker(spawners)), **SALMON).fit()
-    outside = " ".join(each for each in fit.cautions if "outside its data" in each)
+    outside = " ".join(each for each in fit.cautions if "is extrapolated" in each)
     assert bool(outside) == bool(words)
     assert words in outside
 
@@ -260,7 +262,7 @@ def test_the_gravest_caution_comes_first(pink):
     data = pink.assign(recruits=pink["recruits"].mask(pink["year"] == 1980, 0))
     options = {"spawners_per_recruit": 3, "adult_survival": 0, "nonpositive": "missing"}
     outside, unclear, note = sb.Recruitment(data, **options).fit().cautions
-    assert "outside its data" in outside
+    assert "is extrapolated" in outside
     assert "no clear density dependence" in unclear
     assert "1980" in note
 
@@ -300,7 +302,7 @@ def test_msy_needs_a_life_cycle(sardine):
         ({"priors": {"rho": 0.5}}, "estimates only"),
         ({"priors": {"alpha": 2, "beta": 0.1, "sigma": 1}}, "nothing to estimate"),
         ({"covariates": ["sst"]}, "no sst column"),
-        ({"adult_survival": 0.5}, "State both"),
+        ({"adult_survival": 0.5}, "Specify both"),
         ({"adult_survival": 1, "spawners_per_recruit": 1}, "below 1"),
         ({"lag": 2, "recruitment_age": 1}, "Correct one"),
     ],

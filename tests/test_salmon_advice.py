@@ -101,8 +101,8 @@ def test_a_goal_from_weak_data_says_how_it_was_found_and_where_it_lies():
     posterior = sb.Recruitment(table, **SALMON).sample(1000, seed=1)
     assert sb.yield_profile(posterior).goal_range() is None
     goal = escapement_goal(posterior)
-    assert "two thirds of the best chance" in goal.basis
-    assert "reaches above all the spawners" in goal.cautions[0]
+    assert "two thirds of the highest probability" in goal.basis
+    assert "extends above the range of spawners" in goal.cautions[0]
 
 
 def test_no_goal_is_given_mostly_above_the_data():
@@ -126,7 +126,7 @@ def test_no_density_dependence_gives_no_goal():
 
 def test_a_curve_with_no_peak_has_no_recruitment_profile():
     fit = sb.Recruitment(pink_table(), curve="cushing", **SALMON).fit()
-    with pytest.raises(sb.InputError, match="peak or a ceiling"):
+    with pytest.raises(sb.InputError, match="maximum or an asymptote"):
         sb.yield_profile(fit).to_frame("recruitment")
 
 
@@ -143,7 +143,7 @@ def test_real_sockeye_stocks_get_usable_goals(sockeye):
 
 @pytest.mark.parametrize(
     ("count", "words"),
-    [(140, "99% for the red"), (400, "99% for amber"), (500, "99% for green")],
+    [(140, "99% for the red"), (400, "99% for the amber"), (500, "99% for the green")],
 )
 def test_status_is_that_of_the_newest_generation_in_a_file(tmp_path, count, words):
     # The true S_gen is 155, and 80% of S_MSY is 476.
@@ -155,10 +155,8 @@ def test_status_is_that_of_the_newest_generation_in_a_file(tmp_path, count, word
     posterior = sb.Recruitment(data, **SALMON).sample(500, seed=1)
     status = describe_status(posterior)
     assert_allclose(posterior["generation_spawners"], count)
-    assert status.startswith(
-        f"Status in 1999: with a geometric mean of {count} spawners"
-    )
-    assert "A generation was taken to be 4 years" in status
+    assert status.startswith(f"Status in 1999: a geometric mean of {count} spawners")
+    assert "generation time was assumed to be 4 years" in status
     assert f"over {words}" in status
 
 
@@ -168,7 +166,7 @@ def test_other_stocks_have_their_newest_count_judged_against_s_msy():
     model = sb.Recruitment(table, spawners_per_recruit=1, adult_survival=0.5)
     status = describe_status(model.sample(500, seed=1))
     assert status.startswith("Status in 1999")
-    assert status.endswith("below their MSY level is over 99%.")
+    assert status.endswith("below S_MSY is over 99%.")
     assert not model.advice_plan.by_escapement
 
 
@@ -176,7 +174,7 @@ def test_other_stocks_have_their_newest_count_judged_against_s_msy():
 def test_status_says_when_it_allows_for_count_error(error):
     fit = sb.Recruitment(pink_table(), errors="both", **error, **SALMON).fit()
     status = describe_status(fit)
-    assert "allowing for error" in status
+    assert "Allowing for observation error" in status
     assert "nan" not in status
 
 
@@ -444,7 +442,7 @@ def test_collapse_is_unknown_without_a_projection():
     [
         ({"log_alpha": 0.05, "most_spawners": 300}, [100, 100], "cannot replace"),
         ({"most_spawners": 300, "sigma": 0.1}, [100, 100], "extrapolation"),
-        ({}, [2000, 100], "ran from 100 to 2,000"),
+        ({}, [2000, 100], "ranged from 100 to 2,000"),
     ],
 )
 def test_a_status_that_could_mislead_is_qualified(stock, last_counts, words):
@@ -462,7 +460,7 @@ def test_a_forecast_from_far_more_parents_than_ever_seen_says_so():
     table.loc[49, "spawners"] = 10_000
     (caution,) = population(sb.Recruitment(table, **PINK).fit(), 1).cautions
     assert "1999" in caution
-    assert "assumed shape" in caution
+    assert "assumed form" in caution
 
 
 # Cycle lines

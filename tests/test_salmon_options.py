@@ -285,10 +285,13 @@ def test_a_fit_and_a_grid_have_constant_productivity_and_a_posterior_does_not():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({}, "The escapement goal is that of the long run"),
-        ({"autocorrelation": True}, "The escapement goal is that of the long run"),
-        ({"productivity": "constant"}, "may be too optimistic"),
-        ({"productivity": "random_walk"}, "those of the last brood's productivity"),
+        ({}, "The escapement goal assumes long-term productivity"),
+        (
+            {"autocorrelation": True},
+            "The escapement goal assumes long-term productivity",
+        ),
+        ({"productivity": "constant"}, "may be optimistic"),
+        ({"productivity": "random_walk"}, "use the last brood's productivity"),
     ],
 )
 def test_every_model_says_when_recent_productivity_is_low(options, words):
@@ -299,7 +302,7 @@ def test_every_model_says_when_recent_productivity_is_low(options, words):
     table.loc[43:, "recruits"] /= 3
     posterior = model.replace(data=table).sample(500, seed=1)
     caution = caution_of(posterior, "recruitment.poor_broods")
-    assert "broods of 1993 to 1999" in caution and words in caution
+    assert "1993 to 1999" in caution and words in caution
     level = "alpha_long_run" if "alpha_long_run" in posterior else "alpha"
     long_run = sb.ricker_points(np.median(posterior[level]), 1)
     if "alpha_current" in posterior or level == "alpha_long_run":

@@ -103,7 +103,7 @@ def test_every_form_of_the_table_gives_the_same_model(table, options):
     arrays = zip(model.density.arrays, sb.SalmonRun(RUNS).density.arrays, strict=True)
     for found, expected in arrays:
         assert_allclose(found, expected)
-    assert not any("left out" in note for note in model.source.notes)
+    assert not any("excluded" in note for note in model.source.notes)
     # Refits and the report's script start again from the checked table.
     assert_frame_equal(
         model.replace(data=model.data).data, model.data, check_exact=True
@@ -133,10 +133,10 @@ def with_value(table, column, value):
         ),
         (RUNS.drop(columns=AGES), {}, "no age samples"),
         (RUNS.assign(**dict.fromkeys(AGES, 0)), {}, "no age samples"),
-        (RUNS, {"recruitment_age": 4}, "samples hold the ages 4 to 6"),
+        (RUNS, {"recruitment_age": 4}, "samples contain ages 4 to 6"),
         (RUNS.assign(prop4=0.5, prop5=0.5), {}, "more than one set of ages"),
         (RUNS.drop(columns="catch"), {}, "no catch column"),
-        (RUNS, {"priors": {"rho": stats.norm(0, 1)}}, "rho reaches outside -1 to 1"),
+        (RUNS, {"priors": {"rho": stats.norm(0, 1)}}, "rho extends outside -1 to 1"),
         (sb.datasets.load("skeena_sockeye"), {}, "This is a brood table"),
     ],
 )

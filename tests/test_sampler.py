@@ -406,12 +406,12 @@ def test_a_posterior_far_in_its_priors_tail_is_not_cut_off():
     assert_allclose(
         np.log(posterior["alpha"]).mean(), log_alphas.sum() / 401, atol=3e-4
     )
-    assert any("pull alpha to the edge" in caution for caution in posterior.cautions)
+    assert any("conflict for alpha" in caution for caution in posterior.cautions)
 
 
 def test_priors_that_cannot_have_given_the_data_are_refused():
     impossible = {0: stats.uniform(0.02, 1e-6)}
-    with pytest.raises(sb.InputError, match="Almost nothing that the priors allow"):
+    with pytest.raises(sb.InputError, match="Almost no parameter values"):
         small_model(errors="process", depletion_priors=impossible).sample(seed=1)
 
 
