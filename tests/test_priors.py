@@ -130,7 +130,8 @@ def test_refused_arguments(make, arguments, message):
         (stats.norm(1000, 1), "normal, median 1,000, 95% interval 998 to 1,002"),
         (
             truncated(stats.norm(), 0, np.inf),
-            "normal truncated to between 0 and inf, median 0.67, 95% interval 0.031 to 2.2",
+            "normal truncated to between 0 and inf, "
+            "median 0.67, 95% interval 0.031 to 2.2",
         ),
         (stats.loguniform(0.012345, 6789), "log-uniform from 0.012 to 6,800"),
         (

@@ -103,7 +103,10 @@ def test_every_form_of_the_table_gives_the_same_model(table, options):
     arrays = zip(model.density.arrays, sb.SalmonRun(RUNS).density.arrays, strict=True)
     for found, expected in arrays:
         assert_allclose(found, expected)
-    assert not any("excluded" in note for note in model.source.notes)
+    assert not any(
+        note.code == "common.left_out" or "excluded" in note
+        for note in model.source.notes
+    )
     # Refits and the report's script start again from the checked table.
     assert_frame_equal(
         model.replace(data=model.data).data, model.data, check_exact=True
