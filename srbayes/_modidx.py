@@ -3208,6 +3208,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'srbayes/reporting/summary.py'),
                                            'srbayes.reporting.summary.describe_highest_safe': ( 'api/reporting/summary.html#describe_highest_safe',
                                                                                                 'srbayes/reporting/summary.py'),
+                                           'srbayes.reporting.summary.describe_run': ( 'api/reporting/summary.html#describe_run',
+                                                                                       'srbayes/reporting/summary.py'),
                                            'srbayes.reporting.summary.describe_status': ( 'api/reporting/summary.html#describe_status',
                                                                                           'srbayes/reporting/summary.py'),
                                            'srbayes.reporting.summary.describe_unstated': ( 'api/reporting/summary.html#describe_unstated',

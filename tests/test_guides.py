@@ -42,6 +42,8 @@ EDITS = {
         SOCKEYE: "alaska_pink_salmon",
         '"recruitment_age": 4': '"recruitment_age": 2',
     },
+    "several_runs": {HAKE: ALBACORE},
+    "working_group": {HAKE: ALBACORE},
     "testing_a_rule": {HAKE: ALBACORE, "replicates=4": "replicates=1"},
     "when_the_fit_fails": {HAKE: ALBACORE, SOCKEYE: SARDINE},
 }

@@ -35,7 +35,7 @@ from ..inference.compiling import FloatArray
 # %% auto #0
 __all__ = ['PERCENTILES', 'MOST_CATCHES', 'Catches', 'check_catches', 'scenario_catches', 'scenario_table', 'kobe_table']
 
-# %% ../../nbs/api/advice/scenarios.ipynb #1c9203a6
+# %% ../../nbs/api/advice/scenarios.ipynb #c4f40dc5
 PERCENTILES = (15, 35, 50)
 MOST_CATCHES = 100
 
@@ -73,10 +73,10 @@ def scenario_catches(operating_model: OperatingModel, quota: Quota) -> dict[str,
     if operating_model.last_catch > 0:
         catches["last_catch"] = operating_model.last_catch
         catches["status_quo"] = _median(operating_model.last_harvest_rate() * stock)
-    if ages is None:
-        catches["u_msy"] = _median(points["u_msy"] * stock)
-    else:
-        catches["f_msy"] = _median(ages.harvest_rate(points["f_msy"]) * stock)
+    u_msy = points["u_msy"] if ages is None else ages.harvest_rate(points["f_msy"])
+    # Of the two middle draws, the higher makes the median ratio exactly 1.
+    at_msy = float(np.nanquantile(u_msy * stock, 0.5, method="higher"))
+    catches["u_msy" if ages is None else "f_msy"] = at_msy
     is_production = ages is None and not operating_model.counted_after_catch
     for name, rule in _percentile_rules(quota.rule, is_production).items():
         catches[name] = apply_rule(name, rule, quota.estimate).item()

@@ -205,7 +205,7 @@ def _sensitivity_table(
     parts = [by_case.assign(quantity=name, **by_quantity[name]) for name in by_quantity]
     return pd.concat(parts, ignore_index=True)
 
-# %% ../../nbs/api/checks/influence.ipynb #21b62bf3
+# %% ../../nbs/api/checks/influence.ipynb #f45f68f9
 CAUTION_FACTOR = 1.25
 FAIL_FACTOR = 2
 
@@ -214,9 +214,7 @@ def _describe_sensitivity(table: pd.DataFrame, prior: str, power: float) -> Mess
     """What one prior at one power does, and what is uncertain in all of `table`."""
     is_measured = np.isfinite(table["median_change"])
     is_case = (table["prior"] == prior) & (table["power"] == power)
-    # A quota that is held by a limit on cuts does not move, and is not mentioned.
-    is_held = (table["quantity"] == "quota") & (table["median_change"].abs() <= 0.005)
-    moves = table[is_case & is_measured & ~is_held]
+    moves = table[is_case & is_measured & (table["median_change"].abs() > 0.005)]
     return Message(
         "checks.sensitivity",
         prior=prior,

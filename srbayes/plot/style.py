@@ -88,7 +88,7 @@ def _typeset(label: str) -> dict[str, Any]:
     text = MSY_SYMBOL.sub(r"$\g<before>_{\g<msy>}\g<after>$", label)
     return {"text": text.replace("S_gen", "$S_{gen}$"), "parse_math": True}
 
-# %% ../../nbs/api/plot/style.ipynb #8d3bb74f
+# %% ../../nbs/api/plot/style.ipynb #242e3238
 def labelled_axes(ax: Axes | None, source: Flagged | None, x: str, y: str) -> Axes:
     """`ax`, or new axes, with the labels `x` and `y` and the flags of `source`."""
     if ax is None:
@@ -96,6 +96,9 @@ def labelled_axes(ax: Axes | None, source: Flagged | None, x: str, y: str) -> Ax
 
         _, ax = plt.subplots(figsize=(6, 3.8), dpi=90, layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
+    if ax.get_xscale() == ax.get_yscale() == "linear":
+        ax.ticklabel_format(scilimits=(-4, 9))  # a factor such as 1e6 is easily missed
+        ax.locator_params(axis="x", nbins=6)  # so that long numbers do not touch
     ax.set_xlabel(x, **_typeset(x))
     ax.set_ylabel(y, **_typeset(y))
     if source is not None:
@@ -109,7 +112,7 @@ def labelled_axes(ax: Axes | None, source: Flagged | None, x: str, y: str) -> Ax
 def year_axes(ax: Axes | None, source: Flagged | None, x: str, y: str) -> Axes:
     """Labelled axes whose x axis has its ticks at whole years."""
     ax = labelled_axes(ax, source, x, y)
-    ax.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
+    ax.locator_params(axis="x", nbins="auto", integer=True, steps=[1, 2, 5, 10])
     return ax
 
 # %% ../../nbs/api/plot/style.ipynb #47a1c1f0

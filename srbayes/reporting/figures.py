@@ -169,7 +169,7 @@ CATALOGUE: dict[str, Callable[[Posterior], list[Panel]]] = {
     "runs": partial(_trajectories, ["spawners", "run", "u", "recruits"]),
 }
 
-# %% ../../nbs/api/reporting/figures.ipynb #a4e11f55
+# %% ../../nbs/api/reporting/figures.ipynb #87753612
 class Illustration(NamedTuple):
     """The panels of a figure, and the two sentences of its caption."""
 
@@ -185,7 +185,7 @@ def _captioned(caption: str, panels: Sequence[Panel], **values: Any) -> Illustra
 
 
 # Any other figure shows an average by its heaviest model.
-OF_AN_AVERAGE = ("kobe", "biomass", "status", "yield", "yield_curve")
+OF_AN_AVERAGE = ("kobe", "biomass", "status", "runs", "yield", "yield_curve")
 
 
 def from_catalogue(name: str, result: Posterior | Average) -> Illustration:

@@ -90,7 +90,7 @@ def estimates_table(analysis: Analysis, names: Iterable[str]) -> TextTable:
     headers = [_header(model, name) for name in ("quantity", "median", "interval")]
     return _titled(model, "estimates", headers, rows)
 
-# %% ../../nbs/api/reporting/tables.ipynb #9d5fbc07
+# %% ../../nbs/api/reporting/tables.ipynb #122aa3ff
 def history_table(analysis: Analysis) -> TextTable:
     """The stock, its status, the fishing pressure and the catch, with a row a year."""
     model = analysis.model
@@ -107,9 +107,10 @@ def history_table(analysis: Analysis) -> TextTable:
             _header(model, name, year=None) if is_ratio else model.label(name)
         )
         columns.append(own["median"].map(estimate_cell))
-        if (own["lower"] < own["upper"]).sum() > 1:
+        estimated = own[own["lower"] < own["upper"]]
+        if not estimated.empty:
             headers += [_header(model, "lower"), _header(model, "upper")]
-            columns += [own[end].map(estimate_cell) for end in ("lower", "upper")]
+            columns += [estimated[end].map(estimate_cell) for end in ("lower", "upper")]
     catches = model.catches()
     if catches is not None:
         headers.append(model.label("catch"))
@@ -121,11 +122,18 @@ def history_table(analysis: Analysis) -> TextTable:
     return _titled(model, "history", headers, rows)
 
 
-def f_points_table(analysis: Analysis) -> TextTable | None:
+def f_points_table(
+    analysis: Analysis, scenarios: pd.DataFrame | None
+) -> TextTable | None:
     """The reference points of F that there are."""
     if analysis.f_points is None:
         return None
     note, points = analysis.f_points
+    # These two are in other tables too, and must not differ by Monte Carlo error.
+    points = points.copy()
+    points.at["f_msy", "f"] = analysis.row["f_msy"]
+    if scenarios is not None:
+        points.at["f_msy", "first_catch"] = scenarios.at["f_msy", "catch"]
     rows = [
         [
             Message(f"sheets.point_{name}"),
@@ -138,7 +146,7 @@ def f_points_table(analysis: Analysis) -> TextTable | None:
     headers = [_header(analysis.model, name) for name in names]
     return TextTable(headers, rows, Message("sheets.title_f_points"), note)
 
-# %% ../../nbs/api/reporting/tables.ipynb #597dc71f
+# %% ../../nbs/api/reporting/tables.ipynb #cec0f91f
 def scenarios_table(basis: AdviceBasis, scenarios: pd.DataFrame) -> TextTable:
     """The catch scenarios of the advice year."""
     model = stock_model(basis.posterior)
@@ -177,6 +185,7 @@ def scenarios_table(basis: AdviceBasis, scenarios: pd.DataFrame) -> TextTable:
         stock_year=stock_year,
         limit=describe_level(basis.required_quota().limit),
         has_last_catch="catch_change" in known,
+        has_goal=basis.goal is not None,
         least_short=scenarios["catch"][is_short].min() if is_short.any() else None,
     )
 
@@ -414,7 +423,7 @@ def life_table(model: StockModel) -> TextTable | None:
     rows = [list(map(number_cell, row)) for row in schedules.to_numpy()]
     return _titled(model, "life", headers, rows)
 
-# %% ../../nbs/api/reporting/tables.ipynb #f1358ede
+# %% ../../nbs/api/reporting/tables.ipynb #67d00488
 def report_tables(
     analysis: Analysis, results: Mapping[str, pd.DataFrame]
 ) -> dict[str, TextTable]:
@@ -426,7 +435,7 @@ def report_tables(
         tables["scenarios"] = scenarios_table(analysis.basis, results["scenarios"])
     tables["history"] = history_table(analysis) if "year" in analysis.row else None
     tables["estimates"] = estimates_table(analysis, names)
-    tables["f_points"] = f_points_table(analysis)
+    tables["f_points"] = f_points_table(analysis, results.get("scenarios"))
     tables |= sensitivity_tables(analysis)
     if "kobe" in results:
         tables |= kobe_tables(model, results["kobe"])
