@@ -59,7 +59,7 @@ def test_the_limit_and_the_horizon_move_the_risks_and_not_the_quota(posterior):
     assert stock.columns.tolist() == list(range(1988, 1993))
     assert strict.risks["first_year"] == (stock[1989] < 1500).mean()
     assert strict.risks["first_year"] > 0.05 > usual.risks["worst_year"]
-    assert "over the 5% accepted (with no fishing" in repr(strict)
+    assert "exceeds the accepted 5% (with no fishing" in repr(strict)
 
 
 def test_catch_options_are_judged_by_their_worst_year(posterior):
@@ -77,10 +77,10 @@ def test_a_quota_above_msy_or_any_past_catch_says_why(posterior):
 
 
 def test_a_steep_change_is_explained(posterior, hake):
-    assert "So large a rise" in repr(advice_under(posterior, interim=20))
+    assert "more than twice the last catch" in repr(advice_under(posterior, interim=20))
     short = sb.assess(hake.tail(6), **QUICK).advice
     assert short.change < -0.25
-    assert "The cut comes from uncertainty" in repr(short)
+    assert "The reduction is due to uncertainty" in repr(short)
 
 
 @pytest.mark.parametrize(
@@ -90,13 +90,13 @@ def test_a_steep_change_is_explained(posterior, hake):
             sb.rules.Precautionary(10, msy_percentile=11),
             "10th percentile .* 11th percentile",
         ),
-        (sb.rules.Ices(21), "the 21st percentile of the catch with the last"),
-        (sb.rules.RiskAverse(0.9), "harmonic mean, .* below 0.9 B_MSY"),
-        (sb.rules.HockeyStick(), "at u_MSY, lowered from 40% .* nothing at 10%"),
-        (sb.rules.HockeyStick(0.2), "at a rate of 0.2, lowered"),
+        (sb.rules.Ices(21), "the 21st percentile of the catch when the last"),
+        (sb.rules.RiskAverse(0.9), "harmonic mean .* below 0.9 B_MSY"),
+        (sb.rules.HockeyStick(), "at u_MSY, reduced .* 40% .* zero at 10%"),
+        (sb.rules.HockeyStick(0.2), "at a harvest rate of 0.2, reduced"),
         (sb.rules.ConstantEscapement(1500), "stock above 1,500"),
         (sb.rules.Capped(sb.rules.ConstantRate(0.125)), r"12\.5% of .*, within 20%"),
-        (lambda estimate: 0.1 * estimate.stock, r"your own rule gives \(<lambda>\)"),
+        (lambda estimate: 0.1 * estimate.stock, r"user-defined function \(<lambda>\)"),
     ],
 )
 def test_each_rule_is_stated_with_its_numbers(posterior, rule, words):

@@ -74,9 +74,9 @@ def test_it_shows_each_start_and_asks(assessment, hake, tmp_path, undrawn):
 
     page = sb.report(assessment, tmp_path, refit=False).read_text("utf-8")
     for shown in repr(assessment), assessment._repr_html_(), page:
-        assert "How depleted was the stock in 1965?" in shown
-        assert "already overfished" in shown
-    assert "How depleted" not in repr(fished)
+        assert "Initial depletion was not specified" in shown
+    assert "already overfished" in page
+    assert "Initial depletion was" not in repr(fished)
 
 
 @pytest.mark.parametrize(
@@ -95,7 +95,7 @@ def test_with_no_seed_it_still_writes_a_script_that_repeats_it(tmp_path, undrawn
     sockeye = sb.datasets.load("skeena_sockeye")
     assessment = sb.assess(sockeye, seed=np.random.default_rng(1))
     page = sb.report(assessment, tmp_path, refit=False).read_text("utf-8")
-    assert "this code gives the numbers in summary.csv" in page
+    assert "this code reproduces summary.csv" in page
     assert repr(assessment.advice).startswith("No quota")
     with pytest.raises(sb.InputError, match="no catch options"):
         assessment.advice.to_frame()
@@ -106,7 +106,7 @@ def test_the_cap_on_the_start_is_named_first(hake):
         hake, "schaefer", initial_depletion="free", depletion_ceiling=None
     )
     posterior = model.sample(seed=1)
-    assert "initial_depletion is piled against" in posterior.cautions[0]
+    assert "initial_depletion is concentrated at the bound" in posterior.cautions[0]
     assert "Status assumes that B_MSY is 0.5 K" in repr(posterior)
 
 
@@ -129,8 +129,8 @@ def test_a_series_with_no_contrast_is_told_so():
     flat = pd.DataFrame({"year": range(15), "catch": rng.lognormal(5, 0.05, 15)})
     flat["index"] = rng.lognormal(0, 0.15, 15)
     posterior = sb.assess(flat, **QUICK).posterior
-    assert has_caution(posterior, "turns on how the stock began")
-    assert has_caution(posterior, "more than tenfold")
+    assert has_caution(posterior, "sensitive to initial depletion")
+    assert has_caution(posterior, "more than a factor of ten")
 
 
 def test_it_reads_files_with_the_readers_options(tmp_path):
@@ -146,7 +146,7 @@ def test_it_refuses_what_it_cannot_use(hake):
     for message, data, options in [
         ("path of a file, or a DataFrame", 3, {}),
         ("already a table", hake, {"sheet": 1}),
-        ("holds 2 stocks", two_stocks, {}),
+        ("contains 2 stocks", two_stocks, {}),
         ("model is 'schaefer'", hake, {"model": "schaefer"}),
         ("'near_unfished', 'fished'", hake, {"initial_depletion": "low"}),
         ("initial_depletion is 50", hake, {"priors": {"initial_depletion": 50}}),

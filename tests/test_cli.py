@@ -44,7 +44,7 @@ def test_the_installed_command_assesses_the_hake(tmp_path, hake):
     assert "Warning" not in done.stderr
     assert "Converged" in done.stdout and "Status in 1987" in done.stdout
     assert done.stdout.splitlines()[1].startswith("Quota for 1988")
-    assert "How depleted was the stock in 1965?" in done.stdout
+    assert "Initial depletion was not specified" in done.stdout
     assert "initial_depletion is --initial-depletion" in " ".join(done.stdout.split())
     written = pd.read_csv(tmp_path / "assessment/summary.csv", index_col="quantity")
     posterior = sb.assess(hake, seed=5).posterior
@@ -54,7 +54,15 @@ def test_the_installed_command_assesses_the_hake(tmp_path, hake):
     assert list(options.index[options["is_last_catch"]]) == [223]
     assert options.index[0] == 0
     assert 1.3 < options.index[-1] / expected.loc["msy", "median"] < 1.7
-    printed = float(re.search(r"Highest safe constant catch: (\d+)", done.stdout)[1])
+    page = (tmp_path / "assessment/report.html").read_text("utf-8")
+    printed = float(re.search(r"highest safe constant catch is (\d+)", page)[1])
+    assert len(done.stdout.splitlines()) < 35
+    first_screen = re.sub("<.*?>", "", page.partition('id="question"')[0]).replace(
+        "_", ""
+    )
+    cautions = re.findall(r"(?ms)^Caution: (.*?)\n(?! )", done.stdout.replace("_", ""))
+    assert len(cautions) == 1 + page.partition('id="question"')[0].count("<li>")
+    assert all(" ".join(each.split()) in first_screen for each in cautions)
     rules = {
         catch: sb.rules.ConstantCatch(catch) for catch in (223, printed, printed + 2)
     }
@@ -134,14 +142,16 @@ def test_salmon_get_catches_and_rates_once_their_age_is_given(broods, capsys, un
     options = pd.read_csv("assessment/options.csv")
     assert set(options["kind"]) == {"catch", "rate"}
     assert (options["safe"] == (options["amount"] <= options["highest_safe"])).all()
-    assert "Highest safe constant rate" in capsys.readouterr().out
+    assert "highest safe constant harvest rate" in Path(
+        "assessment/report.html"
+    ).read_text("utf-8")
     Path("assessment/kobe.png").write_text("mine")
     Path("assessment/risk_catch.png").write_text("retouched")
     assert main(line) == 0
     assert Path("assessment/kobe.png").exists()
     assert Path("assessment/risk_catch.png").exists()
     printed = capsys.readouterr().out
-    assert "as found: kobe.png, risk_catch.png." in " ".join(printed.split())
+    assert "unchanged: kobe.png, risk_catch.png." in " ".join(printed.split())
     assert "No quota" in printed and "--recruitment-age" in printed
     assert not Path("assessment/options.csv").exists()
     assert not Path("assessment/risk_rate.png").exists()
@@ -158,7 +168,8 @@ def test_a_stock_too_depleted_for_any_catch_is_told_so(tmp_path, capsys, undrawn
     )
     flags = ["--initial-depletion=1", "--quick"]
     main(["assess", str(tmp_path / "low.csv"), "--out", str(tmp_path), *flags])
-    assert "No constant catch is safe" in capsys.readouterr().out
+    assert "No constant catch is safe" in (tmp_path / "report.html").read_text("utf-8")
+    assert "exceeds the accepted 10%" in " ".join(capsys.readouterr().out.split())
     assert not pd.read_csv(tmp_path / "options.csv")["safe"].any()
 
 

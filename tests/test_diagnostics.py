@@ -156,7 +156,7 @@ def test_one_step_tests_allow_for_their_number():
 
 def test_one_step_tests_say_when_a_series_is_short():
     assert one_step(sb.Recruitment(broods()[:7]))["verdict"] == "not run"
-    assert "only a gross fault" in one_step(sb.Recruitment(broods()[:12]))["finding"]
+    assert "have little power" in one_step(sb.Recruitment(broods()[:12]))["finding"]
 
     data = two_indices(np.where(YEARS >= 2015, 1, np.nan))
     diagnostics = sb.diagnose(production(data, errors="observation").fit(), refit=False)
@@ -179,7 +179,7 @@ def test_a_prior_that_the_data_cannot_move_is_a_caution():
     model = sb.Recruitment(broods(), priors={"alpha": stats.lognorm(0.001, scale=4.5)})
     row = summary(model).loc["prior_posterior"]
     assert row["verdict"] == "caution"
-    assert "little about alpha" in row["finding"]
+    assert "little information on alpha" in row["finding"]
 
 
 def test_a_late_decline_fails_the_retrospective_and_the_hindcast():
@@ -188,7 +188,7 @@ def test_a_late_decline_fails_the_retrospective_and_the_hindcast():
     table = summary(production(data, errors="observation"), refit=True)
     assert table["verdict"]["retrospective"] == "fail"
     assert table["verdict"]["hindcast"] == "fail"
-    assert "revised the estimates down" in table["finding"]["retrospective"]
+    assert "revised it downward" in table["finding"]["retrospective"]
 
 
 def test_a_drifting_index_fails_when_left_out():
@@ -243,24 +243,26 @@ def test_the_direction_of_bias_is_that_of_the_rho_out_of_bounds(factors, verdict
     peel = Refit(2001, medians=full.loc[:2000] * factors)
     finding = check_retrospective(full, [peel], judged=list(full), series=[])
     assert finding.verdict == verdict
-    assert "revised the estimates up" in finding.text
+    assert "revised it upward" in finding.text
     assert "too low" in finding.advice
 
 
 @pytest.mark.parametrize(
-    ("last_year", "expected"), [(2001, [[2, 0.5], [4, 1]]), (2000, [[1, 0.5], [2, 1]])]
+    ("last_year", "expected"), [(2001, "b is 3.0 times"), (2000, "u is 2.5 times")]
 )
 def test_fits_are_compared_on_the_newest_values_that_they_share(last_year, expected):
     full = pd.DataFrame({"b": [1, 2], "u": [0.5, np.nan]}, index=[2000, 2001])
-    refit = Refit("survey", medians=2 * full.loc[:last_year])
-    assert_allclose(check_leave_one_out(full, [refit], list(full)).table, expected)
+    refit = Refit("survey", medians=(full * [[1, 2.5], [3, 1]]).loc[:last_year])
+    assert (
+        expected in check_leave_one_out(Refit("none", full), [refit], list(full)).text
+    )
 
 
 def test_a_peel_that_loses_an_index_says_so():
     data = two_indices(np.where(YEARS >= 2016, 1, np.nan))
     model = production(data, priors={"tau_b": stats.lognorm(0.5, scale=0.1)})
     table = sb.diagnose(model.replace(errors="observation").fit(), peels=2).summary()
-    assert "too little of index_b" in table["finding"]["retrospective"]
+    assert "too few values of index_b" in table["finding"]["retrospective"]
 
 
 def test_peels_that_are_too_short_say_so():
@@ -327,7 +329,7 @@ def test_bad_requests_are_refused():
         (lambda: sb.plot.retrospective(skipped), "refits were turned off"),
         (lambda: sb.plot.fit(fit, index="a"), "index is 'a'. Use one of: 'recruits'"),
         (lambda: sb.plot.kobe(fit), "estimates b_over_b_msy and u_over_u_msy"),
-        (lambda: sb.plot.surplus(fit), "such as a production model"),
+        (lambda: sb.plot.surplus(fit), "need a life cycle"),
     ]:
         with pytest.raises(sb.InputError, match=words):
             call()

@@ -145,7 +145,14 @@ def test_it_gets_a_whole_report_whose_script_repeats_the_run(posterior, tmp_path
     page = sb.report(posterior, tmp_path, refit=False).read_text("utf-8")
     assert "DelayDifference model" in page
     figures = {path.stem for path in tmp_path.glob("*.png")}
-    for_any_model = {"priors", "one_step", "risk_catch", "advice"}
+    for_any_model = {
+        "priors",
+        "one_step",
+        "risk_catch",
+        "advice",
+        "relative_biomass",
+        "harvest",
+    }
     assert figures == {*posterior.model.presentation.figures, *for_any_model}
 
     script = re.search(r"import pandas.*?model\.sample\(.*?\)", page, re.DOTALL)[0]

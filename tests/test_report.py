@@ -18,8 +18,9 @@ import srbayes as sb
 from srbayes.cli import main
 from srbayes.messages import Caution, Severity
 from srbayes.models.base import AdvicePlan
+from srbayes.reporting.analysis import Analysis
 from srbayes.reporting.script import OWN_PRIOR, OWN_RULE, repeat_script, to_python
-from srbayes.reporting.summary import Analysis, all_cautions, describe_guess
+from srbayes.reporting.summary import all_cautions, describe_unstated
 
 TITLE = "Hake <script>alert(1)</script> & {{ 1 + 1 }} " + "long" * 30
 UNIT = r"<b>t</b> $\frac$ {x}"
@@ -121,8 +122,8 @@ def test_the_page_in_a_browser(page, tmp_path):
             assert image.get_attribute("alt")
             assert figure.locator("figcaption").inner_text()
         sections = tab.locator("h2").all_inner_texts()
-        assert sections[:2] == ["Reasons to distrust this", "Catch options"]
-        assert sections[-2:] == ["Data", "Repeating the run"]
+        assert sections[:2] == ["Cautions", "Catch scenarios for 1988"]
+        assert sections[-2:] == ["Data", "Reproducing the assessment"]
         assert tab.inner_text("h1") == TITLE
         assert not tab.locator("script, b, i").count()
         assert UNIT in tab.inner_text("#status")
@@ -149,7 +150,7 @@ def test_a_recruitment_posterior_and_a_header_like_a_formula(tmp_path):
     assert_code_repeats(page)
     for path in tmp_path.glob("*.csv"):
         cells = pd.read_csv(path, header=None, dtype=str).stack().dropna()
-        assert cells.str.contains("SUM").any()
+        assert cells.str.contains("SUM").any() == (path.stem != "history")
         assert not cells.str.match(r"\s*([=+@]|-[^\di])").any()
 
 
@@ -309,7 +310,14 @@ def test_the_model_decides_the_limit_the_figures_and_the_import(tmp_path, undraw
     estimates = text.partition('id="estimates"')[2]
     assert estimates.index("Process error") < estimates.index("Productivity")
     figures = {path.stem for path in tmp_path.glob("*.png")}
-    assert figures == {"priors", "fit", "one_step", "advice", "risk_rate"}
+    assert figures == {
+        "priors",
+        "fit",
+        "one_step",
+        "advice",
+        "risk_rate",
+        "relative_biomass",
+    }
 
     options = pd.read_csv(tmp_path / "options.csv", index_col="amount")
     rules = {0.5: sb.rules.ConstantRate(0.5)}
@@ -344,6 +352,6 @@ def test_a_quota_within_the_range_of_the_stated_starts_is_not_flagged():
     albacore = sb.datasets.load("south_atlantic_albacore")
     assessment = sb.assess(albacore[albacore["year"] >= 1975], seed=1)
     assert assessment.advice.quota <= assessment.status_by_start["quota"].max()
-    text = describe_guess(assessment._analysis)
-    assert "the quota lies between" in text
-    assert "above that whole range" not in text
+    text = describe_unstated(assessment._analysis)
+    assert "the quota is between" in text
+    assert "above this range" not in text

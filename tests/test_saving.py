@@ -103,7 +103,10 @@ def test_an_assessment_comes_back_whole(name, tmp_path):
     assert_frame_equal(loaded.model.data, saved.model.data)
     assert_frame_equal(loaded.history(), saved.history(), rtol=1e-12)
     assert type(loaded.posterior) is type(saved.posterior)
-    assert repeat_script(loaded._analysis) == repeat_script(saved._analysis)
+    options = [
+        repeat_script(x._analysis).partition("model = ")[2] for x in (loaded, saved)
+    ]
+    assert options[0] == options[1]
     for language in "en", "es":
         with in_language(language):
             assert repr(loaded) == repr(saved)

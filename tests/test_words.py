@@ -8,8 +8,10 @@ from pathlib import Path
 
 import jinja2
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
+from jinja2.meta import find_undeclared_variables
 from jinja2.visitor import NodeVisitor
 from matplotlib.text import Text
 
@@ -17,8 +19,8 @@ import srbayes as sb
 from srbayes import messages
 from srbayes.messages import catalogue, in_language
 from srbayes.reporting import figures
-from srbayes.reporting.advice import ADVISED
-from srbayes.reporting.summary import as_text, full_summary
+from srbayes.reporting.summary import checked_summary
+from srbayes.reporting.text import as_text
 
 PACKAGE = Path(str(files("srbayes")))
 TOPICS = [path.stem for path in (PACKAGE / "words/en").glob("*.toml")]
@@ -34,7 +36,7 @@ SOURCE = "\n".join(
 )
 # A quoted code. If its end is computed, the second group has the sign of that.
 CODE = re.compile(rf"""["']((?:{"|".join(TOPICS)})\.\w*)(\{{|["'] ~|(?=["']))""")
-FILE_NAME = re.compile(r"\w+\.(csv|html|css|toml|png)")
+FILE_NAME = re.compile(r"\w+\.(csv|html|css|toml|png|xlsx)")
 USED = {code for code, rest in CODE.findall(SOURCE) if not rest}
 PREFIXES = tuple({code for code, rest in CODE.findall(SOURCE) if rest})
 
@@ -54,6 +56,41 @@ def test_every_template_is_used_and_can_be_read():
     ]
     for text in TEMPLATES.values():
         jinja2.Environment().parse(text)
+
+
+SPANISH = {
+    f"{topic}.{name}": text
+    for topic in TOPICS
+    for name, text in catalogue("es", topic).items()
+}
+# Words of English that are not also Spanish, or the names of options.
+ENGLISH_WORD = re.compile(
+    r"(?<![-\w])(the|of|and|is|are|with|for|in|to|not|by|from|that|at|or|(\w_?)?MSY)\b"
+)
+
+
+def words_of(template):
+    """What a template can print, less the keys that it tests or looks up."""
+    parsed = messages._ENVIRONMENT.parse(template)
+    texts = [node.data for node in parsed.find_all(jinja2.nodes.TemplateData)]
+    keys = {id(pair.key) for pair in parsed.find_all(jinja2.nodes.Pair)}
+    keys |= {id(each.expr) for each in parsed.find_all(jinja2.nodes.Operand)}
+    constants = [x for x in parsed.find_all(jinja2.nodes.Const) if id(x) not in keys]
+    return " ".join([*texts, *(str(node.value) for node in constants)])
+
+
+def test_spanish_has_every_template_with_the_same_values():
+    assert SPANISH.keys() == TEMPLATES.keys()
+    for code, text in SPANISH.items():
+        parsed = map(messages._ENVIRONMENT.parse, [text, TEMPLATES[code]])
+        spanish, english = map(find_undeclared_variables, parsed)
+        assert spanish == english, code
+
+
+def test_no_spanish_template_has_english_words():
+    assert ENGLISH_WORD.search(words_of(TEMPLATES["report.rule"]))
+    left = {code for code in SPANISH if ENGLISH_WORD.search(words_of(SPANISH[code]))}
+    assert not left
 
 
 # In a made-up language, every word of a template is a row of this letter.
@@ -89,7 +126,7 @@ class Marker(NodeVisitor):
 
 @pytest.fixture
 def figure_texts(monkeypatch):
-    """Adds the made-up language, and gathers the text of every figure."""
+    """Puts the made-up language in place of Spanish, and gathers figures' text."""
 
     english = messages._template
 
@@ -119,6 +156,13 @@ def page_texts(page):
     return list(map(html.unescape, [*spoken, *re.split(r"<[^>]*>", markup)]))
 
 
+def workbook_texts(folder):
+    """The name of each sheet, and the text of each cell."""
+    workbook = openpyxl.load_workbook(folder / "tables.xlsx")
+    cells = [cell for sheet in workbook for row in sheet.values for cell in row]
+    return [*workbook.sheetnames, *(cell for cell in cells if isinstance(cell, str))]
+
+
 def names_in(assessment):
     """The words that no language changes: symbols, and names in code or data."""
     model = assessment.model
@@ -128,7 +172,6 @@ def names_in(assessment):
         *model.data,
         *model.priors,
         *(question.answers if question else ()),
-        ADVISED,
         "MSY B_MSY u_MSY S_MSY S_gen BMSY uMSY SMSY Sgen gen",
         "F_MSY FMSY F_MELSY MELSY B_lim Blim lim max",
         "biomass recruits uniform",  # two trajectories and a distribution, by name
@@ -167,17 +210,38 @@ STOCKS = {
 def test_a_report_has_no_english_outside_its_templates(name, tmp_path, figure_texts):
     assessment = sb.assess(bare(name), **STOCKS[name], horizon=3, seed=1)
     english = repr(assessment)  # so that what it keeps has to be translated
-    with in_language("made_up"):
-        page = assessment.report(tmp_path)
-        summary = as_text(full_summary(assessment._analysis, ""))
+    page = assessment.report(tmp_path, catches=[100], language="es")
+    with in_language("es"):
+        summary = as_text(checked_summary(assessment._analysis, ""))
     assert repr(assessment) == english
 
     texts = [
         *page_texts(page),
         *figure_texts,
+        *workbook_texts(tmp_path),
         *summary.replace("\n  ", " ").splitlines(),
     ]
     assert sum(MARK in text for text in texts) > 100
     allowed = names_in(assessment)
     left = {text.strip() for text in texts if set(WORD.findall(text)) - allowed}
     assert not left, "\n".join(sorted(left))
+
+
+@pytest.mark.parametrize("name", STOCKS)
+def test_a_spanish_report_leaves_the_results_in_english(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(figures, "render", lambda panels: b"")
+    data = sb.datasets.load(name).assign(**bare(name))
+    assessment = sb.assess(data, **STOCKS[name], horizon=3, seed=1)
+    page = sb.report(assessment, tmp_path / "es", language="es", refit=False)
+    texts = [*page_texts(page), *workbook_texts(page.parent)]
+    assert not [x for x in texts if ENGLISH_WORD.search(x) or "thousand" in x]
+    assert '<html lang="es">' in page.read_text("utf-8")
+    assert "RMS" not in f"{assessment!r} {assessment.advice.rule}"
+
+    english = sb.report(assessment, tmp_path / "en", refit=False)
+    for table in page.parent.glob("*.csv"):
+        numbers = [
+            pd.read_csv(path).drop(columns=["rule", "cautions"], errors="ignore")
+            for path in (table, english.with_name(table.name))
+        ]
+        assert numbers[0].equals(numbers[1])

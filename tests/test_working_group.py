@@ -1,4 +1,4 @@
-"""Status by year, catch scenarios, the Kobe II matrices, the refits and the workbook."""
+"""Status by year, catch scenarios, the Kobe II matrices, refits and the workbook."""
 
 import re
 from pathlib import Path
@@ -166,7 +166,7 @@ def test_mohns_rho_of_fishing_pressure_is_that_of_separate_fits():
 
 def test_leaving_out_an_index_gives_the_status_and_quota_of_a_run_without_it():
     data = HAKE.rename(columns={"index": "index_cpue"})
-    data["index_survey"] = (data["index_cpue"] * np.linspace(2, 0.5, 23)).tail(12)
+    data["index_survey"] = (data["index_cpue"] * np.geomspace(8, 0.5, 23)).tail(12)
     options = {**SCHAEFER, "rule": "ices", "interim": 100, "seed": 1}
     both = sb.assess(data, **options, draws=1000)
     table = both.diagnostics.table("leave_one_out")

@@ -275,7 +275,7 @@ def economic_statistics(
         "se_loss": loses_money.standard_error,
     }
 
-# %% ../../nbs/api/advice/risk.ipynb #f027aa9a
+# %% ../../nbs/api/advice/risk.ipynb #a7fb2c3c
 Loss = Callable[[FloatArray], FloatArray]
 MOST_AVERSION = 20  # at which a yield of 1% of MSY already has a loss above 1e36
 
@@ -292,7 +292,7 @@ class LossFunction:
         losses = np.asarray(self.function(relative_yield), dtype=float)
         if losses.shape != np.shape(relative_yield) or np.isnan(losses).any():
             raise InputError(
-                "Your loss must take an array of yields over MSY, and return a number "
+                "The loss must take an array of yields over MSY, and return a number "
                 "(not NaN) for each."
             )
         return losses
@@ -307,13 +307,13 @@ class LossFunction:
             power = 1 - self.aversion
             return -np.expm1(power * log_yields) / power
 
-# %% ../../nbs/api/advice/risk.ipynb #3d29989f
+# %% ../../nbs/api/advice/risk.ipynb #6962b036
 def loss_function(loss: str | Loss, aversion: float | None = None) -> LossFunction:
     """The loss that a user named or wrote."""
     if (loss == "isoelastic") != (aversion is not None):
         raise InputError(
-            "loss='isoelastic' and aversion (0 is linear, 1 is log, more is warier) "
-            "go together."
+            "loss='isoelastic' and aversion (0 is linear, 1 is log, higher is more "
+            "risk-averse) must be given together."
         )
     if callable(loss):
         return LossFunction(loss)

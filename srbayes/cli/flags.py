@@ -459,7 +459,7 @@ def stated_options(texts: Mapping[str, Any]) -> dict[str, Any]:
     flags = declared_flags()
     return {name: flags[name].parse(texts[name]) for name in flags if texts.get(name)}
 
-# %% ../../nbs/api/cli/flags.ipynb #9cd782d1
+# %% ../../nbs/api/cli/flags.ipynb #9284a178
 def _read_rows(path: Path) -> list[list[str]]:
     """The cells of each line that has any, the header first."""
     try:
@@ -499,7 +499,7 @@ def _stated_in_row(flags: Sequence[Flag], cells: Sequence[str]) -> dict[str, Any
     """The options in one row. An empty cell leaves the common value in force."""
     if any(cells[len(flags) :]):
         raise InputError(
-            "It has more cells than the header. Put quotes round any that has a comma."
+            "It has more cells than the header. Quote any cell that contains a comma."
         )
     texts: dict[str, list[str]] = {}
     for flag, cell in zip(flags, cells, strict=False):

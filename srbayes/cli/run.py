@@ -143,7 +143,7 @@ def flag_hints(blocks: Iterable[Block]) -> list[Message]:
             hints[option] = flag
     return [Message("cli.flags", flags=hints)] if hints else []
 
-# %% ../../nbs/api/cli/run.ipynb #6fa57cc8
+# %% ../../nbs/api/cli/run.ipynb #610945c5
 def _input_paths(arguments: Namespace) -> list[Path]:
     """Every file that the command reads."""
     life_histories = map(Path, arguments.life_history or ())
@@ -190,12 +190,12 @@ def publish(
     catches = _own_catches(arguments)
     with in_language(arguments.language):
         beside, remarks = write_report(analysis, folder, title, inputs, catches)
-        blocks = checked_summary(analysis)
-        hints = flag_hints(blocks)
+        blocks = checked_summary(analysis, title)
+        hints = flag_hints(each for each in blocks if each is not title)
         wrote = Message(
             "cli.wrote_report", path=folder / PAGE, count=len(beside), saved=saved
         )
-        print_blocks([title, *blocks, "", *hints, wrote, *remarks], sys.stdout)
+        print_blocks([*blocks, "", *hints, wrote, *remarks], sys.stdout)
     return ExitStatus.DONE if analysis.posterior.converged else ExitStatus.NOT_CONVERGED
 
 # %% ../../nbs/api/cli/run.ipynb #4bbaef20

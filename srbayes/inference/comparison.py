@@ -112,7 +112,7 @@ def _check_same_observations(results: Mapping[str, Result]) -> None:
                 "both."
             )
 
-# %% ../../nbs/api/inference/comparison.ipynb #a858b58d
+# %% ../../nbs/api/inference/comparison.ipynb #c7bb1d58
 def _rank_by_aicc(fits: Mapping[str, Any]) -> pd.DataFrame:
     """The AICc and the Akaike weight of each fit."""
     priors = {}
@@ -123,7 +123,7 @@ def _rank_by_aicc(fits: Mapping[str, Any]) -> pd.DataFrame:
         if priors[label] != priors[first]:
             raise InputError(
                 f"{first!r} and {label!r} have different depletion_priors. A fit "
-                "counts those as observations, so AICc cannot weigh the two. Give them "
+                "counts those as observations, so AICc cannot compare them. Give them "
                 "the same ones, or compare the results of sample()."
             )
         if np.isinf(fit.aicc):
@@ -150,7 +150,7 @@ def _score_by_psis(log_density: FloatArray) -> tuple[float, float]:
     is_trusted = usable.mean() > 0.99 and not np.isnan(pareto_k)
     return elpd, float(pareto_k) if is_trusted else np.inf
 
-# %% ../../nbs/api/inference/comparison.ipynb #ad48fcf9
+# %% ../../nbs/api/inference/comparison.ipynb #b144e730
 def leave_one_out(posterior: Result, draws: int = 4000) -> pd.DataFrame:
     """A row an observation: its `year`, its `elpd` and its `pareto_k`."""
     model = posterior.model
@@ -158,7 +158,7 @@ def leave_one_out(posterior: Result, draws: int = 4000) -> pd.DataFrame:
     if len(values) < 100:  # PSIS fits a distribution to the largest weights
         raise InputError(
             f"Leave-one-out needs at least 100 draws, and there are {len(values)}. "
-            "Ask for more."
+            "Increase draws."
         )
     full_nll, _ = model.negative_log_likelihood(values)
     space = model.density

@@ -244,7 +244,7 @@ def round_amounts(highest: float) -> list[float]:
     # Six significant figures turn 0.30000000000000004 back into 0.3.
     return [float(f"{tick:.6g}") for tick in ticks if tick <= highest + step / 2]
 
-# %% ../../nbs/api/reporting/advice.ipynb #54961e3b
+# %% ../../nbs/api/reporting/advice.ipynb #9f3b2455
 HIGHEST_MULTIPLE_OF_MSY = 1.5
 HIGHEST_RATE = 0.9  # a rate of 1 would take the whole stock
 
@@ -260,7 +260,7 @@ def _amounts(
     elif last_catch:
         highest = last_catch
     else:
-        raise InputError("No draw has a sustainable yield.")
+        raise InputError(Message("advice.no_sustainable_yield"))
     if kind == "rate":
         highest = min(highest, HIGHEST_RATE)
     if kind == "f":
@@ -299,7 +299,7 @@ def harvest_options(
     )
     return HarvestOptions(kind, quota, projection, table, highest_safe)
 
-# %% ../../nbs/api/reporting/advice.ipynb #9f614778
+# %% ../../nbs/api/reporting/advice.ipynb #2cef9cfc
 def other_than(cautions: Iterable[Caution], said: Iterable[str]) -> list[Caution]:
     """Those of `cautions` that have not been said already, in whatever language."""
     already = translated(list(said))
@@ -346,8 +346,11 @@ class AdviceBasis:
 
     def kobe_matrices(self, catches: Sequence[float] = ()) -> pd.DataFrame:
         """The Kobe II matrices, for the options of constant catch and any `catches`."""
-        settings = replace(self.required_quota().settings, max_rate=FLEET_RATE)
-        projections = [x.projection for x in self.options if x.kind == "catch"]
+        quota = self.required_quota()
+        settings = replace(quota.settings, max_rate=FLEET_RATE)
+        by_kind = {each.kind: each for each in self.options}
+        usual = by_kind.get("catch") or harvest_options(self.posterior, "catch", quota)
+        projections = [usual.projection]
         if catches:
             own = {catch: rules.ConstantCatch(catch) for catch in catches}
             projections.append(run_projection(self.posterior, own, settings))

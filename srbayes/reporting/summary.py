@@ -178,9 +178,9 @@ def split_cautions(
     count = max(grave, LEADING_CAUTIONS)
     return cautions[:count], cautions[count:]
 
-# %% ../../nbs/api/reporting/summary.ipynb #67e11fab
-def _opening(analysis: Analysis, cautions: Iterable[str]) -> list[Block]:
-    """The advice, the status, the reference points and these cautions."""
+# %% ../../nbs/api/reporting/summary.ipynb #5f42c1ed
+def _opening(analysis: Analysis, cautions: Iterable[str], *title: str) -> list[Block]:
+    """Any title, the advice, the status, the reference points and these cautions."""
     posterior = analysis.posterior
     basis = analysis.basis
     stock_id = analysis.model.source.stock_id
@@ -192,7 +192,11 @@ def _opening(analysis: Analysis, cautions: Iterable[str]) -> list[Block]:
     blocks += [*describe_ensemble(analysis)[:1], *basis.sentences()]
     blocks += ["", describe_status(posterior)]
     leading = [x for x in analysis.model.presentation.headline if x in posterior][:3]
-    blocks += [estimates_table(analysis, leading), ""]
+    blocks += [estimates_table(analysis, leading)]
+    blocks.insert(
+        len(blocks) if posterior.converged else 0, describe_convergence(posterior)
+    )
+    blocks.append("")
     return blocks + [Message("report.caution", text=x) for x in cautions if x]
 
 
@@ -203,10 +207,10 @@ def displayed_summary(analysis: Analysis) -> list[Block]:
     return [*blocks, *analysis.model.source.reading, Message("report.not_diagnosed")]
 
 
-def checked_summary(analysis: Analysis) -> list[Block]:
+def checked_summary(analysis: Analysis, title: str) -> list[Block]:
     """The summary with the cautions of the report's first screen."""
     leading, others = split_cautions(all_cautions(analysis))
-    blocks = _opening(analysis, [describe_unstated(analysis), *leading])
+    blocks = _opening(analysis, [describe_unstated(analysis), *leading], title)
     if others:
         blocks.append(Message("report.more_in_report", count=len(others)))
     skipped = skipped_checks(analysis)

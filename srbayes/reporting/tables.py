@@ -90,14 +90,14 @@ def estimates_table(analysis: Analysis, names: Iterable[str]) -> TextTable:
     headers = [_header(model, name) for name in ("quantity", "median", "interval")]
     return _titled(model, "estimates", headers, rows)
 
-# %% ../../nbs/api/reporting/tables.ipynb #122aa3ff
+# %% ../../nbs/api/reporting/tables.ipynb #d67e4f88
 def history_table(analysis: Analysis) -> TextTable:
     """The stock, its status, the fishing pressure and the catch, with a row a year."""
     model = analysis.model
     shown = model.presentation
     history = analysis.history().set_index("year")
     headers = [_header(model, "year")]
-    columns = []
+    columns: list[dict[Any, str]] = []  # each has its cells by year
     for name in shown.stock, *shown.status_ratios:
         own = history[history["quantity"] == name]
         if own.empty:
@@ -106,19 +106,22 @@ def history_table(analysis: Analysis) -> TextTable:
         headers.append(
             _header(model, name, year=None) if is_ratio else model.label(name)
         )
-        columns.append(own["median"].map(estimate_cell))
+        columns.append({year: estimate_cell(x) for year, x in own["median"].items()})
         estimated = own[own["lower"] < own["upper"]]
-        if not estimated.empty:
-            headers += [_header(model, "lower"), _header(model, "upper")]
-            columns += [estimated[end].map(estimate_cell) for end in ("lower", "upper")]
+        for end in ("lower", "upper") if len(estimated) else ():
+            headers.append(_header(model, end))
+            columns.append(
+                {year: estimate_cell(x) for year, x in estimated[end].items()}
+            )
     catches = model.catches()
     if catches is not None:
         headers.append(model.label("catch"))
-        columns.append(
-            pd.Series(catches, model.years_of("catch")).dropna().map(number_cell)
-        )
-    cells = pd.concat(columns, axis="columns").sort_index().fillna("")
-    rows = [[year_cell(year), *row] for year, *row in cells.itertuples()]
+        recorded = zip(model.years_of("catch"), catches, strict=True)
+        columns.append({year: number_cell(catch) for year, catch in recorded})
+    years = sorted({year for cells in columns for year in cells if cells[year]})
+    rows = [
+        [year_cell(year), *(cells.get(year, "") for cells in columns)] for year in years
+    ]
     return _titled(model, "history", headers, rows)
 
 
@@ -133,7 +136,7 @@ def f_points_table(
     points = points.copy()
     points.at["f_msy", "f"] = analysis.row["f_msy"]
     if scenarios is not None:
-        points.at["f_msy", "first_catch"] = scenarios.at["f_msy", "catch"]
+        points.at["f_msy", "first_catch"] = scenarios["catch"]["f_msy"]
     rows = [
         [
             Message(f"sheets.point_{name}"),

@@ -301,7 +301,7 @@ def stock_key(data: pd.DataFrame, settings: object) -> str:
     text = json.dumps([*inputs, _for_json(settings)], default=repr)
     return hashlib.sha256(text.encode()).hexdigest()
 
-# %% ../../nbs/api/studies/stocks.ipynb #7b7bf4d9
+# %% ../../nbs/api/studies/stocks.ipynb #40bb110a
 HEADER = '{"srbayes checkpoint": 1}\n'
 
 
@@ -314,8 +314,8 @@ def append_row(path: Path, row: Row) -> None:
     except OSError as error:
         raise InputError(
             f"Cannot write to the checkpoint {path}: {error.strerror}. The stocks that "
-            "it already holds are safe. Make room for it, or allow writing to it, and "
-            "run again to go on from there."
+            "it already holds are kept. Free some space, or allow writing to it, and "
+            "run again to resume."
         ) from None
 
 
