@@ -260,8 +260,8 @@ def test_a_prior_that_cannot_be_written_is_not_passed_off_as_another(hake):
     model = sb.Production(hake, priors={"r": Ramp(a=0, b=1, name="uniform")()})
     posterior = model.sample(20, max_iterations=20, seed=1)
     script = repeat_script(sb.assess(posterior, rule=lambda estimate: 1)._analysis)
-    assert f"in place of {OWN_PRIOR}" in script
-    assert f"in place of {OWN_RULE}" in script
+    assert f"Replace {OWN_PRIOR}" in script
+    assert f"Replace {OWN_RULE}" in script
 
 
 def test_every_choice_of_the_advice_is_repeated(hake):

@@ -178,15 +178,13 @@ def split_cautions(
     count = max(grave, LEADING_CAUTIONS)
     return cautions[:count], cautions[count:]
 
-# %% ../../nbs/api/reporting/summary.ipynb #5f42c1ed
+# %% ../../nbs/api/reporting/summary.ipynb #68c8c6bf
 def _opening(analysis: Analysis, cautions: Iterable[str], *title: str) -> list[Block]:
     """Any title, the advice, the status, the reference points and these cautions."""
     posterior = analysis.posterior
     basis = analysis.basis
     stock_id = analysis.model.source.stock_id
-    blocks: list[Block] = (
-        [] if posterior.converged else [describe_convergence(posterior)]
-    )
+    blocks: list[Block] = [*title]
     if stock_id:
         blocks.append(Message("report.stock", stock_id=stock_id))
     blocks += [*describe_ensemble(analysis)[:1], *basis.sentences()]
