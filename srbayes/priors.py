@@ -408,9 +408,9 @@ def _describe_family(dist: Distribution) -> Message:
         name = "histogram" if isinstance(family, stats.rv_histogram) else "custom"
     return Message("priors.family", name=name)
 
-# %% ../nbs/api/priors.ipynb #3dc5f8e5
+# %% ../nbs/api/priors.ipynb #db7ff5c4
 def describe_prior(dist: Distribution) -> Message:
-    """A short label, such as "lognormal, median 0.3, 95% in 0.042 to 2.1"."""
+    """A short label, such as "lognormal, median 0.3, 95% interval 0.042 to 2.1"."""
     family = _describe_family(dist)
     if dist.dist.name == "uniform":
         return Message("priors.flat", family=family, ends=dist.support(), digits=6)

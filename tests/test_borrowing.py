@@ -126,7 +126,7 @@ def test_the_prior_is_an_ordinary_distribution():
     ).sample(seed=1)
     assert posterior["exponent"].std() < prior.std()
     pool = sb.DynamicPool(3.279, 0.2)
-    with pytest.warns(sb.AssessmentWarning, match="prior is truncated"):
+    with pytest.warns(sb.AssessmentWarning, match="exponent is truncated"):
         assert 0 < pool.f_melsy(prior, upper=0.9) < pool.f_melsy(prior.mean())
 
 
@@ -152,7 +152,7 @@ def test_each_group_gets_its_own_prior():
     alone = sb.empirical_prior(data.query("sea == 'south'"), "exponent")
     seas = data.groupby("stock_id")["sea"].first()
     for by in ("sea", seas, seas.to_dict()):
-        with pytest.warns(sb.AssessmentWarning, match="no prior: tiny"):
+        with pytest.warns(sb.AssessmentWarning, match="No prior is estimated.*: tiny"):
             priors = sb.empirical_prior(data, "exponent", by=by)
         assert list(priors) == ["north", "south"]
         assert priors["south"].median() == alone.median()

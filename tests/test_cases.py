@@ -75,9 +75,9 @@ def test_layouts_of_one_index(name):
     ("name", "remark"),
     [
         ("years_across.csv", "years are in columns"),
-        ("section_below.csv", "Skipped lines 17, 18, 19, 20"),
-        ("helper_rows_below.xlsx", "Skipped lines 16, 17"),
-        ("year_footnote.csv", "'2014*' as the year 2014"),
+        ("section_below.csv", "lines 17, 18, 19, 20 was skipped"),
+        ("helper_rows_below.xlsx", "The text in lines 16, 17"),
+        ("year_footnote.csv", "'2014*' was read as the year 2014"),
         ("long_by_survey.csv", "series named in 'survey'"),
     ],
 )
@@ -521,7 +521,7 @@ def test_brood_tables(name, options, pairs, recruits):
     table = checked(name, **options)
     assert len(table.dropna()) == pairs
     assert table.dropna()["recruits"].sum() == recruits
-    told = ["brood years 2012, 2013 were left out" in x for x in table.attrs["notes"]]
+    told = ["brood years 2012, 2013 were excluded" in x for x in table.attrs["notes"]]
     assert told == ([True] if "partial" in name else [])
 
 

@@ -76,7 +76,7 @@ def test_no_density_dependence_is_stated_and_loses_no_draw(fit):
         ({"rates": [0.1], "by": "K"}, "alpha"),
         ({"rates": [0.1], "states": 0}, "whole number"),
         ({"rates": [0.1], "states": [1, 0]}, "rising"),
-        ({"rates": [0.1], "by": "alpha", "states": [0, 3]}, "leave out 1 of 2"),
+        ({"rates": [0.1], "by": "alpha", "states": [0, 3]}, "exclude 1 of 2"),
         ({"rates": [0.1], "outcome": "profit"}, "depletion"),
     ],
 )

@@ -319,7 +319,7 @@ def test_risk_has_one_meaning_and_one_error_of_estimation(assessment):
 def test_a_higher_quota_from_a_depleted_start_is_explained(outside):
     ray = outside / "published" / "blonde_ray.csv"
     depleted = sb.assess(ray, initial_depletion="depleted", **QUICK)
-    assert "can give a lower MSY and a lower quota" in " ".join(repr(depleted).split())
+    assert "give a lower MSY and a lower quota" in " ".join(repr(depleted).split())
 
 
 def test_simulated_stocks_can_have_creep_and_an_interim_year():

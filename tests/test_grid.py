@@ -101,7 +101,7 @@ def test_too_many_axes(hake):
 
 def test_a_slice_is_flagged_and_needs_a_parameter(skeena):
     fit = skeena.fit()
-    assert "understates" in fit.slice("beta").cautions[0]
+    assert "underestimates" in fit.slice("beta").cautions[0]
     with pytest.raises(sb.InputError, match="parameter to slice"):
         fit.slice("s_max")
 

@@ -245,7 +245,7 @@ def test_a_survey_that_began_after_the_boom_is_pointed_out(hake, hake_fit):
 
 def test_no_convergence_comes_with_what_to_try(hake):
     with pytest.warns(
-        sb.AssessmentWarning, match="did not converge.*Raise max_iterations"
+        sb.AssessmentWarning, match="did not converge.*Increase max_iterations"
     ):
         posterior = sb.Production(hake).sample(50, max_iterations=50, seed=1)
     assert not posterior.converged

@@ -239,7 +239,7 @@ def test_the_command_gives_a_stock_what_it_gives_it_alone(three_ages, undrawn):
         ("stock_id,lag\ncod,1\ncod,2", "earlier row"),
         ("stock_id,lag\ncod,1.5", "a whole number"),
         ("stock_id,lag,lag\ncod,1,2", "twice"),
-        ("stock_id,prior\ncod,alpha=uniform:1,9", "quotes"),
+        ("stock_id,prior\ncod,alpha=uniform:1,9", "Quote any cell"),
         ("stock_id,prior\ncod,alpha=9..1", "LOW below HIGH"),
     ],
 )

@@ -144,7 +144,7 @@ def test_the_first_year_follows_from_the_users_numbers_by_hand():
     numbers = NUMBERS
     model = cod(at_age=AT_AGE.assign(numbers=numbers))
     assert "as given" in " ".join(model.describe())
-    assert "rebuilt" in " ".join(cod().describe())
+    assert "reconstructed" in " ".join(cod().describe())
     fit = model.fit()
 
     def catch(numbers, f):
@@ -338,7 +338,7 @@ REFUSED = {
     "are inconsistent": {
         "data": COD.assign(recruits=1000 * COD["recruits"]).drop(columns="catch")
     },
-    "too little": {"data": COD.assign(catch=COD["catch"] / 1000)},
+    "implausibly low": {"data": COD.assign(catch=COD["catch"] / 1000)},
     "not attainable": {"data": COD.assign(spawners=COD["spawners"] / 1000)},
     "no row for ages 4, 5": {"at_age": AT_AGE.drop([3, 4])},
     "more than one row for age 3": {"at_age": pd.concat([AT_AGE, AT_AGE[2:3]])},
@@ -355,7 +355,7 @@ REFUSED = {
     "'wt_catch' is not known": changed("wt_catch", 1),
     "numbers at age give": changed("numbers", 10),
     "times the total biomass": changed("numbers", [1e6, *NUMBERS[1:]]),
-    "one unit": changed("catch_weight", 1000 * AT_AGE["weight"]),
+    "both in the same unit": changed("catch_weight", 1000 * AT_AGE["weight"]),
     "'maturity' has an invalid value at age 12": changed(
         "maturity", [*AT_AGE["maturity"][:-1], 0]
     ),
@@ -440,7 +440,7 @@ def test_the_command_writes_a_report_whose_script_repeats_it(tmp_path, capsys):
     flags += ["--draws", "1000", "--quick"]
     assert main(["assess", str(tmp_path / "summary.csv"), *flags]) == 0
     printed = " ".join(capsys.readouterr().out.split())
-    assert "B_lim 70,000, as stated" in printed
+    assert "B_lim 70,000, as specified" in printed
     assert "u_MSY" not in printed
 
     page = (tmp_path / "cod" / "report.html").read_text("utf-8")

@@ -64,10 +64,10 @@ def test_rock_sole():
     ("upper", "expected"), [(0.9, 0.451), (0.95, 0.401), (0.99, 0.325)]
 )
 def test_rock_sole_with_a_bound(upper, expected):
-    with pytest.warns(
-        sb.AssessmentWarning, match=f"{100 * POSTERIOR.sf(upper):.3g}% above"
-    ):
+    with pytest.warns(sb.AssessmentWarning, match=f"above {upper} is") as caught:
         rate = POOL.f_melsy(POSTERIOR, upper=upper)
+    caution = caught[0].message.args[0]
+    assert_allclose(caution.values["above"], POSTERIOR.sf(upper), rtol=1e-3)
     assert type(rate) is float
     assert_allclose(rate / 0.2, expected, atol=5e-4)
     assert_allclose(

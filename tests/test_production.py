@@ -148,7 +148,7 @@ def test_rival_optima_are_reported(hake):
         for errors in ERRORS[:2]
     ]
     assert_allclose(fit.optima()["nll"][:2], pure, atol=0.01)
-    assert any("rival optimum" in caution for caution in fit.cautions)
+    assert any("Another local optimum" in caution for caution in fit.cautions)
 
 
 @pytest.mark.parametrize("kind", ["parametric", "residual"])

@@ -210,9 +210,9 @@ def test_it_says_what_it_did(save, caplog):
     assert tuple(caplog.messages) == data.attrs["reading"]
     for fact in (
         "'Landings [t]' as catch",
-        "line 1 above",
+        "line 1, above",
         "decimal mark",
-        "'1990/91' as the year 1990",
+        "'1990/91' was read as the year 1990",
         "-999",
     ):
         assert fact in caplog.text
@@ -370,7 +370,8 @@ def test_words_and_numbers_for_a_missing_value(save):
     path = save("year,catch,index\n1990,No Weir,-9\n1991,5,2\n")
     data = read(path, missing=["no weir", -9])
     assert_array_equal(data, [[1990, np.nan, np.nan], [1991, 5, 2]])
-    assert "Took 'No Weir' in 'catch' as missing (line 2)." in data.attrs["reading"]
+    remark = "The value 'No Weir' in 'catch' was read as missing (line 2)."
+    assert remark in data.attrs["reading"]
 
 
 def test_a_saved_formula_has_its_value(save):

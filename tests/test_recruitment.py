@@ -53,7 +53,9 @@ def pink():
 
 def test_rock_sole_takes_its_lag_from_the_data_set():
     fit = sb.Recruitment(sb.datasets.load("bering_rock_sole"), curve="cushing").fit()
-    assert "47 pairs" in repr(fit) and "lag 1 (from the data)" in repr(fit)
+    assert "47 stock-recruitment pairs" in repr(
+        fit
+    ) and "lag 1 (from the data)" in repr(fit)
     assert_allclose(fit["exponent"], -0.1463, atol=5e-5)
 
 
@@ -232,7 +234,7 @@ def flat_recruitment():
 
 
 @pytest.mark.parametrize(
-    ("options", "words"), [(SALMON, "s_msy, .* is below"), ({}, "bend, .* far below")]
+    ("options", "words"), [(SALMON, "s_msy, .* is below"), ({}, "1/beta .* far below")]
 )
 def test_a_curve_used_below_its_data_gets_a_caution(options, words):
     model = sb.Recruitment(flat_recruitment(), curve="beverton_holt", **options)

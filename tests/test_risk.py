@@ -143,9 +143,11 @@ def test_there_may_be_no_safe_catch(biomass):
         assert sb.highest_safe(biomass, limit=1.0) is None
 
 
-def test_a_certain_collapse_is_stated_as_a_plain_percentage(posterior):
+def test_a_certain_collapse_is_stated_as_a_probability(posterior):
     projection = sb.project(posterior, ConstantCatch(0), seed=1, **CERTAIN)
-    with pytest.warns(sb.AssessmentWarning, match="collapses in 100% of futures"):
+    with pytest.warns(
+        sb.AssessmentWarning, match="collapses in over 99% of the simulations"
+    ):
         sb.highest_safe(projection, safety=0.5, criterion="average")
 
 
@@ -157,7 +159,9 @@ def test_a_harvest_can_be_safe_when_a_closure_is_not():
     data = pd.DataFrame({"year": range(20), "spawners": parents, "recruits": recruits})
     fit = sb.Recruitment(data, recruitment_age=1, **SALMON).fit()
     projection = sb.project(fit, ConstantRate(0), 200, seed=1, **CERTAIN)
-    with pytest.warns(sb.AssessmentWarning, match="Not every lower rate is safe"):
+    with pytest.warns(
+        sb.AssessmentWarning, match="Not every lower harvest rate is safe"
+    ):
         rate = sb.highest_safe(projection, "rate", criterion="ever")
     # At a rate u the spawners settle at ln(alpha (1 - u)) / beta.
     assert_allclose(rate, 1 - fit["alpha"] ** -0.8, rtol=2e-3)

@@ -85,7 +85,7 @@ def test_a_well_known_stock_gets_its_true_range_of_good_yields():
     yields = spawners * np.exp(1.5 - spawners / 1000) - spawners
     assert_allclose(yields, 0.9 * 875.8, rtol=0.01)
     assert goal.lower < goal.target < goal.upper
-    assert "at least 80% and" in goal.basis
+    assert "at least 80%, and" in goal.basis
     assert goal.cautions == ()
 
 
@@ -249,7 +249,7 @@ def test_a_run_from_uncounted_parents_is_less_certain():
     stock = population(sb.Recruitment(table, **PINK).fit(), 2)
     uncounted, counted = forecast_errors(stock, 2).std(axis=1)
     assert uncounted > 3 * counted
-    assert "interpolates" in stock.cautions[0]
+    assert "were interpolated" in stock.cautions[0]
 
 
 def test_a_stock_that_has_died_out_has_a_forecast_of_nothing():
@@ -389,7 +389,7 @@ def test_the_fraser_pink_salmon_run_only_in_odd_years(outside):
 
 def is_extrapolated(posterior, rate):
     future = sb.project(posterior, sb.rules.ConstantRate(rate), seed=1)
-    return any("curve is extrapolated" in caution for caution in future.cautions)
+    return any("extrapolated in those years" in caution for caution in future.cautions)
 
 
 def test_a_closure_of_a_heavily_fished_stock_goes_beyond_its_data():
@@ -431,7 +431,7 @@ def test_mean_recruitment_does_not_hide_the_collapse_of_owikeno(sockeye):
 def test_collapse_is_unknown_without_a_projection():
     advice = sb.bayes_rate(sb.Recruitment(pink_table(), **SALMON).fit())
     assert advice.summary()["p_collapse"].isna().all()
-    assert any("Give recruitment_age" in caution for caution in advice.cautions)
+    assert any("Specify recruitment_age" in caution for caution in advice.cautions)
 
 
 # What must be said beside a status or a forecast

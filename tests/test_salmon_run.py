@@ -128,7 +128,7 @@ def with_value(table, column, value):
         (with_value(RUNS, "cv_catch", 15), {}, "20% as 0.2"),
         (with_value(SHARES, "age_5", 0.1), {"sample_size": 9}, "sum to 1 in year 1995"),
         (SHARES.assign(**0.8 * SHARES[AGES]), {"sample_size": 9}, "do not sum to 1"),
-        (SHARES, {}, "shares, with no sample size"),
+        (SHARES, {}, "proportions, with no sample size"),
         (
             RUNS.assign(**SHARES[AGES].mul(RUNS["spawners"] + RUNS["catch"], axis=0)),
             {},
