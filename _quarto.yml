@@ -56,6 +56,8 @@ website:
           - guides/salmon_runs.ipynb
           - guides/priors.ipynb
           - guides/quota.ipynb
+          - guides/working_group.ipynb
+          - guides/several_runs.ipynb
           - guides/testing_a_rule.ipynb
           - guides/risk_averse_rate.ipynb
           - guides/when_the_fit_fails.ipynb
@@ -225,7 +227,7 @@ website:
               - api/reporting/write.ipynb
               - api/cli/flags.ipynb
               - api/cli/run.ipynb
-            - api/cli/saved.ipynb
+              - api/cli/saved.ipynb
           - section: Foundations
             contents:
               - api/errors.ipynb

@@ -167,6 +167,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                 'srbayes/advice/operating_model.py'),
                                                 'srbayes.advice.operating_model._rows': ( 'api/advice/operating_model.html#_rows',
                                                                                           'srbayes/advice/operating_model.py'),
+                                                'srbayes.advice.operating_model._scale_errors': ( 'api/advice/operating_model.html#_scale_errors',
+                                                                                                  'srbayes/advice/operating_model.py'),
                                                 'srbayes.advice.operating_model.apply_rule': ( 'api/advice/operating_model.html#apply_rule',
                                                                                                'srbayes/advice/operating_model.py'),
                                                 'srbayes.advice.operating_model.assemble_operating_model': ( 'api/advice/operating_model.html#assemble_operating_model',

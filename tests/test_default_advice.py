@@ -234,10 +234,10 @@ def test_the_new_options_have_flags(tmp_path, capsys, undrawn):
     line += " --depletion-ceiling none"
     arguments = ["--quick", "--initial-depletion", "1", "--draws", "500"]
     main(["assess", *line.split(), *arguments, "--out", str(tmp_path)])
-    printed = " ".join(capsys.readouterr().out.split())
-    for words in "Student-t", "creep = 0.02", "in proportion below B_MSY":
-        assert words in printed
-    assert "penalises" not in printed
+    assert "linearly below B_MSY" in " ".join(capsys.readouterr().out.split())
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "Student-t" in page and "creep = 0.02" in page
+    assert "penalises" not in page
 
 
 # The rule

@@ -160,7 +160,9 @@ def test_one_step_tests_say_when_a_series_is_short():
 
     data = two_indices(np.where(YEARS >= 2015, 1, np.nan))
     diagnostics = sb.diagnose(production(data, errors="observation").fit(), refit=False)
-    assert "Too short to test: index_b" in diagnostics.summary()["finding"]["one_step"]
+    assert (
+        "too few residuals of index_b" in diagnostics.summary()["finding"]["one_step"]
+    )
     legend = sb.plot.one_step(diagnostics).get_legend()
     assert [text.get_text() for text in legend.get_texts()] == ["a", "b"]
     sb.plot.one_step(diagnostics, index="b").figure.canvas.draw()
@@ -252,7 +254,9 @@ def test_the_direction_of_bias_is_that_of_the_rho_out_of_bounds(factors, verdict
 )
 def test_fits_are_compared_on_the_newest_values_that_they_share(last_year, expected):
     full = pd.DataFrame({"b": [1, 2], "u": [0.5, np.nan]}, index=[2000, 2001])
-    refit = Refit("survey", medians=(full * [[1, 2.5], [3, 1]]).loc[:last_year])
+    refit = Refit(
+        "survey", medians=(full * np.array([[1, 2.5], [3, 1]])).loc[:last_year]
+    )
     assert (
         expected in check_leave_one_out(Refit("none", full), [refit], list(full)).text
     )

@@ -133,7 +133,9 @@ def no_sampling(monkeypatch):
     monkeypatch.setattr(sb.Recruitment, "sample", fail)
 
 
-OF_THE_HAKE = [name for name in TABLES if name != "reference_points.csv"]
+OF_THE_HAKE = sorted(
+    set(TABLES) - {"reference_points.csv", "comparison.csv", "leave_one_out.csv"}
+)
 
 
 @pytest.mark.parametrize("name", [PAGE, *OF_THE_HAKE, "kobe.png", "risk_catch.png"])
@@ -177,13 +179,13 @@ def test_a_rerun_replaces_its_own_report_and_no_more(tmp_path, undrawn, capsys):
     first = contents(tmp_path)
     main(line)
     assert contents(tmp_path) == first
-    assert "Not from this run" not in capsys.readouterr().out
+    assert "not from this run" not in capsys.readouterr().out
 
     (tmp_path / "kobe.png").write_text("retouched")
     sockeye = sb.Recruitment(sb.datasets.load("skeena_sockeye"))
     with pytest.warns(sb.AssessmentWarning) as caught:
         sb.report(sockeye.sample(20, max_iterations=20, seed=1), tmp_path, refit=False)
-    assert str(caught[-1].message).endswith("as found: kobe.png.")
+    assert str(caught[-1].message).endswith("unchanged: kobe.png.")
     assert not (tmp_path / "advice.csv").exists()
 
 
@@ -192,7 +194,7 @@ def test_a_report_and_a_table_of_stocks_name_each_other(tmp_path):
     (remark,) = write_results({STOCKS: b"1"}, tmp_path)
     assert remark.endswith("report.html, summary.csv, kobe.png, fit.png.")
     (remark,) = write_results(NEW, tmp_path)
-    assert remark.endswith("as found: stocks.csv.")
+    assert remark.endswith("unchanged: stocks.csv.")
     write_results({STOCKS: b"2"}, tmp_path)
     assert contents(tmp_path).keys() == {*NEW, STOCKS, RECORD}
 

@@ -128,7 +128,7 @@ def test_a_brood_table_and_a_table_by_year_of_recruitment_agree():
         fit = model.fit()
         for name in "f_msy", "b_over_b_msy", "f":
             assert_allclose(fit[name], by_year[name], rtol=1e-3)
-        assert sb.project(fit, ConstantF(0.2), 1, **QUIET).by_year().columns == [2027]
+        assert sb.project(fit, ConstantF(0.2), 1, **QUIET).by_year().columns == [2026]
 
 
 def test_recruits_of_age_0_come_from_the_same_years_spawners():
@@ -164,7 +164,7 @@ def test_a_last_year_with_no_catch_is_the_year_of_the_advice():
     data["recruits"] = data["recruits"].mask(data["year"] == 2025)
     assessment = sb.assess(data, life_history=AT_AGE, draws=500, horizon=2, seed=1)
     assert assessment.advice.year == 2025
-    assert "2024 catch of 25,800" in repr(assessment.advice)
+    assert "2024 catch of 25,806" in repr(assessment.advice)
     assert "F in 2024" in repr(assessment)
     stock = assessment.advice.projection.trajectory("advice")[2025]
     assert_allclose(stock.median(), COD["spawners"].iloc[-1], rtol=0.02)
@@ -440,10 +440,10 @@ def test_the_command_writes_a_report_whose_script_repeats_it(tmp_path, capsys):
     flags += ["--draws", "1000", "--quick"]
     assert main(["assess", str(tmp_path / "summary.csv"), *flags]) == 0
     printed = " ".join(capsys.readouterr().out.split())
-    assert "B_lim 70,000, as specified" in printed
     assert "u_MSY" not in printed
 
     page = (tmp_path / "cod" / "report.html").read_text("utf-8")
+    assert "B<sub>lim</sub> 70,000, as specified" in page
     names = {}
     exec(html.unescape(re.search("<code>(.*)</code>", page, re.DOTALL)[1]), names)
     quota = pd.read_csv(tmp_path / "cod" / "advice.csv")["quota"].item()
@@ -472,13 +472,13 @@ def test_an_average_of_curves_has_advice_and_a_report_that_repeats(
     averaged = sb.assess(average, horizon=2)
     quotas = [sb.assess(each, horizon=2).advice.quota for each in (ricker, stick)]
     assert min(quotas) < averaged.advice.quota < max(quotas)
-    assert f"B/B_MSY is {np.median(average['b_over_b_msy']):.2f}" in " ".join(
+    assert f"B/B_MSY is {average.summary()['median']['b_over_b_msy']:#.3g}" in " ".join(
         repr(averaged).split()
     )
     assert averaged.model is stick.model
 
     page = sb.report(averaged, tmp_path, refit=False).read_text("utf-8")
-    assert "those of stick, which has the most weight" in page
+    assert "shown for stick, the first run with the largest weight" in page
     names = {}
     exec(html.unescape(re.search("<code>(.*)</code>", page, re.DOTALL)[1]), names)
     assert_allclose(names["advice"].quota, averaged.advice.quota)

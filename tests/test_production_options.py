@@ -157,7 +157,7 @@ def test_a_tight_depletion_prior_pins_its_year(hake):
     depletion = draws.trajectory("depletion")[1980]
     assert_allclose(depletion.quantile([0.1, 0.9]), prior.ppf([0.1, 0.9]), rtol=0.003)
     drawn = lines_of(sb.plot.trajectory, draws, "depletion")
-    assert_allclose(drawn["Prior, with 95%"], [[1980, 0.25]])
+    assert_allclose(drawn["Prior (95% interval)"], [[1980, 0.25]])
 
 
 def test_no_catch_error_and_no_timing_are_the_plain_model(hake):
@@ -189,7 +189,7 @@ def test_a_change_of_units_changes_only_what_has_that_unit(fit):
 # Every option at once, downstream
 
 
-def test_refits_compare_the_years_that_they_share(fit):
+def test_each_refit_has_its_own_last_year(fit):
     diagnostics = sb.diagnose(fit, peels=2, seed=1, workers=1)
     peels = diagnostics.table("retrospective")
     assert list(peels.index) == ["2004", "2003", "rho"]
@@ -197,8 +197,8 @@ def test_refits_compare_the_years_that_they_share(fit):
     table = diagnostics.table("leave_one_out")
     assert list(table.index) == ["none", "index_fleet", "index_survey"]
     assert table.notna().all(axis=None)
-    in_2004 = fit.trajectory("b_over_b_msy").to_numpy().ravel()[-2]
-    assert_allclose(table.loc["none", "b_over_b_msy"], in_2004)
+    assert table["year"].tolist() == [2005, 2005, 2004]
+    assert_allclose(table.loc["none", "b_over_b_msy"], fit["b_over_b_msy"])
     assert_allclose(table.loc["none", "u_over_u_msy"], fit["u_over_u_msy"])
 
 
@@ -216,7 +216,9 @@ def test_the_kobe_plot_pairs_the_newest_biomass_with_the_last_harvest(posterior)
     assert_allclose(last, np.median(ratios, axis=(1, 2)))
     ax = sb.plot.kobe(posterior, Figure().subplots())
     healthy = np.mean((ratios[0] >= 1) & (ratios[1] <= 1))
-    assert f"Healthy: {healthy:.0%}" in [text.get_text() for text in ax.texts]
+    assert f"Not overfished, no overfishing: {healthy:.0%}" in [
+        text.get_text() for text in ax.texts
+    ]
 
 
 def test_the_names_of_the_kobe_quadrants_stay_inside_them(hake):
@@ -279,8 +281,9 @@ def test_the_report_names_the_years_and_its_script_repeats_it(
 ):
     monkeypatch.setattr("srbayes.reporting.figures.render", lambda panels: b"undrawn")
     page = html.unescape(sb.report(posterior, tmp_path, refit=False).read_text("utf-8"))
-    assert "the harvest rate is that of 2004" in page
-    assert "estimate of the true catch" in page
+    assert "u/u<sub>MSY</sub>, 2004</th>" in page
+    assert "B/B<sub>MSY</sub>, 2005</th>" in page
+    assert "Recorded and estimated catch" in page
     options = pd.read_csv(tmp_path / "options.csv")
     assert_allclose(options.loc[options["is_last_catch"], "amount"], [CATCH[-2]])
     script = re.search(r"import pandas.*?model\.sample\(.*?\)", page, re.DOTALL)[0]

@@ -220,7 +220,7 @@ def test_rebuilding_kobe_money_and_loss_by_hand(hake):
     )
     assert_array_equal(
         projection.by_year().loc[0],
-        (after_fishing >= fit["b_msy"]) & (50 / path <= fit["u_msy"]),
+        (path >= fit["b_msy"]) & (50 / path <= fit["u_msy"]),
     )
     money = projection.economics(
         price=9, cost=0.5, discount=0.1, demand_slope=0.02

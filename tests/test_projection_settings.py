@@ -35,7 +35,7 @@ def test_interim_years_by_hand(fit):
     in_1990 = schaefer(fit, in_1989, 350 / in_1988 * in_1989)
     assert_allclose(projection.trajectory(0)[1990], in_1990)
     assert_allclose(projection.risk().loc[0, "first_quota"], 0.1 * in_1990)
-    assert projection.by_year().columns.tolist() == [1991, 1992]
+    assert projection.by_year().columns.tolist() == [1990, 1991]
 
     future, past = sb.plot.fan(projection).lines
     assert past.get_xdata()[-1] == 1987

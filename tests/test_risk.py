@@ -114,7 +114,8 @@ def test_every_table_is_over_the_same_years(request, family, first):
     above = projection.by_year("above_target", target=0.35).loc[0]
     assert_allclose(above.iloc[-1], risks["p_above_target"])
     assert projection.rebuilding(0.35, above.max()).loc[0, "year"] == above.idxmax()
-    assert (projection.by_year() <= projection.by_year("above_target")).all(axis=None)
+    not_green = projection.by_year("above_target") - projection.by_year()
+    assert (not_green.dropna(axis="columns") >= 0).all(axis=None)
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)

@@ -344,7 +344,7 @@ def test_the_runs_test_sees_a_long_last_run():
     ).fit()
     row = sb.diagnose(fit, refit=False, seed=1).summary().loc["residuals"]
     assert row["verdict"] == "caution"
-    assert "The last 9 residuals of recruits are all negative" in row["finding"]
+    assert "The last 9 residuals of recruitment are all negative" in row["finding"]
 
 
 def test_hindcasts_that_are_all_too_high_get_a_caution():
@@ -385,7 +385,7 @@ def test_benchmarks_and_limits_can_be_shares_of_s_max():
     assert_allclose(
         chances["green"], np.mean(0.4 * posterior["s_max"] <= 420), atol=0.01
     )
-    assert "below the limit, 0.2 S_max" in str(assessment.advice).replace("\n  ", " ")
+    assert "below the limit (0.2 S_max)" in str(assessment.advice).replace("\n  ", " ")
     assert (
         sb.assess(table, limit="0.2 s_max", **options).advice.quota
         == assessment.advice.quota

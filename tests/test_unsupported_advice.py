@@ -71,7 +71,9 @@ def test_the_command_gives_saithe_no_msy(outside, tmp_path, capsys, undrawn):
     path = outside / "marine/saithe_north_sea.csv"
     flags = "--spawners-per-recruit 12.19 --adult-survival 0.819 --quick"
     assert main(["assess", str(path), *flags.split(), "--out", str(tmp_path)]) == 0
-    assert "No quota. The spawners are treated as a biomass" in printed(capsys)
+    assert "No quota can be advised. The spawners are treated as a biomass" in printed(
+        capsys
+    )
     assert "msy" not in (tmp_path / "summary.csv").read_text()
     assert not (tmp_path / "advice.csv").exists()
 

@@ -166,8 +166,9 @@ def test_mohns_rho_of_fishing_pressure_is_that_of_separate_fits():
 
 def test_leaving_out_an_index_gives_the_status_and_quota_of_a_run_without_it():
     data = HAKE.rename(columns={"index": "index_cpue"})
-    data["index_survey"] = (data["index_cpue"] * np.geomspace(8, 0.5, 23)).tail(12)
+    data["index_survey"] = (data["index_cpue"] * np.geomspace(3, 0.5, 23)).tail(12)
     options = {**SCHAEFER, "rule": "ices", "interim": 100, "seed": 1}
+    options["priors"] = {"tau": 0.1}  # so that neither index can be taken for noise
     both = sb.assess(data, **options, draws=1000)
     table = both.diagnostics.table("leave_one_out")
     assert table.at["none", "quota"] == both.advice.quota

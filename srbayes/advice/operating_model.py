@@ -371,7 +371,17 @@ class OperatingModel:
         greatest = self.settings.max_rate * np.concatenate(by_population)
         return np.asarray(np.minimum(attempted, greatest))
 
-# %% ../../nbs/api/advice/operating_model.ipynb #aefe2189
+# %% ../../nbs/api/advice/operating_model.ipynb #b11c89e2
+def _scale_errors(populations: Sequence[Population]) -> FloatArray:
+    """The manager's scale of the stock over the true scale, by draw."""
+    scales = []
+    for each in populations:
+        last_index = np.median(each.last_stock / each.stock_per_index)
+        scales.append(each.stock_per_index * (last_index if last_index > 0 else 1))
+    scale = np.concatenate(scales)
+    return np.asarray(np.median(scale) / scale)
+
+
 def assemble_operating_model(
     populations: Sequence[Population],
     settings: ProjectionSettings,
@@ -386,7 +396,7 @@ def assemble_operating_model(
         deviates = autocorrelated(
             observation_rng.standard_normal(shape), settings.measurement_autocorrelation
         )
-        scale_error = np.median(stock_per_index) / stock_per_index
+        scale_error = _scale_errors(populations)
         observation_error = np.exp(settings.observation_sd * deviates) * scale_error
     sd = settings.implementation or 0
     quantities = {
@@ -433,7 +443,7 @@ def _after_interim_year(before: OperatingModel, fishing: float | str) -> Operati
         interim_catch=np.vstack([before.interim_catch, catch]),
     )
 
-# %% ../../nbs/api/advice/operating_model.ipynb #6d3d8a30
+# %% ../../nbs/api/advice/operating_model.ipynb #da5fac28
 def build_operating_model(
     result: Result | Average, settings: ProjectionSettings
 ) -> OperatingModel:
@@ -445,6 +455,9 @@ def build_operating_model(
         model.population(values, states, years, settings.process_error, process_rng)
         for model, values, states in chosen
     ]
+    first_years = sorted({each.first_year for each in populations})
+    if len(first_years) > 1:
+        raise InputError(Message("advice.other_first_years", years=first_years))
     operating_model = assemble_operating_model(populations, settings, cautions)
     for fishing in settings.interim:
         operating_model = _after_interim_year(operating_model, fishing)

@@ -142,7 +142,7 @@ def _future(projection: Projection, rule: Hashable, name: str) -> pd.DataFrame:
     paths = projected_trajectory(interim, name).T
     return pd.DataFrame(paths, columns=interim.years).join(managed)
 
-# %% ../../nbs/api/plot/projections.ipynb #75d87a45
+# %% ../../nbs/api/plot/projections.ipynb #1df6f458
 def fan(
     projection: Projection,
     rule: Hashable = None,
@@ -196,8 +196,7 @@ def fan(
     future = pd.concat([past.iloc[:, -1:], future], axis=1)  # it opens from the past
     draw_band(ax, future.columns, future.to_numpy()[shown])
     rule_name = rule if isinstance(rule, Message) else str(rule)
-    if len(projection.rules) > 1:
-        ax.lines[-1].set_label(Message("plot.median_under", rule=rule_name))
+    ax.lines[-1].set_label(Message("plot.median_under", rule=rule_name))
     if not past.empty:
         label = Message("plot.history")
         draw_band(ax, past.columns, past.to_numpy()[shown], GREY, label)
@@ -297,7 +296,7 @@ def risk(
     ax.axhline(1 - safety, color=RED, linestyle=":", label=label)
     return add_legend(ax, loc="best")
 
-# %% ../../nbs/api/plot/projections.ipynb #78eb3d52
+# %% ../../nbs/api/plot/projections.ipynb #fedbe40d
 def tradeoff(
     projection: Projection,
     limit: Level = 0.2,
@@ -336,7 +335,7 @@ def tradeoff(
     >>> rules = {"100 kt": sb.rules.ConstantCatch(100), "ICES": sb.rules.Ices()}
     >>> ax = sb.plot.tradeoff(sb.project(hake.sample(seed=1), rules, seed=1))
     >>> [line.get_label() for line in ax.lines]
-    ['ICES', '100 kt', 'Safety level']
+    ['ICES', '100 kt', 'Accepted risk']
     """
     require(projection, Projection, A_PROJECTION)
     check_choice("risk", risk, list(CRITERIA.values()))

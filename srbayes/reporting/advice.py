@@ -57,11 +57,11 @@ __all__ = ['RULE_TEMPLATES', 'DEEP_CUT', 'ADVISED', 'RISKS', 'FORECAST_LEVEL', '
            'describe_catch', 'relative_change', 'describe_quota', 'quota_remarks', 'round_amounts', 'HarvestOptions',
            'harvest_options', 'other_than', 'AdviceBasis', 'SavedAdvice', 'advice_basis', 'Advice', 'advice_from']
 
-# %% ../../nbs/api/reporting/advice.ipynb #847a81dc
+# %% ../../nbs/api/reporting/advice.ipynb #5f02eb9e
 def describe_catch(amount: float, model: StockModel) -> Message:
     """An amount of catch, with its unit if that is known."""
     unit = model.units()["catch"]
-    is_unstated = isinstance(unit, Message)
+    is_unstated = isinstance(unit, Message) and unit.code != "common.bundled"
     return Message("report.amount", amount=amount, unit="" if is_unstated else unit)
 
 
@@ -166,8 +166,8 @@ def quota_remarks(quota: Quota, posterior: Posterior | Average) -> list[Caution]
         remarks.append(Caution("report.cut_for_uncertainty", has_ages=has_ages))
     return remarks
 
-# %% ../../nbs/api/reporting/advice.ipynb #3be9e844
-ADVISED = "advice"  # the name of the projection's one rule
+# %% ../../nbs/api/reporting/advice.ipynb #cd89a85b
+ADVISED = Message("plot.advice")  # the name of the projection's one rule
 RISKS = (
     "overfishing",
     "first_year",

@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 __all__ = ['NUMBERS_PER_VALUE_AS_TEXT', 'NUMBERS_PER_YEAR_CHECKED', 'PACKAGES', 'report_files', 'default_title',
            'check_report_size', 'result_tables', 'csv_files', 'render_page', 'write_report']
 
-# %% ../../nbs/api/reporting/build.ipynb #8f64297d
+# %% ../../nbs/api/reporting/build.ipynb #af3aa552
 def report_files(
     model: StockModel, *, refit: bool, is_ensemble: bool = False
 ) -> list[str]:
@@ -51,8 +51,10 @@ def report_files(
     figures = ["priors", *model.presentation.figures, "one_step"]
     figures += ["relative_biomass", "harvest"]
     if refit:
-        names += ["retrospective.csv", "leave_one_out.csv"]
+        names.append("retrospective.csv")
         figures += ["retrospective", "hindcast"]
+    if refit and model.optional_series:
+        names.append("leave_one_out.csv")
     if is_ensemble:
         names.append("comparison.csv")
         figures += COMPARISON_FIGURES
@@ -72,7 +74,7 @@ def default_title(model: StockModel, source: str) -> str:
     origin = model.source
     if origin.stock_id and source:
         return f"{origin.stock_id} ({source})"
-    name = origin.name.replace("_", " ").capitalize()
+    name = Message("common.bundled", text=origin.name.replace("_", " ").capitalize())
     return origin.stock_id or source or name or Message("report.unnamed")
 
 # %% ../../nbs/api/reporting/build.ipynb #7019f688

@@ -216,7 +216,7 @@ def overlays(runs: Mapping[str, Analysis]) -> Iterator[tuple[str, Illustration]]
     if shared >= set(shown.status_ratios):
         yield "runs_kobe", _captioned("kobe_by_run", [partial(plot.kobe, runs)])
 
-# %% ../../nbs/api/reporting/figures.ipynb #d87fd750
+# %% ../../nbs/api/reporting/figures.ipynb #9f7fd7f1
 def _check_panels(analysis: Analysis, name: str) -> list[Panel]:
     """The plot of one check. A retrospective has a second, of any fishing pressure."""
     panel = partial(getattr(plot, name), analysis.diagnostics)
@@ -233,8 +233,7 @@ def illustrations(analysis: Analysis) -> Iterator[tuple[str, Illustration]]:
     priors = [partial(prior, name) for name in analysis.model.priors]
     yield "priors", _captioned("priors", priors)
     for name in analysis.model.presentation.figures:
-        if name != "harvest":
-            yield name, from_catalogue(name, posterior)
+        yield name, from_catalogue(name, posterior)
     ratios = analysis.model.presentation.status_ratios
     for name, ratio in zip(["relative_biomass", "harvest"], ratios, strict=True):
         if ratio in analysis.row:

@@ -137,10 +137,12 @@ def _check_headers_exist(
             message = Message("tables.no_such_header", header=header, headers=[*known])
             raise labelled_error(", ".join(x.source.files for x in tables), message)
 
-# %% ../../nbs/api/tables/files.ipynb #6148b3fb
+# %% ../../nbs/api/tables/files.ipynb #15e6f447
 def _remarks_on_roles(table: Table) -> list[Message]:
-    """Sentences on which column was taken for what, and which were not taken."""
-    taken = [[table.header(role), role] for role in table.roles]
+    """Sentences on the columns that were renamed, and on those that were not taken."""
+    taken = [
+        [table.header(role), role] for role in table.roles if table.header(role) != role
+    ]
     ages = age_headers(table.frame)
     others = [
         table.source.headers.get(name, str(name).removeprefix(UNUSED))
