@@ -483,3 +483,22 @@ def test_a_chosen_stock_is_named(hake, tmp_path, capsys, undrawn, name, cell):
 
     assert main([*line, "--stock", "ling"]) == 2
     assert "Stock ling:" in capsys.readouterr().err
+
+
+def test_the_command_gives_the_reasons_in_spanish(tmp_path, capsys):
+    hake = sb.datasets.load("namibian_hake")
+    stocks = [hake.assign(stock_id="a", index=-1), hake[:2].assign(stock_id="b")]
+    pd.concat(stocks).to_csv(tmp_path / "two.csv", index=False)
+    main(
+        [
+            "assess",
+            str(tmp_path / "two.csv"),
+            "--out",
+            str(tmp_path),
+            "--language",
+            "es",
+        ]
+    )
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "a, rechazado" in printed
+    assert not {"the", "is", "has"} & set(printed.split())

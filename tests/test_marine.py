@@ -478,7 +478,7 @@ def test_an_average_of_curves_has_advice_and_a_report_that_repeats(
     assert averaged.model is stick.model
 
     page = sb.report(averaged, tmp_path, refit=False).read_text("utf-8")
-    assert "shown for stick, the first run with the largest weight" in page
+    assert "shown for &#39;stick&#39;, the first run with the largest weight" in page
     names = {}
     exec(html.unescape(re.search("<code>(.*)</code>", page, re.DOTALL)[1]), names)
     assert_allclose(names["advice"].quota, averaged.advice.quota)

@@ -104,6 +104,39 @@ def test_an_assessment_keeps_the_options_that_are_not_stated_again(runs):
     again = sb.assess(runs["base"], interim=100).advice
     direct = sb.assess(HAKE, rule="ices", interim=100, **OPTIONS).advice
     assert repr(again) == repr(direct)
+    restated = {"interim": "none", "horizon": 20, "risk": 0.1}
+    usual = sb.assess(sb.assess(runs["base"], interim=100, risk=0.01), **restated)
+    assert "until 2008" in repr(usual.advice) and "accepted 1%" not in repr(
+        usual.advice
+    )
+    assert usual.advice.year == 1988
+
+
+def test_an_ensemble_asks_for_an_option_in_which_its_runs_differ(runs):
+    pair = sb.average([runs["base"], sb.assess(runs["base"], interim=100)], [1, 1])
+    with pytest.raises(sb.InputError, match="differ in interim"):
+        sb.assess(pair)
+    assert sb.assess(pair, interim=200).advice.year == 1989
+
+
+def test_an_ensemble_and_a_comparison_keep_the_worst_of_each_run(runs, tmp_path):
+    brief = {"draws": 20, "max_iterations": 20, "horizon": 5, "seed": 1}
+    pair = {"base": runs["base"], "brief": sb.assess(HAKE, rule="ices", **brief)}
+    least = pair["brief"].posterior.summary()["ess"].min()
+    text = " ".join(repr(sb.assess(sb.average(pair, [9, 1], seed=1))).split())
+    assert f"smallest effective sample size {least:.0f}." in text
+    assert "Initial depletion was not specified in 'brief'" in text
+    page = sb.report(pair, tmp_path).read_text("utf-8")
+    assert "NOT CONVERGED" in page and "Initial depletion was not specified" in page
+
+
+def test_a_comparison_of_two_families_has_the_status_and_unit_of_each(runs, tmp_path):
+    cycle = {"spawners_per_recruit": 1, "adult_survival": 0}
+    salmon = sb.assess(sb.datasets.load("skeena_sockeye"), **cycle, draws=500, seed=1)
+    page = sb.report({"sockeye": salmon, "hake": runs["base"]}, tmp_path)
+    status = runs["base"].posterior.summary().at["b_over_b_msy", "median"]
+    for words in f"<td>{status:#.3g}<br>", "<td>thousand t<", "<td>thousand fish<":
+        assert words in page.read_text("utf-8")
 
 
 @pytest.fixture

@@ -216,8 +216,9 @@ def test_the_workbook_has_every_table_of_the_page_as_numbers(
         cell.data_type == "f" for sheet in workbook for row in sheet for cell in row
     )
 
-    summary, scenarios, history, *_ = workbook.worksheets
+    summary, scenarios, interim, history, *_ = workbook.worksheets
     assert summary["A1"].value == "=1+1"
+    assert interim["B3"].value == scenarios["B5"].value  # the interim catch
     assert scenarios["B3"].value == float(f"{assessment.advice.quota:.3g}")
     first_biomass = medians(assessment, "biomass")[1965]
     assert [history["A3"].value, history["B3"].value] == [
@@ -242,3 +243,18 @@ def test_status_has_one_value_on_the_page(assessments, tmp_path):
         )
         cells = "".join(f"<td>{each}</td>" for each in stated)
         assert re.search(rf">{year}</th>.*{cells}", text)
+
+
+def test_a_marine_stocks_scenarios_agree_with_its_other_tables(assessments):
+    assessment = assessments["marine"]
+    table = assessment.scenarios()
+    _, points = assessment._analysis.f_points
+    assert table.at["f_msy", "catch"] == pytest.approx(
+        points.at["f_msy", "first_catch"]
+    )
+    assert table.at["status_quo", "f"] == pytest.approx(
+        medians(assessment, "f").iloc[-1], rel=0.005
+    )
+    assert table.at["f_msy", "u_over_u_msy"] == pytest.approx(1, abs=0.02)
+    spawners = float(f"{medians(assessment, 'spawners')[2025]:.3g}")
+    assert f"biomass is {spawners:,.0f} t" in " ".join(repr(assessment).split())

@@ -16,7 +16,6 @@ from scipy import optimize
 from .bayes_rate import least_loss
 from srbayes.advice.operating_model import (
     Futures,
-    apply_rule,
     build_operating_model,
     simulate_f,
     simulate_rule,
@@ -47,7 +46,7 @@ from ..inference.results import flag_table
 from ..messages import Caution, Message
 from ..models.base import stock_model
 from ..models.levels import Level
-from ..rules import ConstantF, ConstantRate
+from ..rules import ConstantRate
 
 # %% auto #0
 __all__ = ['BURN_IN_YEARS', 'SCORED_YEARS', 'LONG_RUN_DRAWS', 'STATISTICS', 'LONG_RUN_LADDER', 'F_LADDER', 'NEAR_GREATEST',
@@ -248,7 +247,7 @@ def stochastic_msy(
     warn(cautions)
     return flag_table(table, flags_of(projection, cautions))
 
-# %% ../../nbs/api/advice/long_run.ipynb #cfd01e4c
+# %% ../../nbs/api/advice/long_run.ipynb #f9b62c63
 ICES_SAFETY = 0.95
 ROW_NAMES = {
     "greatest_yield": "f_msy_stochastic",
@@ -288,9 +287,9 @@ def f_reference_points(
         - `f_p05`: the highest F with a long-run chance of 5% of being below the limit.
         - `f_40`, `f_01`: the per-recruit points F_40% and F_0.1.
 
-        The columns are `f`, the `first_catch` that it gives in the first projected
-        year (NaN if the data allow no quota), and in the long run the `median_catch`,
-        the spawning biomass `median_stock`, and `p_below_limit`.
+        The columns are `f`, the median `first_catch` that it gives in the first
+        projected year (NaN if the data allow no quota), and in the long run the
+        `median_catch`, the spawning biomass `median_stock`, and `p_below_limit`.
 
     Examples
     --------
@@ -319,12 +318,9 @@ def f_reference_points(
         },
     }
     table = long_run.table(rates)
-    today = build_operating_model(
-        projection.result, projection_settings(projection)
-    ).estimate
+    today = build_operating_model(projection.result, projection_settings(projection))
     table["first_catch"] = [
-        np.nan if f is None else apply_rule("f", ConstantF(f), today).item()
-        for f in rates.values()
+        np.nan if f is None else np.median(today.catch_at_f(f)) for f in rates.values()
     ]
     if stock_model(projection.result).advice_plan.obstacle:
         table["first_catch"] = np.nan

@@ -127,7 +127,7 @@ def _comparable_values(average: Average, result: Result, name: str) -> FloatArra
             return np.asarray(trajectory_values(result, name)[year])
     return quantity_values(result, name)
 
-# %% ../../nbs/api/inference/average.ipynb #387881ee
+# %% ../../nbs/api/inference/average.ipynb #c8066c74
 @dataclass(frozen=True, eq=False, repr=False)
 class Average(Displayable):
     """Quantities averaged over models, as `sb.average` returns them.
@@ -154,7 +154,7 @@ class Average(Displayable):
     _rows: Mapping[str, IntArray]  # the rows that are taken from each result
     _names: tuple[str, ...]
     _seed: int  # which chose the rows
-    _advice_options: Mapping[str, Any]  # those that all its assessments share
+    _advice_options: tuple[Mapping[str, Any], ...]  # of any that were assessments
     converged: bool
     cautions: tuple[Caution, ...]
     caption: str
@@ -294,12 +294,11 @@ def apportion(total: int, weights: ArrayLike) -> IntArray:
     running_totals = np.round(total * np.cumsum(weights) / np.sum(weights))
     return np.asarray(np.diff(running_totals, prepend=0), dtype=np.int64)
 
-# %% ../../nbs/api/inference/average.ipynb #0033ed35
-def _shared_advice_options(results: Results) -> dict[str, Any]:
-    """The options of the advice on which all agree, if the results are assessments."""
+# %% ../../nbs/api/inference/average.ipynb #81d0f49a
+def _advice_options(results: Results) -> tuple[Mapping[str, Any], ...]:
+    """The options of the advice, of each result that is an assessment."""
     given = results.values() if isinstance(results, Mapping) else results
-    first, *others = [getattr(each, "_advice_options", {}) for each in given]
-    return {x: first[x] for x in first if all(y.get(x) == first[x] for y in others)}
+    return tuple(x for each in given for x in getattr(each, "_advice_options", ()))
 
 
 def average(
@@ -329,8 +328,8 @@ def average(
     Average
         The pooled draws or, for fits, the weighted estimates. Decision tables and
         projections take it as they take one model's result, and so does `sb.assess` if
-        it pools posteriors. An ensemble of assessments keeps the options of the advice,
-        such as `interim` and `rule`, that they all share.
+        it pools posteriors. An ensemble of assessments keeps their advice options,
+        such as `interim` and `rule`. Any in which they differ must be stated again.
 
     Examples
     --------
@@ -373,7 +372,7 @@ def average(
         _rows=rows,
         _names=names,
         _seed=seed,
-        _advice_options=_shared_advice_options(results),
+        _advice_options=_advice_options(results),
         converged=flags.converged,
         cautions=flags.cautions,
         caption=first.caption,

@@ -179,7 +179,7 @@ def status_history(
         status["f_over_f_msy"] = np.where(history["f"] == 0, 0, ratio)
     return status
 
-# %% ../../nbs/api/models/marine.ipynb #0c2c7d9e
+# %% ../../nbs/api/models/marine.ipynb #b8cfe957
 def marine_status(model: MarineStock, quantities: Mapping[str, FloatArray]) -> Message:
     """The newest spawning biomass and fishing mortality against their benchmarks."""
 
@@ -193,19 +193,19 @@ def marine_status(model: MarineStock, quantities: Mapping[str, FloatArray]) -> M
         fishing = Message(
             "marine.fishing",
             year=summary.loc[numbers.index, "catch"].last_valid_index(),
-            f=np.median(quantities["f"]),
+            f=interval("f")[1],
             ratio=Message("marine.ratio", ends=interval("f_over_f_msy")),
             overfishing=np.mean(quantities["f_over_f_msy"] > 1),
         )
-    spawners = model.counts.iloc[-1]
+    spawners = model.counts.iloc[-1] * quantities["stock_ratio"]
     return Message(
         "marine.status",
         year=numbers.index[-1],
-        spawners=spawners,
+        spawners=central_interval(spawners, 0.95)[1],
         unit=model.source.units.get("spawners") or model.source.units.get("catch"),
         ratio=Message("marine.ratio", ends=interval("b_over_b_msy")),
         overfished=np.mean(quantities["b_over_b_msy"] < 1),
-        below_limit=np.mean(spawners * quantities["stock_ratio"] < quantities["b_lim"]),
+        below_limit=np.mean(spawners < quantities["b_lim"]),
         more=[*filter(None, [fishing]), *model.describe_regime(quantities)],
     )
 

@@ -79,7 +79,7 @@ class FamilyOptions(Options):
         choices=list(MODEL_OPTIONS),
     )
 
-# %% ../../nbs/api/options/assessment.ipynb #5801bc4f
+# %% ../../nbs/api/options/assessment.ipynb #1dc6479c
 @dataclass(frozen=True, eq=False)
 class AdviceOptions(Options):
     """The rule that sets the quota, and how its risks are judged."""
@@ -88,7 +88,8 @@ class AdviceOptions(Options):
         None,
         """The fishing in each year between the last recorded catch and the advice: a
         catch, or "status_quo" for the last harvest rate or fishing mortality. By
-        default the advice is for the year after the last catch.""",
+        default the advice is for the year after the last catch. "none" restores that
+        for an assessment that had an interim year.""",
     )
     rule: Rule | str | None = option(
         None,

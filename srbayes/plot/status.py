@@ -42,7 +42,7 @@ from srbayes.plot.style import (
 __all__ = ['Runs', 'MOST_BANDS', 'Assessed', 'flags_of_runs', 'run_styles', 'history_of', 'leading_model', 'trajectory',
            'require_histories', 'surplus']
 
-# %% ../../nbs/api/plot/status.ipynb #0f523914
+# %% ../../nbs/api/plot/status.ipynb #9263af45
 @runtime_checkable
 class Assessed(Protocol):
     """What a plot asks of an assessment."""
@@ -66,10 +66,12 @@ def flags_of_runs(runs: Runs) -> Flags:
 
 def run_styles(runs: Runs) -> list[dict[str, Any]]:
     """The colour, the dash and the entry in the legend of each run."""
+    # Matplotlib would hide a label that starts with an underscore.
+    names = [str(name).lstrip("_") for name in runs]
+    labels = [x if len(x) <= 45 else f"{x[:22]}…{x[-22:]}" for x in names]
     return [
-        # Matplotlib would hide a label that starts with an underscore.
-        {"color": colour, "linestyle": dash, "label": str(name).lstrip("_")}
-        for name, colour, dash in zip(runs, cycle(COLOURS), cycle(DASHES))
+        {"color": colour, "linestyle": dash, "label": label}
+        for label, colour, dash in zip(labels, cycle(COLOURS), cycle(DASHES))
     ]
 
 

@@ -54,15 +54,20 @@ from ..models.levels import describe_level
 
 # %% auto #0
 __all__ = ['RULE_TEMPLATES', 'DEEP_CUT', 'ADVISED', 'RISKS', 'FORECAST_LEVEL', 'HIGHEST_MULTIPLE_OF_MSY', 'HIGHEST_RATE',
-           'describe_catch', 'relative_change', 'describe_quota', 'quota_remarks', 'round_amounts', 'HarvestOptions',
-           'harvest_options', 'other_than', 'AdviceBasis', 'SavedAdvice', 'advice_basis', 'Advice', 'advice_from']
+           'stated_unit', 'describe_catch', 'relative_change', 'describe_quota', 'quota_remarks', 'round_amounts',
+           'HarvestOptions', 'harvest_options', 'other_than', 'AdviceBasis', 'SavedAdvice', 'advice_basis', 'Advice',
+           'advice_from']
 
-# %% ../../nbs/api/reporting/advice.ipynb #5f02eb9e
+# %% ../../nbs/api/reporting/advice.ipynb #26aee846
+def stated_unit(model: StockModel) -> str:
+    """The unit of the catch; empty if the data do not state it."""
+    unit = model.units()["catch"]
+    return "" if isinstance(unit, Message) and unit.code != "common.bundled" else unit
+
+
 def describe_catch(amount: float, model: StockModel) -> Message:
     """An amount of catch, with its unit if that is known."""
-    unit = model.units()["catch"]
-    is_unstated = isinstance(unit, Message) and unit.code != "common.bundled"
-    return Message("report.amount", amount=amount, unit="" if is_unstated else unit)
+    return Message("report.amount", amount=amount, unit=stated_unit(model))
 
 
 def relative_change(quota: Quota) -> float | None:
@@ -81,6 +86,7 @@ def describe_quota(quota: Quota, model: StockModel) -> Message:
         previous_year=quota.previous_year,
         last_catch=float(quota.estimate.last_catch),
         is_interim=bool(quota.settings.interim),
+        is_projected=quota.settings.interim[-1:] == ("status_quo",),
     )
 
 # %% ../../nbs/api/reporting/advice.ipynb #ced658e7

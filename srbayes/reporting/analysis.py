@@ -71,7 +71,7 @@ def own_seed(posterior: Posterior | Average, otherwise: int) -> int:
     seed = sampling_call(lead_of(posterior)).arguments["seed"]
     return seed if isinstance(seed, int) else otherwise
 
-# %% ../../nbs/api/reporting/analysis.ipynb #4031ec5d
+# %% ../../nbs/api/reporting/analysis.ipynb #eac9bbf4
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
     """A posterior, with its diagnostics and its advice."""
@@ -162,7 +162,9 @@ class Analysis:
         """The reference points of F after their introduction, if the stock has any."""
         if self.model.life is None:
             return None
-        settings = advice_settings(years=1, seed=repeatable_seed(self.seed))
+        settings = advice_settings(
+            years=self.choices.horizon, seed=repeatable_seed(self.seed)
+        )
         settings = replace(settings, interim=self.choices.interim)
         limit = self.choices.limit or self.model.advice_plan.limit
         try:

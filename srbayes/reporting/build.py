@@ -89,7 +89,7 @@ def check_report_size(model: StockModel, draws: int) -> None:
     numbers = model.density.state_count + max(as_text, NUMBERS_PER_YEAR_CHECKED * path)
     check_memory(draws * numbers, f"A report on {draws:,} draws", "Use fewer draws")
 
-# %% ../../nbs/api/reporting/build.ipynb #0702a16b
+# %% ../../nbs/api/reporting/build.ipynb #b3ea7170
 def _advice_table(analysis: Analysis) -> pd.DataFrame:
     """The advice as one row, with its own cautions and then the posterior's."""
     advice = analysis.advice
@@ -136,7 +136,12 @@ def _further_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
         "retrospective": analysis.findings["retrospective"].table,
         "leave_one_out": analysis.findings["leave_one_out"].table,
     }
-    return {name: x for name, x in tables.items() if x is not None and not x.empty}
+    known = {name: x for name, x in tables.items() if x is not None and not x.empty}
+    for name in (
+        known.keys() & {"retrospective", "leave_one_out"} if analysis.runs else ()
+    ):
+        known[name] = known[name].assign(run=next(iter(analysis.runs)))
+    return known
 
 
 def csv_files(

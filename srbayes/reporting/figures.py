@@ -198,7 +198,7 @@ def from_catalogue(name: str, result: Posterior | Average) -> Illustration:
     shown: Any = result if name in OF_AN_AVERAGE else posterior
     return _captioned(name, CATALOGUE[name](shown))
 
-# %% ../../nbs/api/reporting/figures.ipynb #cff4ef42
+# %% ../../nbs/api/reporting/figures.ipynb #cff35260
 def overlays(runs: Mapping[str, Analysis]) -> Iterator[tuple[str, Illustration]]:
     """The figures that compare these runs, each after the name of its file."""
     first, *others = runs.values()
@@ -206,8 +206,11 @@ def overlays(runs: Mapping[str, Analysis]) -> Iterator[tuple[str, Illustration]]
     shared = set(first.history()["quantity"])
     for other in others:
         shared &= set(other.history()["quantity"])
-        if other.model.label(shown.stock) != first.model.label(shown.stock):
-            shared -= {shown.stock}
+    if (
+        shown.stock in shared
+        and len({x.model.label(shown.stock) for x in runs.values()}) > 1
+    ):
+        shared.remove(shown.stock)
     names = ["runs_stock", "runs_status", "runs_harvest"]
     for name, quantity in zip(names, [shown.stock, *shown.status_ratios], strict=True):
         if quantity in shared:

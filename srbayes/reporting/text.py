@@ -20,7 +20,7 @@ from ..messages import Message, format_estimate, format_number, translated
 __all__ = ['Block', 'LINE_WIDTH', 'SUGGESTION', 'Number', 'estimate_cell', 'number_cell', 'year_cell', 'probability_cell',
            'change_cell', 'rho_cell', 'TextTable', 'printable', 'as_text', 'as_html']
 
-# %% ../../nbs/api/reporting/text.ipynb #6f422649
+# %% ../../nbs/api/reporting/text.ipynb #74dfdaec
 class Number(str):
     """The text of a number, with its `value` and its `style` in a spreadsheet."""
 
@@ -73,7 +73,8 @@ def change_cell(change: float) -> str:
     """A relative change, in whole percent with its sign."""
     if not math.isfinite(change):
         return ""
-    return Number(f"{change:+z.0%}", round(change, 2), "+0%;-0%;+0%")
+    rounded = round(change, 2)
+    return Number(f"{rounded:+.0%}" if rounded else "0%", rounded, "+0%;-0%;0%")
 
 
 def rho_cell(rho: float) -> str:

@@ -377,7 +377,7 @@ def _rows_by_key(
                 append_row(path, row)
     return rows
 
-# %% ../../nbs/api/studies/stocks.ipynb #81238c58
+# %% ../../nbs/api/studies/stocks.ipynb #00b0fbc8
 COUNTS = ("first_year", "last_year", "observations", "iterations", "advice_year", "lag")
 
 
@@ -391,6 +391,8 @@ def _results_table(rows: Sequence[Row], stock_ids: Collection[Any]) -> pd.DataFr
             row["cautions"] = Message("common.sentences", sentences=sentences)
     table = pd.DataFrame(rows, index=pd.Index(list(stock_ids), name="stock_id"))
     table = table.drop(columns="key", errors="ignore")
+    # As objects, so that the command can still translate them.
+    table["reason"] = pd.Series([row["reason"] for row in rows], table.index, object)
     table.insert(loc=1, column="converged", value=table["outcome"] == "converged")
     for name in "cautions", "advice_cautions":
         table[name] = table[name].fillna("") if name in table else ""
