@@ -34,7 +34,7 @@ from ..tables.headers import RELATIVE_COUNT
 # %% auto #0
 __all__ = ['Panel', 'CATALOGUE', 'OF_AN_AVERAGE', 'draw', 'render', 'Illustration', 'from_catalogue', 'overlays', 'illustrations']
 
-# %% ../../nbs/api/reporting/figures.ipynb #d588426f
+# %% ../../nbs/api/reporting/figures.ipynb #3780910f
 Panel = Callable[..., object]
 
 
@@ -46,6 +46,8 @@ def _draw_grid(panels: Sequence[Panel]) -> Figure:
     for position, panel in enumerate(panels, start=1):
         ax = figure.add_subplot(rows, columns, position)
         panel(ax=ax)
+        if ax.get_xscale() == "linear" and ax.get_xlim()[1] > 1e4:
+            ax.locator_params(axis="x", nbins=3)
         ax.set_xlabel(textwrap.fill(ax.get_xlabel(), 36, break_on_hyphens=False))
         ax.set_ylabel(textwrap.fill(ax.get_ylabel(), 30, break_on_hyphens=False))
     return figure
@@ -56,7 +58,9 @@ def draw(panels: Sequence[Panel]) -> Figure:
     if len(panels) > 1:
         return _draw_grid(panels)
     figure = Figure((5.8, 3.8), dpi=150, layout="constrained")
-    panels[0](ax=figure.add_subplot())
+    ax = figure.add_subplot()
+    panels[0](ax=ax)
+    ax.set_ylabel(textwrap.fill(ax.get_ylabel(), 46, break_on_hyphens=False))
     return figure
 
 
