@@ -211,7 +211,7 @@ def test_a_fit_in_a_batch_is_the_fit_made_alone(hake, hake_fit):
         data = hake.assign(index=np.exp(log_index))
         alone = model.replace(data=data).fit()
         assert_allclose(point, model.to_coordinates(alone.values)[0], atol=1e-3)
-        output = reassessment.refit(model, hake_fit.values, data).output
+        output = reassessment.refit(model, data, hake_fit.values).output
         expected = [alone["b_msy"], alone["u_msy"]]
         assert_allclose([output.b_msy, output.u_msy], expected, rtol=1e-3)
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -107,12 +107,14 @@ def creep_parameter() -> Parameter:
 LOG_SD_BOUNDS = (1e-4, 3)  # from as good as no error to a factor of 20 in a usual year
 
 
+@cache
 def process_sd_parameter() -> Parameter:
     """sigma."""
     prior = stats.lognorm(0.75, scale=0.1)
     return Parameter("sigma", prior, LOG_SD_BOUNDS, plausible=(0.01, 0.5))
 
 
+@cache
 def observation_sd_parameter() -> Parameter:
     """One index's tau."""
     return Parameter("tau", stats.lognorm(0.75, scale=0.15), LOG_SD_BOUNDS, field="tau")

@@ -5,6 +5,8 @@
 # %% ../../nbs/api/models/msy_prior.ipynb #5646dbdb
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from scipy import special, stats
 
@@ -61,6 +63,7 @@ def msy_parameter(catch: FloatArray) -> Parameter:
     )
 
 # %% ../../nbs/api/models/msy_prior.ipynb #0020e8bd
+@cache
 def productivity_ratio_parameter() -> Parameter:
     """The surplus production of the years of data, over that of the long run."""
     prior = stats.lognorm(0.3)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -164,6 +165,7 @@ def derive(p: Parameters, indices: list[Index]) -> None:
     scale_indices(p, indices)
 
 # %% ../../nbs/api/models/production.ipynb #392dee7e
+@cache
 def growth_parameter(name: str, m: float) -> Parameter:
     """The growth rate of a curve of shape m."""
     wide = stats.lognorm(0.8, scale=0.2 * m / 2)
@@ -194,6 +196,7 @@ def within_shape_range(prior: Distribution) -> Distribution:
     return truncated(prior, lowest, highest) if outside > 0 else prior
 
 
+@cache
 def shape_parameter() -> Parameter:
     """B_MSY/K."""
     prior = within_shape_range(stats.lognorm(0.3, scale=0.36))

@@ -25,16 +25,24 @@ from srbayes.inference.posterior import (
     prior_cautions,
     seed_to_keep,
 )
+from ..inference.results import Draws
 from ..messages import by_severity
 from ..parallel import progress_bar
 from .hamiltonian import HamiltonianChains
 from .runner import Runner
 from .target import Point, some_of
-from .warm_up import particles_from_prior, retune, temper, tune
+from srbayes.sampler.warm_up import (
+    FOLLOWERS,
+    follow,
+    particles_from_prior,
+    retune,
+    temper,
+    tune,
+)
 
 # %% auto #0
 __all__ = ['LEAST_ITERATIONS', 'PARTICLE_CHANCES', 'DRAWS_RANGE', 'MOST_ITERATIONS', 'Chains', 'MixtureChains', 'Round',
-           'is_near_miss', 'run_rounds', 'sample_posterior', 'load_sampler']
+           'is_near_miss', 'run_rounds', 'sample_posterior', 'follow_posterior', 'load_sampler']
 
 # %% ../../nbs/api/sampler/chains.ipynb #3bc7abc8
 class Chains(Protocol):
@@ -210,6 +218,21 @@ def sample_posterior(
     return Posterior(
         model, values, states, converged, cautions, chains, iterations, call
     )
+
+# %% ../../nbs/api/sampler/chains.ipynb #d4604a2c
+def follow_posterior(model: Model, earlier: Records, seed: int) -> Draws | None:
+    """Draws from chains that start at `earlier` values; None if those cannot serve."""
+    if not model.has_likelihood:
+        return None
+    model = model.for_posterior()
+    runner = Runner(model, generator(seed))
+    trace = follow(runner, model.to_coordinates(earlier)[:, runner.order])
+    if trace is None:
+        return None
+    coordinates = np.concatenate(trace.coordinates)[:, np.argsort(runner.order)]
+    values = model.to_values(coordinates)
+    states = np.concatenate(trace.states)
+    return Draws(model, values, states, converged=False, cautions=(), chains=FOLLOWERS)
 
 # %% ../../nbs/api/sampler/chains.ipynb #5da6221e
 def load_sampler(model: Model) -> None:

@@ -299,7 +299,7 @@ def gibbs_move(chain: Chain) -> None:
     old = _log_posterior_given_states(chain, current.coordinates)
     for step in range(2 * leading):
         i = step % leading
-        # From twice the wide component's scale down to a twentieth of that.
+        # From twice the last wide component's scale down to a twentieth of that.
         scale = 2 * kernel.mixture.factors[-1, i, i] * math.exp(-3 * rng.random())
         copy_into(proposed.coordinates, current.coordinates)
         proposed.coordinates[i] += scale * rng.standard_normal()

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterable
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -105,9 +106,18 @@ class PriorTable(NamedTuple):
     guides: IntArray
 
 # %% ../../nbs/api/sampler/prior_tables.ipynb #2a17a068
+@lru_cache(maxsize=64)
+def _kept_table(
+    name: str, unit: float, positive: bool, prior: Distribution
+) -> tuple[FloatArray, FloatArray]:
+    """The table of a prior, kept because refits and other stocks share many priors."""
+    return tabulate_prior(Parameter(name, prior, unit=unit, positive=positive), prior)
+
+
 def tabulate_priors(priors: Iterable[tuple[Parameter, Distribution]]) -> PriorTable:
     """One table of the priors of several parameters."""
-    knots, heights = zip(*(tabulate_prior(*pair) for pair in priors), strict=True)
+    tables = [_kept_table(x.name, x.unit, x.positive, prior) for x, prior in priors]
+    knots, heights = zip(*tables, strict=True)
     starts = np.cumsum([0, *map(len, knots)])
     guides = [
         start + own[1:-1].searchsorted(np.linspace(own[0], own[-1], GUIDE_CELLS + 1))

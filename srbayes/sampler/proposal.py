@@ -212,12 +212,15 @@ def blend(first: Mixture, second: Mixture, second_share: float) -> Mixture:
 
 # %% ../../nbs/api/sampler/proposal.ipynb #d630bc28
 def defensive(mixture: Mixture) -> Mixture:
-    """`mixture`, and a last component with twice the scale matrix of the whole."""
+    """`mixture`, followed by a wide component for each parameter."""
     centre = mixture.weights @ mixture.centres
     offsets = mixture.centres - centre
     spreads = scale_matrices(mixture) + offsets[:, :, None] * offsets[:, None, :]
-    scale = 2 * np.tensordot(mixture.weights, spreads, axes=1)
-    return blend(mixture, make_mixture(np.ones(1), centre[None], scale[None]), 0.05)
+    scale = np.tensordot(mixture.weights, spreads, axes=1)
+    ridges = scale / np.sqrt(scale.diagonal())[:, None]
+    stretched = scale + 20 * ridges[:, :, None] * ridges[:, None, :]
+    centres = np.tile(centre, (len(centre), 1))
+    return blend(mixture, make_mixture(np.ones(len(centre)), centres, stretched), 0.1)
 
 # %% ../../nbs/api/sampler/proposal.ipynb #7eedcfa3
 class Regression(NamedTuple):

@@ -23,13 +23,14 @@ from srbayes.sampler.proposal import (
     improve_mixture,
     make_mixture,
 )
-from .runner import Runner
+from .runner import Runner, Trace
 from .target import Point, select, some_of, start_chains
 
 # %% auto #0
-__all__ = ['COMPONENTS', 'EM_STEPS', 'THINNING', 'evaluated_chains', 'particles_from_prior', 'next_increment',
-           'systematic_resample', 'fit_kernel', 'temper', 'log_importance', 'adapted_kernel', 'piloted_kernel',
-           'state_rejection_rate', 'has_hidden_mode', 'tune', 'retune']
+__all__ = ['COMPONENTS', 'EM_STEPS', 'THINNING', 'BEND_ABOVE', 'FOLLOWERS', 'LARGEST_SHIFT', 'evaluated_chains',
+           'particles_from_prior', 'next_increment', 'systematic_resample', 'fit_kernel', 'temper', 'log_importance',
+           'adapted_kernel', 'piloted_kernel', 'state_rejection_rate', 'bend_if_needed', 'has_hidden_mode', 'tune',
+           'retune', 'follow']
 
 # %% ../../nbs/api/sampler/warm_up.ipynb #a129eb5d
 def evaluated_chains(
@@ -94,7 +95,7 @@ def fit_kernel(
 def temper(runner: Runner) -> tuple[Point, Point]:
     """Particles near the posterior, and overdispersed ones from on the way there."""
     # With many series each particle costs several times as much.
-    particles = particles_from_prior(runner, 400 if runner.has_trailing else 1000)
+    particles = particles_from_prior(runner, 400 if runner.has_trailing else 600)
     overdispersed = particles
     inverse_temperature = 0.0
     acceptance_rate = 0.5
@@ -124,7 +125,7 @@ def temper(runner: Runner) -> tuple[Point, Point]:
     return particles, overdispersed
 
 # %% ../../nbs/api/sampler/warm_up.ipynb #8e504d5e
-COMPONENTS = 10  # enough to follow a bend or a second mode
+COMPONENTS = 6  # enough to follow a bend or a second mode
 EM_STEPS = 8
 THINNING = 2  # since a rejection repeats a draw
 
@@ -141,7 +142,7 @@ def adapted_kernel(runner: Runner, points: FloatArray) -> Kernel:
     mixture = fit_mixture(points, COMPONENTS, EM_STEPS, runner.rng)
     all_points = []
     all_weights = []
-    for _ in range(6):
+    for _ in range(4):
         proposal = defensive(mixture)
         drawn = draw_points(proposal, 2000, runner.rng)
         log_weights = log_importance(evaluated_chains(runner, drawn, proposal))
@@ -154,9 +155,9 @@ def adapted_kernel(runner: Runner, points: FloatArray) -> Kernel:
 
         matters = weights > 0.05
         all_points.append(drawn[matters])
-        all_weights.append(np.maximum(weights, weights**1.5)[matters])
+        all_weights.append(np.maximum(weights, weights**1.25)[matters])
         so_far = np.vstack(all_points)
-        mixture = improve_mixture(mixture, so_far, np.hstack(all_weights), em_steps=3)
+        mixture = improve_mixture(mixture, so_far, np.hstack(all_weights), em_steps=2)
         if np.mean(weights**2) < 1.5:  # two thirds of the points are effective
             break
     return Kernel(defensive(mixture), NO_REGRESSION, thinning=THINNING)
@@ -183,6 +184,18 @@ def state_rejection_rate(runner: Runner, particles: Point) -> float:
     # A chain is at each of the two in proportion to its weight.
     return float(np.tanh(gaps / 2).mean())
 
+# %% ../../nbs/api/sampler/warm_up.ipynb #2152a928
+BEND_ABOVE = 0.12  # at a lower rate of rejection, bending would cost more than it saved
+
+
+def bend_if_needed(runner: Runner, particles: Point) -> float:
+    """Choose the map from noise to states, and return its rate of rejection."""
+    rejections = state_rejection_rate(runner, particles)
+    if rejections <= BEND_ABOVE:
+        return rejections
+    runner.target = runner.target._replace(bends=True)
+    return state_rejection_rate(runner, particles)
+
 # %% ../../nbs/api/sampler/warm_up.ipynb #cac093f2
 def has_hidden_mode(runner: Runner, kernel: Kernel, particles: Point) -> bool:
     """Whether the particle move finds states that the Gaussian cannot reach."""
@@ -196,10 +209,7 @@ def has_hidden_mode(runner: Runner, kernel: Kernel, particles: Point) -> bool:
 # %% ../../nbs/api/sampler/warm_up.ipynb #e0980d42
 def tune(runner: Runner, particles: Point) -> Kernel:
     """The kernel for the first round. It also decides whether the states bend."""
-    rejections = state_rejection_rate(runner, particles)
-    if rejections > 0.12:  # below that, bending would cost more than it saved
-        runner.target = runner.target._replace(bends=True)
-        rejections = state_rejection_rate(runner, particles)
+    rejections = bend_if_needed(runner, particles)
     if runner.has_trailing:
         kernel = piloted_kernel(runner, particles)
     else:
@@ -209,13 +219,13 @@ def tune(runner: Runner, particles: Point) -> Kernel:
     acceptance_rate = runner.run(trial, particles, draws=1).acceptance_rate
     misses = 1 - acceptance_rate / max(1 - rejections, 1e-9)
     # Even the lowest chances now and then free a chain that has stuck.
-    walks = float(np.interp(misses, (0.25, 0.6), (0.05, 1)))
+    walks = float(np.interp(misses, (0.45, 0.8), (0.05, 1)))
     state_moves = float(np.interp(rejections, (0.04, 0.5), (0.02, 1)))
     kernel = kernel._replace(walk_probability=walks, state_probability=state_moves)
 
     if not runner.has_trailing and walks + state_moves < 0.5:
-        # This envelope covers 80% of the posterior, at about two proposals a draw.
-        log_envelope = np.quantile(log_importance(particles), 0.8, method="lower")
+        # This envelope covers 40% of the posterior, at under two proposals a draw.
+        log_envelope = np.quantile(log_importance(particles), 0.4, method="lower")
         kernel = kernel._replace(log_envelope=float(log_envelope), thinning=1)
     data = runner.target.data
     may_hide = np.isinf(data.states.ceiling).all() or data.observations.is_robust.any()
@@ -233,8 +243,29 @@ def retune(runner: Runner, failed: Kernel, draws: FloatArray) -> Kernel:
         kernel = adapted_kernel(runner, points)
     else:
         kernel = fit_kernel(runner, points, COMPONENTS, EM_STEPS)
-    # The wide component of the new mixture stays last, where the moves look for it.
+    # The wide components of the new mixture stay last, where the moves look for them.
     return kernel._replace(
         mixture=blend(failed.mixture, kernel.mixture, 0.6),
         state_probability=min(3 * failed.state_probability, 1.0),
     )
+
+# %% ../../nbs/api/sampler/warm_up.ipynb #0a6a563b
+FOLLOWERS = 250
+LARGEST_SHIFT = 0.7  # in standard deviations of the earlier posterior
+
+
+def follow(runner: Runner, earlier: FloatArray) -> Trace | None:
+    """A short run from the coordinates of an earlier posterior; None if too far off."""
+    rows = np.linspace(0, len(earlier) - 1, FOLLOWERS).astype(int)
+    points = earlier[rows]
+    chains = evaluated_chains(runner, points)
+    state_moves = float(bend_if_needed(runner, chains) > BEND_ABOVE)
+    for draws, thinning in (3, 1), (3, 1), (4, THINNING):
+        kernel = fit_kernel(runner, points, components=4, em_steps=4)._replace(
+            walk_probability=0.3, state_probability=state_moves, thinning=thinning
+        )
+        trace = runner.run(kernel, chains, draws)
+        points = np.concatenate(trace.coordinates)
+    shifts = np.abs(points.mean(axis=0) - earlier.mean(axis=0))
+    is_near = (shifts < LARGEST_SHIFT * earlier.std(axis=0)).all()
+    return trace if is_near and np.isfinite(chains.scores.log_weight).all() else None

@@ -5,6 +5,7 @@
 # %% ../../nbs/api/studies/closed_loop.ipynb #ac5cb6e5
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -113,7 +114,7 @@ class Trial(NamedTuple):
     """All that the rules of one test have in common."""
 
     operating_model: OperatingModel
-    assess: Callable[[pd.DataFrame], Reassessment]
+    assess: Callable[[pd.DataFrame, Any], Reassessment]  # given where to start
     first_assessments: Sequence[Reassessment]  # of each replicate
     today: Estimate  # has the last catch, and draws for an assessment that has none
     cautions: Sequence[Caution] = ()
@@ -142,8 +143,8 @@ def _trial_on_fitted(
         fit = maximise_likelihood(model)
         needs_priors = model.stated_priors or fit.model is not model
         model = stock_model(fit)
-        assess = partial(refit, model, fit.values)
-        first = assessment_output(model, fit.values)
+        assess = partial(refit, model)
+        first = assessment_output(model, fit.values)._replace(start=fit.values)
         if not succeeded(first.output):
             raise InputError(
                 Message("studies.no_advice_on_data", cautions=fit.cautions)
@@ -186,7 +187,8 @@ class FullFeedbackProcedure:
     name: Hashable
     rule: Rule
     every: int
-    assess_each: Callable[[list[pd.DataFrame]], Iterable[Reassessment]]
+    run_each: Callable[[list[Callable[[], Reassessment]]], Iterable[Reassessment]]
+    starts: list[Any]  # the values from which each replicate's next assessment starts
     refits: list[AssessmentOutput[float]] = field(default_factory=list)  # all so far
 
     def set_quota(
@@ -199,7 +201,12 @@ class FullFeedbackProcedure:
             return last_quota
         operating_model = self.trial.operating_model
         tables = simulate_observations(operating_model, available[:t], catch[:t])
-        assessments = list(self.assess_each(tables))
+        inputs = zip(tables, self.starts, strict=True)
+        jobs = [partial(self.trial.assess, *each) for each in inputs]
+        assessments = list(self.run_each(jobs))
+        for replicate, assessment in enumerate(assessments):
+            if assessment.start is not None:
+                self.starts[replicate] = assessment.start
         self.refits.extend(each.output for each in assessments)
         return self._apply_rule(t, assessments, last_quota)
 
@@ -339,7 +346,7 @@ def _check_size(
     numbers += 1000  # what a table needs beside its cells
     numbers += 50 * (settings.years // interval)  # the record of each refit
     if method == "posterior":
-        numbers += 8400  # the draws that a rule is given
+        numbers += 16_000  # the draws for the rule, and to start the next assessment
     if isinstance(result, AgeStructured):
         numbers += 7000 + 30 * settings.years  # its past, and its numbers at age
     else:
@@ -372,8 +379,8 @@ def closed_loop(
 
     In each future, simulated data are added to the series, the stock is assessed again,
     and the rule sets a quota that stands until the next assessment. After one that
-    fails, the last quota stands. A posterior takes most of a second for a production
-    model, so expect `replicates * years / every` of those for each rule.
+    fails, the last quota stands. Each rule needs about `replicates * years / every`
+    assessments, of about a twentieth of a second each for a production model.
 
     Simulated indices and catches have the timing and the error of the last real ones.
     Each refit has data up to the year before its quota, even if the real data have an
@@ -467,11 +474,14 @@ def closed_loop(
     rounds = (len(operating_model.years) - 1) // every * len(by_name)
     label = Message("studies.progress_reassessing")
     with progress_bar(rounds * replicates, label, progress) as bar:
-        assess_each = partial(
-            run_jobs, trial.assess, workers=workers, bar=bar, rounds=rounds
+        run_each = partial(
+            run_jobs, operator.call, workers=workers, bar=bar, rounds=rounds
         )
         for name, rule in by_name.items():
-            procedure = FullFeedbackProcedure(trial, name, rule, every, assess_each)
+            starts = [each.start for each in trial.first_assessments]
+            procedure = FullFeedbackProcedure(
+                trial, name, rule, every, run_each, starts
+            )
             first_quotas[name] = float(np.median(procedure.first_quota()))
             futures[name] = simulate(operating_model, procedure)
             errors.append(error_statistics(futures[name], procedure.refits, every))

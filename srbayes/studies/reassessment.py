@@ -23,10 +23,12 @@ from ..inference.compiling import FloatArray
 from ..inference.equations import Records
 from ..inference.fit import parameters_on_bounds
 from ..inference.optimiser import pick_starts, refit_from
-from ..inference.posterior import Posterior
+from ..inference.results import Draws
 from ..models.base import StockModel
 from ..models.population import TINY, Ages, Population, available_at_msy
 from ..rules import Estimate
+from ..sampler.chains import follow_posterior
+from ..sampler.warm_up import FOLLOWERS
 
 # %% auto #0
 __all__ = ['Value', 'FAILED_REFIT', 'CANDIDATE_STARTS', 'REFIT_DRAWS', 'REFIT_ITERATIONS', 'AssessmentOutput', 'Reassessment',
@@ -57,6 +59,7 @@ class Reassessment(NamedTuple):
     output: AssessmentOutput[float]
     estimate: Estimate | None = None
     ages: Ages | None = None  # in the year of the quota, for a stock that has them
+    start: Records | None = None  # values from which the next assessment may start
 
 
 FAILED_REFIT = AssessmentOutput(*np.full(len(AssessmentOutput._fields), np.nan))
@@ -129,7 +132,7 @@ def _on_simulated_data(model: StockModel, data: pd.DataFrame) -> StockModel:
     return model.with_simulated_data(data)
 
 
-def refit(model: StockModel, start: Records, data: pd.DataFrame) -> Reassessment:
+def refit(model: StockModel, data: pd.DataFrame, start: Records) -> Reassessment:
     """Refit `model` to simulated `data`. `start` is the fit to the real data."""
     try:
         model = _on_simulated_data(model, data)
@@ -153,7 +156,7 @@ REFIT_DRAWS = 250  # from each of four chains, after the usual warm-up
 REFIT_ITERATIONS = 750
 
 
-def posterior_output(posterior: Posterior, seed: int) -> Reassessment:
+def posterior_output(posterior: Draws, seed: int) -> Reassessment:
     """What an assessment reports, from 1,000 of its draws."""
     settings = ProjectionSettings(years=1, draws=1000, seed=seed)
     operating_model = build_operating_model(posterior, settings)
@@ -176,15 +179,21 @@ def posterior_output(posterior: Posterior, seed: int) -> Reassessment:
         last_catch=operating_model.last_catch,
         on_bound=0.0,
     )
-    return Reassessment(output, estimate, ages.median() if ages else None)
+    start = posterior.values[:: max(len(posterior.values) // FOLLOWERS, 1)].copy()
+    return Reassessment(output, estimate, ages.median() if ages else None, start)
 
 
-def resample(model: StockModel, seed: int, data: pd.DataFrame) -> Reassessment:
-    """Sample the posterior of `model` on simulated `data`."""
+def resample(
+    model: StockModel, seed: int, data: pd.DataFrame, start: Records | None = None
+) -> Reassessment:
+    """Sample the posterior of `model` on simulated `data`, from any earlier draws."""
     try:
-        posterior = _on_simulated_data(model, data).sample(
-            REFIT_DRAWS, seed=seed, max_iterations=REFIT_ITERATIONS, progress=False
-        )
+        model = _on_simulated_data(model, data)
+        posterior = None if start is None else follow_posterior(model, start, seed)
+        if posterior is None:
+            posterior = model.sample(
+                REFIT_DRAWS, seed=seed, max_iterations=REFIT_ITERATIONS, progress=False
+            )
         return posterior_output(posterior, seed)
     except InputError:
         return Reassessment(FAILED_REFIT)
