@@ -1,21 +1,23 @@
 """How long users wait, with the last release and with this checkout, side by side.
 
-    python benchmarks/against_release.py [command] [hake] [speel] [swordfish] [indices]
-        [europe]
+    python benchmarks/against_release.py [command] [assessed] [europe] [loops]
+        [printing] [textbook]
 
 Run it on a quiet Linux machine, in a git clone. Each version runs in its own process,
 with the same libraries and its own cache of compiled code. They take turns, run by run,
-since a shared machine's speed drifts. Speel, the swordfish and the European stocks are
-found through SRBAYES_OUTSIDE_DATA. All the parts take about 15 minutes.
+since a shared machine's speed drifts. The real stocks are found through
+SRBAYES_OUTSIDE_DATA. All the parts take about 40 minutes.
 
-- command: `srbayes assess` on the hake. A first run has no compiled code, but finds the
-  libraries' own caches filled. Memory is the peak proportional set size of the command
-  and its children together.
-- hake, speel, swordfish: the mean wall time of making the model and sampling it.
-  The production model is the textbook one, which both versions have.
-- indices: the same for a simulated stock with 1 to 30 indices.
-- europe: the same for each European stock. It also compares the two versions'
-  posteriors, in Monte Carlo standard errors.
+- command: `srbayes assess` on the hake, the seven-index swordfish and Speel Lake
+  sockeye. A first run has no compiled code, but finds the libraries' own caches filled.
+  Memory is the peak proportional set size of the command and its children together.
+- assessed, europe: the default posterior of each of 106 RAM Legacy stocks, and of each
+  European stock.
+- loops: a closed loop of the default rule, with 200 replicates of 30 years on the hake,
+  and with fewer on two other stocks. It also prints each version's scores.
+- printing: `sb.assess` on the hake, and printing the result.
+- textbook: Schaefer's model with vague priors, which is the same in both versions, on
+  the European stocks. It compares their posteriors, in Monte Carlo standard errors.
 """
 
 import argparse
@@ -44,89 +46,119 @@ import srbayes as sb
 
 RELEASE = "b179583"
 ROOT = Path(__file__).parents[1]
-PARTS = ("command", "hake", "speel", "swordfish", "indices", "europe")
+PARTS = ("command", "assessed", "europe", "loops", "printing", "textbook")
 SEEDS = range(1, 6)
-MANY_SEEDS = range(1, 21)
 FIRST_RUN_SEEDS = range(1, 4)
-INDEX_COUNTS = (1, 3, 10, 30)
 COMPARED = ("r", "msy", "b_over_b_msy", "sigma")
 LEVELS = (0.05, 0.5, 0.95)
 COMMAND = "import sys; from srbayes.cli import main; sys.exit(main())"
 SECONDS_BETWEEN_MEMORY_READINGS = 0.05
+OUTSIDE = Path(os.environ.get("SRBAYES_OUTSIDE_DATA", ""))
+HAKE = [ROOT / "data" / "namibian_hake.csv"]
+SWORDFISH = [OUTSIDE / "series" / "swordfish_south_atlantic_jabba.csv"]
+SPEEL = [OUTSIDE / "salmon" / "speel_sockeye.csv", "--columns", "spawners=w,catch=h.b"]
+Row = dict[str, float]
 
 
-def stock_with_indices(count: int, seed: int) -> pd.DataFrame:
-    """30 years of a stock that is fished down and rebuilt, with complete indices."""
+def stock_with_indices(count: int, seed: int, years: int = 30) -> pd.DataFrame:
+    """A stock that is fished down and rebuilt, with complete indices."""
     rng = np.random.default_rng(seed)
-    years = np.arange(30)
-    rates = 0.2 * (1 - 0.9 * np.cos(2 * np.pi * years / 25))
-    biomass = np.full(len(years), 900.0)
-    for year in years[:-1]:
+    times = np.arange(years)
+    rates = 0.2 * (1 - 0.9 * np.cos(2 * np.pi * times / 25))
+    biomass = np.full(years, 900.0)
+    for year in times[:-1]:
         growth = 0.4 * (1 - biomass[year] / 1000) - rates[year]
         biomass[year + 1] = biomass[year] * (1 + growth) * rng.lognormal(0, 0.08)
-    data = {"year": 1990 + years, "catch": rates * biomass}
+    data = {"year": 1960 + times, "catch": rates * biomass}
     for number in range(count):
-        errors = rng.lognormal(0, rng.uniform(0.1, 0.3), len(years))
+        errors = rng.lognormal(0, rng.uniform(0.1, 0.3), years)
         data[f"index_s{number}"] = rng.lognormal(-4, 1) * biomass * errors
     return pd.DataFrame(data)
 
 
-def cases(part: str) -> Iterator[tuple[str | int, Callable[[], Any], int]]:
-    """The name, the maker of the model and the seed of each run of one part."""
-    outside = Path(os.environ.get("SRBAYES_OUTSIDE_DATA", ""))
-    if part == "hake":
-        make = partial(textbook, sb.datasets.load("namibian_hake"))
-        yield from ((part, make, seed) for seed in MANY_SEEDS)
-    elif part == "speel":
-        path = outside / "salmon" / "speel_sockeye.csv"
-        data = sb.read(path, columns={"spawners": "w", "catch": "h.b"})
-        make = partial(sb.SalmonRun, data)
-        yield from ((part, make, seed) for seed in MANY_SEEDS)
-    elif part == "swordfish":
-        data = pd.read_csv(outside / "series" / "swordfish_south_atlantic_jabba.csv")
-        yield from ((part, partial(textbook, data), seed) for seed in SEEDS)
-    elif part == "indices":
-        for count, seed in product(INDEX_COUNTS, SEEDS):
-            yield count, partial(textbook, stock_with_indices(count, seed)), seed
-    else:
-        data = pd.read_csv(outside / "collections" / "cmsy_europe_catch_index.csv")
-        for name, stock in data.groupby("stockid", sort=False):
-            make = partial(textbook, stock.drop(columns="stockid"))
-            with suppress(sb.InputError):
-                make()
-                yield str(name), make, 1
+def assess(data: pd.DataFrame) -> Callable[[], Row]:
+    """Sample by default. Each job returns a function for its results, not timed."""
+    posterior = sb.assess(data, seed=1, progress=False).posterior
+    return lambda: {
+        "converged": posterior.converged,
+        "ess": posterior.summary()["ess"].min(),
+    }
 
 
-def measure(make: Callable[[], Any], seed: int, part: str) -> dict[str, float]:
-    """The time of one run, its least ESS, and some quantiles with their errors."""
+def sample_textbook(data: pd.DataFrame) -> Callable[[], Row]:
+    """Sample Schaefer's model. Its results are some quantiles, with their errors."""
     from arviz_stats.base import array_stats
 
-    started = time.perf_counter()
-    model = make()
-    posterior = model.sample(seed=seed, progress=False)
-    row = {"wall": time.perf_counter() - started}
-    row["converged"] = bool(posterior.converged)
-    row["ess"] = min(array_stats.ess(posterior[name]) for name in model.priors)
-    for name, level in product(COMPARED if part == "europe" else (), LEVELS):
-        draws = posterior[name]
-        row[f"value {name} {level}"] = np.quantile(draws, level)
-        error = array_stats.mcse(draws, method="quantile", prob=level)
-        row[f"error {name} {level}"] = error
-    return row
+    posterior = textbook(data).sample(seed=1, progress=False)
+
+    def results() -> Row:
+        row = {"converged": posterior.converged}
+        for name, level in product(COMPARED, LEVELS):
+            draws = posterior[name]
+            row[f"value {name} {level}"] = np.quantile(draws, level)
+            error = array_stats.mcse(draws, method="quantile", prob=level)
+            row[f"error {name} {level}"] = error
+        return row
+
+    return results
+
+
+def close_loop(
+    data: pd.DataFrame, replicates: int, **options: Any
+) -> Callable[[], Row]:
+    """Test the default rule. The results are its main scores."""
+    assessment = sb.assess(data, seed=1, progress=False, **options)
+    loop = sb.closed_loop(
+        assessment, sb.rules.RiskAverse(), replicates=replicates, seed=1, progress=False
+    )
+    return lambda: loop.risk().join(loop.errors()).iloc[0].to_dict()
+
+
+def print_assessment(seed: int) -> Callable[[], Row]:
+    """Assess the hake, and make the text that Python shows."""
+    repr(sb.assess(sb.datasets.load("namibian_hake"), seed=seed, progress=False))
+    return dict
+
+
+def jobs(part: str) -> Iterator[tuple[str, Callable[[], Callable[[], Row]]]]:
+    """Each run of one part, after its name."""
+    if part == "printing":
+        yield from ((f"seed {x}", partial(print_assessment, x)) for x in SEEDS)
+    elif part == "loops":
+        load = sb.datasets.load
+        yield "hake", partial(close_loop, load("namibian_hake"), 200)
+        yield "three indices", partial(close_loop, stock_with_indices(3, 1), 30)
+        life = {"spawners_per_recruit": 1, "adult_survival": 0, "recruitment_age": 4}
+        yield "Skeena", partial(close_loop, load("skeena_sockeye"), 20, **life)
+    elif part == "assessed":
+        data = pd.read_csv(OUTSIDE / "assessed-stocks" / "series.csv")
+        for name, stock in data.groupby("stock_id"):
+            yield str(name), partial(assess, stock)
+    else:
+        data = pd.read_csv(OUTSIDE / "collections" / "cmsy_europe_catch_index.csv")
+        for name, stock in data.groupby("stockid", sort=False):
+            stock = stock.drop(columns="stockid")
+            with suppress(sb.InputError):
+                textbook(stock)
+                job = assess if part == "europe" else sample_textbook
+                yield str(name), partial(job, stock)
 
 
 def run_part(part: str) -> None:
     """In one version's process: compile, and then make each run that is asked for."""
     warnings.simplefilter("ignore", sb.AssessmentWarning)
-    makers = {(name, seed): make for name, make, seed in cases(part)}
+    by_name = dict(jobs(part))
+    hake = sb.datasets.load("namibian_hake")
     # Ten draws never converge, so this reaches, and compiles, every kind of round.
-    model = next(iter(makers.values()))()
-    model.sample(10, max_iterations=15_000, seed=0, progress=False)
+    for model in textbook(hake), sb.Production(stock_with_indices(3, 1)):
+        model.sample(10, max_iterations=15_000, seed=0, progress=False)
+    repr(sb.assess(hake, seed=1, progress=False))
     print("ready", flush=True)
     for request in sys.stdin:
-        name, seed = json.loads(request)
-        row = measure(makers[name, seed], seed, part)
-        print(json.dumps(row, default=float), flush=True)
+        wall, cpu = time.perf_counter(), time.process_time()
+        results = by_name[request.strip()]()
+        row = {"wall": time.perf_counter() - wall, "cpu": time.process_time() - cpu}
+        print(json.dumps(row | results(), default=float), flush=True)
 
 
 def unpack_release(folder: Path) -> Path:
@@ -149,11 +181,12 @@ def megabytes(process: int) -> float:
     return own * 1024 / 1e6 + sum(megabytes(int(child)) for child in children)
 
 
-def run_command(environment: dict[str, str], seed: int, *, watch: bool) -> float:
+def run_command(
+    environment: dict[str, str], stock: list[Any], seed: int, *, watch: bool = False
+) -> float:
     """The command's seconds or, with `watch`, which slows it, its peak megabytes."""
     with tempfile.TemporaryDirectory() as folder:
-        hake = ROOT / "data" / "namibian_hake.csv"
-        command = [sys.executable, "-c", COMMAND, "assess", hake, "--seed", str(seed)]
+        command = [sys.executable, "-c", COMMAND, "assess", *stock, "--seed", str(seed)]
         started = time.perf_counter()
         process = subprocess.Popen(
             command, cwd=folder, env=environment, stdout=subprocess.DEVNULL
@@ -170,19 +203,24 @@ def run_command(environment: dict[str, str], seed: int, *, watch: bool) -> float
 def compare_commands(environments: dict[str, dict[str, str]]) -> pd.DataFrame:
     """First runs, later ones and the memory. The versions take turns."""
     # Whichever ran first would otherwise pay for the libraries' bytecode and fonts.
-    run_command(environments["now"], seed=0, watch=False)
+    run_command(environments["now"], HAKE, seed=0)
     runs = [
-        *(("first run, s", seed) for seed in FIRST_RUN_SEEDS),
-        *(("later runs, s", seed) for seed in SEEDS),
-        ("later runs, MB", 1),
+        *(("hake, first run, s", HAKE, seed) for seed in FIRST_RUN_SEEDS),
+        *(("hake, later runs, s", HAKE, seed) for seed in SEEDS),
+        ("hake, later runs, MB", HAKE, 1),
+        ("swordfish after the hake, s", SWORDFISH, 1),
+        ("swordfish again, s", SWORDFISH, 1),
+        ("Speel after those, s", SPEEL, 1),
+        *(("Speel, later runs, s", SPEEL, seed) for seed in SEEDS),
     ]
     rows = []
-    for name, seed in runs:
+    for name, stock, seed in runs:
         row: dict[str, str | float] = {"case": name}
         for version, environment in environments.items():
-            if name.startswith("first"):
+            if "first" in name:
                 shutil.rmtree(environment["NUMBA_CACHE_DIR"], ignore_errors=True)
-            row[version] = run_command(environment, seed, watch=name.endswith("MB"))
+            watch = name.endswith("MB")
+            row[version] = run_command(environment, stock, seed, watch=watch)
         rows.append(row)
     return pd.DataFrame(rows).groupby("case", sort=False).median()
 
@@ -206,9 +244,9 @@ def sample_in_turns(
             workers[version] = stack.enter_context(worker)
         for worker in workers.values():
             worker.stdout.readline()  # it has compiled
-        for name, _, seed in cases(part):
+        for name, _ in jobs(part):
             for version, worker in workers.items():
-                print(json.dumps([name, seed]), file=worker.stdin, flush=True)
+                print(name, file=worker.stdin, flush=True)
                 row = json.loads(worker.stdout.readline())
                 rows[version].append({"case": name} | row)
     return {version: pd.DataFrame(rows[version]).set_index("case") for version in rows}
@@ -228,19 +266,26 @@ def print_agreement(old: pd.DataFrame, new: pd.DataFrame) -> None:
     print(largest.sort_values(ascending=False).round(1).to_string())
 
 
-def compare_sampling(
-    environments: dict[str, dict[str, str]], part: str
-) -> pd.DataFrame:
-    """A row a case, and a column a version."""
+def compare_jobs(environments: dict[str, dict[str, str]], part: str) -> pd.DataFrame:
+    """A row a measure, and a column a version."""
     runs = sample_in_turns(environments, part)
-    for version, rows in runs.items():
-        print(f"{version}: {rows['converged'].sum()} of {len(rows)} runs converged")
-        print(f"{version}: the median of the least ESS is {rows['ess'].median():,.0f}")
-    seconds = pd.DataFrame({version: rows["wall"] for version, rows in runs.items()})
-    if part == "europe":
+    if part == "textbook":
         print_agreement(runs["release"], runs["now"])
-        return seconds.agg(["sum", "median", "max"])
-    return seconds.groupby("case").mean()
+    if part == "loops":
+        print(pd.concat(runs, axis="index").swaplevel().sort_index().T.to_string())
+        return pd.DataFrame({version: rows["wall"] for version, rows in runs.items()})
+    summaries = {}
+    for version, rows in runs.items():
+        print(f"{version}: the slowest is {rows['wall'].idxmax()}")
+        summaries[version] = {
+            "runs": len(rows),
+            "converged": rows.get("converged", pd.Series()).sum(),
+            "mean CPU s": rows["cpu"].mean(),
+            "mean wall s": rows["wall"].mean(),
+            "most wall s": rows["wall"].max(),
+            "median of least ESS": rows.get("ess", pd.Series()).median(),
+        }
+    return pd.DataFrame(summaries)
 
 
 def main() -> None:
@@ -272,7 +317,7 @@ def main() -> None:
             if part == "command":
                 table = compare_commands(environments)
             else:
-                table = compare_sampling(environments, part)
+                table = compare_jobs(environments, part)
             table["ratio"] = table["now"] / table["release"]
             print(table.round(2).to_string(), flush=True)
 

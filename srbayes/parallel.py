@@ -24,7 +24,7 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 # %% auto #0
-__all__ = ['Item', 'Answer', 'SECONDS_WORTH_WORKERS', 'usable_cores', 'Threads', 'progress_bar', 'run_jobs']
+__all__ = ['Item', 'Answer', 'SECONDS_WORTH_WORKERS', 'usable_cores', 'Threads', 'notice', 'progress_bar', 'run_jobs']
 
 # %% ../nbs/api/parallel.ipynb #b86bed41
 # A worker sets this, so as to leave the other cores to the other workers.
@@ -55,11 +55,21 @@ class Threads:
         return list(apply(function, items))
 
 # %% ../nbs/api/parallel.ipynb #53723299
+def _is_watched() -> bool:
+    """Whether this is a terminal or a notebook, and not a script that keeps a log."""
+    is_terminal = sys.stderr is not None and sys.stderr.isatty()
+    return is_terminal or "ipykernel.zmqshell" in sys.modules
+
+
+def notice(text: str) -> tqdm[Any]:
+    """A line that is shown during a long step whose progress cannot be measured."""
+    return tqdm(desc=text, bar_format="{desc}", leave=False, disable=not _is_watched())
+
+
 def progress_bar(total: int, description: str, shown: bool | None) -> tqdm[Any]:
     """A bar that appears on long runs; by default, only if someone is watching."""
     if shown is None:
-        is_terminal = sys.stderr is not None and sys.stderr.isatty()
-        shown = is_terminal or "ipykernel.zmqshell" in sys.modules
+        shown = _is_watched()
     return tqdm(
         miniters=1,
         total=total,

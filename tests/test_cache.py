@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -58,11 +59,9 @@ def run_session(site, x=10.0):
 
 @pytest.fixture
 def site(tmp_path):
-    """A package with only the module under test and two functions to compile."""
+    """A copy of the package, with two more functions to compile."""
     package = tmp_path / "srbayes"
-    (package / "inference").mkdir(parents=True)
-    shutil.copy(compiling.__file__, package / "inference")
-    (package / "__init__.py").touch()
+    shutil.copytree(Path(compiling.__file__).parents[1], package)
     (package / "probe.py").write_text(PROBE)
     (package / "constant.py").write_text("FACTOR = 2.0")
     return tmp_path

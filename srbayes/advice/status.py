@@ -42,7 +42,7 @@ def _status_of(draws: StockDraws) -> dict[str, pd.DataFrame]:
     shown = model.presentation
     stock_ratio, rate_ratio = shown.status_ratios
     names = [shown.stock, "depletion", stock_ratio, shown.rate, rate_ratio, "run"]
-    trajectories = model.trajectories(values, states)
+    trajectories = model.status_trajectories(values, states)
     paths = {
         name: pd.DataFrame(trajectories[name], columns=model.years_of(name))
         for name in names

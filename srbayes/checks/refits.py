@@ -28,7 +28,7 @@ __all__ = ['REFIT_DRAWS', 'REFIT_MAX_ITERATIONS', 'LONG_LIVED_BOUNDS', 'SHORT_LI
 def yearly_medians(result: Result) -> pd.DataFrame:
     """The medians that refits are compared on, by (year, quantity)."""
     model = stock_model(result)
-    trajectories = model.trajectories(result.values, result.states)
+    trajectories = model.status_trajectories(result.values, result.states)
     medians: dict[str, Any] = {}
     for name in model.diagnostic_plan.refit_trajectories:
         if name in trajectories:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from importlib import import_module
-from multiprocessing import active_children, get_context
+from multiprocessing import active_children
 
 from .flags import ExitStatus, parser, surviving_closed_pipe
 
@@ -48,17 +48,18 @@ def _run_as_whole_process(arguments: Namespace) -> ExitStatus:
     """The same, with a worker and settings that are not for another's program."""
     from ..parallel import usable_cores
 
+    _load_libraries()
     with ExitStack() as stack:
+        # No thread has started yet. A worker that is forked shares the libraries.
         if usable_cores() > 1 and not arguments.quick:
             # Ctrl-C is left to this process, which then ends the worker.
             arguments.worker = ProcessPoolExecutor(
-                1, get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
+                1, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
             )
             stack.callback(arguments.worker.shutdown)
             arguments.worker.submit(_load_libraries)
             for process in active_children():
                 stack.callback(process.kill)
-        _load_libraries()
         status = _run(arguments)
     gc.freeze()  # what is left need not be searched on the way out
     return status

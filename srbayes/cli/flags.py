@@ -177,6 +177,9 @@ class Flag:
         """The option's value, from the text of each time that the flag is given."""
         if self.repeats:
             return _entries(texts, self.types[0], self.name)
+        has_entries = any(kind.startswith("Mapping[") for kind in self.types)
+        if has_entries and all("=" in text for text in texts):
+            texts = [",".join(texts)]
         first, *_ = self.declared.values()
         if texts[-1] == "none" and first.default and "None" in types_of(first):
             return None

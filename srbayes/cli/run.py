@@ -181,7 +181,7 @@ def publish(
         with suppress(BrokenExecutor):
             awaited = {
                 name: arguments.worker.submit(getattr, analysis, name)
-                for name in ("f_points", "diagnostics", "answers")
+                for name in ("f_points", "diagnostics", "answers", "risk_averse_rate")
             }
             analysis = replace(analysis, awaited=awaited)
     saved = arguments.save and save_analysis(analysis, arguments.save.expanduser())

@@ -7,11 +7,12 @@ from __future__ import annotations
 
 import hashlib
 import logging
+import os
 import re
 import shutil
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
@@ -25,9 +26,11 @@ import platformdirs
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from ..parallel import notice
+
 # %% auto #0
-__all__ = ['FloatArray', 'IntArray', 'Function', 'Types', 'COMPILER_OPTIONS', 'SOURCE_DIGEST', 'VERSIONS_KEPT', 'compiled',
-           'source_digest', 'cache_folder', 'EntryPoint', 'entry_point', 'pointer']
+__all__ = ['FloatArray', 'IntArray', 'Function', 'Types', 'COMPILER_OPTIONS', 'SOURCE_DIGEST', 'VERSIONS_KEPT',
+           'COMPILING_NOTICE', 'compiled', 'source_digest', 'cache_folder', 'EntryPoint', 'entry_point', 'pointer']
 
 # %% ../../nbs/api/inference/compiling.ipynb #9c2afcdd
 FloatArray = NDArray[np.float64]
@@ -113,6 +116,7 @@ def _save(folder: str, archive: Path) -> None:
             unfinished.with_suffix(".zip").unlink(missing_ok=True)
 
 # %% ../../nbs/api/inference/compiling.ipynb #335f2d1a
+COMPILING_NOTICE = "Compiling numerical code, which is needed once for each model"
 _COMPILING = Lock()  # since all threads share numba's configuration
 
 
@@ -121,7 +125,12 @@ def _build(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
     if function.__module__.startswith("srbayes."):
         name = re.sub(r"\W+", ".", f"{function.__module__}.{function.__qualname__}")
         archive = cache_folder() / f"{name}.zip"
-        with suppress(OSError), _numba_cache_from(archive) as folder:
+        is_kept = os.path.exists(archive)
+        with (
+            suppress(OSError),
+            nullcontext() if is_kept else notice(COMPILING_NOTICE),
+            _numba_cache_from(archive) as folder,
+        ):
             machine_code = compiler(cache=True)(function)
             counts = getattr(machine_code, "stats", machine_code)  # a cfunc has its own
             if not counts.cache_hits:

@@ -194,6 +194,12 @@ class Model(ABC):
 
     # What it may state
 
+    def status_trajectories(
+        self, values: Records, states: FloatArray
+    ) -> dict[str, FloatArray]:
+        """The trajectories, perhaps without those that only describe the fit."""
+        return self.trajectories(values, states)
+
     def years_of(self, name: str) -> IntArray:
         """The year of each column of one trajectory. Most have the model's `years`."""
         return self.years

@@ -392,12 +392,18 @@ class BiomassModel(StockModel):
             "u_over_u_msy": recent["u_over_u_msy"][:, 0],
         }
 
+    def status_trajectories(
+        self, values: Records, states: FloatArray
+    ) -> dict[str, FloatArray]:
+        """Biomass and status, by (draw, year)."""
+        return self._status(values, states, self.reference_points(values), slice(None))
+
     def trajectories(
         self, values: Records, states: FloatArray
     ) -> dict[str, FloatArray]:
         """Biomass, status, fitted indices and errors, by (draw, year)."""
         space = self.density
-        paths = self._status(values, states, self.reference_points(values), slice(None))
+        paths = self.status_trajectories(values, states)
         fitted, _ = log_indices(space, values, space.path(values, states), self.indices)
         for i, suffix in enumerate(self.suffixes):
             observed = space.by_year(space.data.observations.value[None], i)

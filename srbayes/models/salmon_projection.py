@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -202,28 +203,42 @@ class SalmonPopulation(SpawnerPopulation):
         logs[len(past) :] += np.median(future.log_offset)
         return np.asarray(np.exp(logs[len(past) + 1 - len(self._ages) :]))
 
+    @cached_property
+    def _schedule(self) -> FloatArray:
+        """The manager's estimate of the share of a brood that returns at each age."""
+        return np.asarray(mean_maturity(self._medians, self._model.runs)[0])
+
+    @cached_property
+    def _regressions(self) -> dict[int, SiblingRegression]:
+        """The sibling regression of each age but the youngest."""
+        of_drift = len(self._ages) * self._medians.sigma_walk.item() ** 2
+        regression = partial(
+            sibling_regression,
+            self._medians.maturity_concentration * self._schedule,
+            variance=recruitment_log_sd(self._medians).item() ** 2 + of_drift,
+            sample_size=self._sample_size,
+            count_log_sd=self._spawners_sd,
+        )
+        return {i: regression(i) for i in range(1, len(self._ages))}
+
+    @cached_property
+    def _count_errors(self) -> FloatArray:
+        """Errors by (brood, count, draw): of its parents, and then of each age."""
+        shape = (len(self._foreseen), len(self._ages), self._foreseen.shape[1])
+        return np.random.default_rng(self._observation_seed).standard_normal(shape)
+
     def _forecast_of_age(self, t: int, i: int, parents: FloatArray) -> FloatArray:
         """The manager's forecast of the `i`-th age of the brood of row `t`."""
-        # Each brood has its own stream, so its parents have one count in all forecasts.
-        rng = np.random.default_rng([self._observation_seed, t + self._ages[-1]])
-        errors = rng.standard_normal((i + 1, len(parents)))
+        errors = self._count_errors[t + self._ages[-1]]
         counted = parents * np.exp(self._spawners_sd * errors[0])
         if t < 0:
             counted = np.full_like(parents, np.median(parents))
         on_curve = self._fitted_life.lifetime_spawners(counted)
         on_curve *= self._foreseen[t + self._ages[-1]]
-        (schedule,) = mean_maturity(self._medians, self._model.runs)
         if i == 0:
-            return np.asarray(schedule[0] * on_curve)
+            return np.asarray(self._schedule[0] * on_curve)
 
-        of_drift = len(self._ages) * self._medians.sigma_walk.item() ** 2
-        regression = sibling_regression(
-            self._medians.maturity_concentration * schedule,
-            i,
-            variance=recruitment_log_sd(self._medians).item() ** 2 + of_drift,
-            sample_size=self._sample_size,
-            count_log_sd=self._spawners_sd,
-        )
+        regression = self._regressions[i]
         log_younger = np.log(self._brood(t, parents)[:i].sum(axis=0) + TINY)
         log_younger += regression.error_log_sd * errors[i]
         return np.exp(regression.log_forecast(np.log(on_curve + TINY), log_younger))

@@ -82,7 +82,7 @@ def _estimated_history(projection: Projection, name: str) -> pd.DataFrame:
     chosen, _ = choose_draws(projection.result, projection_settings(projection))
     by_model = []
     for model, values, states in chosen:
-        trajectories = model.trajectories(values, states)
+        trajectories = model.status_trajectories(values, states)
         if name not in trajectories:
             return pd.DataFrame()
         by_model.append(pd.DataFrame(trajectories[name], columns=model.years_of(name)))

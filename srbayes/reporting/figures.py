@@ -113,7 +113,7 @@ def _yield(posterior: Posterior) -> list[Panel]:
     if "recruits_max" in posterior:
         kinds.append("recruitment")
     goal = goal_or_none(posterior)
-    return [partial(plot.yield_profile, posterior, kinds=kinds, goal=goal)]
+    return [partial(plot.yield_profile, _thin(posterior), kinds=kinds, goal=goal)]
 
 
 def _status(posterior: Posterior) -> list[Panel]:

@@ -100,7 +100,7 @@ def assessment_output(
     no_history = np.empty((0, 1))
     with np.errstate(all="ignore"):
         stock = population.available(0, no_history, no_history)
-        trajectories = model.trajectories(values, states)
+        trajectories = model.status_trajectories(values, states)
     last_catch = population.last_catch
     if "catch" in trajectories:
         last_year = population.first_year - 1

@@ -539,7 +539,7 @@ def assess_stocks(
     return table.join(pd.DataFrame([*assumed.values()], [*assumed], dtype=object))
 
 # %% ../../nbs/api/studies/stocks.ipynb #3c1d9c25
-ANSWER_DRAWS = 2500  # from each chain: enough to pass the usual test of convergence
+ANSWER_DRAWS = 2000  # from each chain: enough to pass the usual test of convergence
 ANSWER_MAX_ITERATIONS = 75_000  # bounds the wait for an answer that the data reject
 
 
