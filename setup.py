@@ -20,7 +20,7 @@ setup(
     install_requires=settings["requirements"].strip().splitlines(),
     extras_require={
         extra: settings[f"{extra}_requirements"].strip().splitlines()
-        for extra in ("r", "dev")
+        for extra in ("r", "notebooks", "dev")
     },
     entry_points={"console_scripts": settings["console_scripts"].split()},
     packages=[*find_packages(include=["srbayes", "srbayes.*"]), "srbayes.data"],
