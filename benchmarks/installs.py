@@ -2,13 +2,16 @@
 
 Each goes into a clean environment. The wheel is installed with the oldest versions that
 settings.ini allows. The git install is then made read-only. Each runs `srbayes assess`
-twice, and the README's example. It needs a POSIX system, and takes some minutes.
+twice, and the README's example. Last, the wheel is installed with the extra
+[notebooks], and Jupyter runs a copy of each paper in an empty folder. It needs a POSIX
+system, and takes some minutes.
 
     python benchmarks/installs.py
 """
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -60,6 +63,21 @@ def use(environment: Path, folder: Path, read_only: bool) -> str:
     return f"first run {first:.0f} s, second {second:.1f} s, import {imported:.2f} s"
 
 
+def rerun_papers(wheel: Path, folder: Path) -> None:
+    """Run every cell of each paper as a reader would, with only the extra installed."""
+    environment = folder / "notebooks"
+    run(sys.executable, "-m", "venv", environment, folder=folder)
+    run(environment / "bin/pip", "install", "-q", f"{wheel}[notebooks]", folder=folder)
+    variables = {"HOME": str(folder), "PATH": f"{environment / 'bin'}:{os.defpath}"}
+    run("jupyter", "lab", "--version", folder=folder, env=variables)
+    for paper in sorted(folder.glob("clone/nbs/papers/*.ipynb")):
+        empty = folder / paper.stem
+        empty.mkdir()
+        shutil.copy(paper, empty)
+        seconds = run("jupyter", "execute", paper.name, folder=empty, env=variables)
+        print(f"{paper.name}: {seconds:.0f} s", flush=True)
+
+
 def main() -> None:
     settings = ConfigParser()
     settings.read(ROOT / "settings.ini", encoding="utf-8")
@@ -78,8 +96,9 @@ def main() -> None:
             folder=folder,
             stderr=subprocess.DEVNULL,
         )
+        (wheel,) = folder.glob("dist/*.whl")
         sources = {
-            "wheel": [*folder.glob("dist/*.whl"), *oldest],
+            "wheel": [wheel, *oldest],
             "sdist": [*folder.glob("dist/*.tar.gz")],
             "git": [f"git+{(folder / 'clone').as_uri()}"],
         }
@@ -90,6 +109,7 @@ def main() -> None:
                 f"{kind}: {use(folder / kind, folder / f'{kind}-work', kind == 'git')}",
                 flush=True,
             )
+        rerun_papers(wheel, folder)
 
 
 if __name__ == "__main__":
