@@ -32,13 +32,19 @@ website:
   description: Fisheries advice under uncertainty, from one short time series
   search:
     limit: 40
-    collapse-after: 3
+    collapse-after: 2
+    show-item-context: root
   page-navigation: true
   sidebar:
     style: docked
-    collapse-level: 2
+    collapse-level: 1
     contents:
       - index.ipynb
+      - section: Install and first steps
+        contents:
+          - start/install.ipynb
+          - guides/file_formats.ipynb
+          - guides/from_other_tools.ipynb
       - section: Papers
         contents:
           - papers/thompson_1992.ipynb
@@ -62,127 +68,124 @@ website:
           - guides/risk_averse_rate.ipynb
           - guides/when_the_fit_fails.ipynb
           - guides/many_stocks.ipynb
-      - section: Look-up
+      - section: Models and methods
         contents:
-          - guides/file_formats.ipynb
-          - guides/symbols.ipynb
-          - guides/reference.ipynb
+          - models/production.ipynb
+          - models/recruitment.ipynb
+          - models/marine.ipynb
+          - models/salmon_run.ipynb
+          - models/dynamic_pool.ipynb
+          - models/estimation.ipynb
+          - models/advice.ipynb
           - guides/validation.ipynb
           - guides/limits.ipynb
-          - guides/from_other_tools.ipynb
-      - section: Models
+          - section: Derivations and code
+            contents:
+              - section: Production
+                contents:
+                  - api/models/production.ipynb
+                  - api/models/msy_prior.ipynb
+                  - api/models/depletion_priors.ipynb
+                  - api/models/indices.ipynb
+                  - api/models/biomass_cautions.ipynb
+                  - api/models/biomass_projection.ipynb
+              - section: Recruitment
+                contents:
+                  - api/models/curves.ipynb
+                  - api/models/recruitment_equations.ipynb
+                  - api/models/productivity.ipynb
+                  - api/models/regimes.ipynb
+                  - api/models/regression.ipynb
+                  - api/models/spawner_status.ipynb
+                  - api/models/recruitment.ipynb
+                  - api/models/future_broods.ipynb
+                  - api/models/recruitment_projection.ipynb
+              - section: Marine stocks
+                contents:
+                  - api/models/marine.ipynb
+                  - api/models/life_history.ipynb
+                  - api/models/age_dynamics.ipynb
+                  - api/models/marine_msy.ipynb
+                  - api/models/numbers_at_age.ipynb
+                  - api/models/marine_projection.ipynb
+              - section: Salmon runs
+                contents:
+                  - api/models/salmon_equations.ipynb
+                  - api/models/escapement_counts.ipynb
+                  - api/models/salmon.ipynb
+                  - api/models/salmon_projection.ipynb
+                  - api/models/run_table.ipynb
+              - section: Thompson's dynamic pool
+                contents:
+                  - api/dynamic_pool/model.ipynb
+                  - api/dynamic_pool/exponent.ipynb
+              - section: Estimation
+                contents:
+                  - api/priors.ipynb
+                  - api/sampler/overview.ipynb
+                  - api/inference/approximation.ipynb
+                  - api/inference/one_step.ipynb
+                  - api/inference/fit.ipynb
+                  - api/inference/profile.ipynb
+                  - api/inference/bootstrap.ipynb
+                  - api/inference/posterior.ipynb
+                  - api/inference/grid.ipynb
+                  - api/inference/comparison.ipynb
+                  - api/inference/average.ipynb
+              - section: Advice
+                contents:
+                  - api/rules.ipynb
+                  - api/advice/operating_model.ipynb
+                  - api/advice/risk.ipynb
+                  - api/advice/projection.ipynb
+                  - api/advice/rates.ipynb
+                  - api/advice/long_run.ipynb
+                  - api/advice/bayes_rate.ipynb
+                  - api/advice/decision_table.ipynb
+                  - api/advice/escapement.ipynb
+                  - api/advice/quota.ipynb
+                  - api/advice/status.ipynb
+                  - api/advice/scenarios.ipynb
+              - section: Diagnostics
+                contents:
+                  - api/checks/residuals.ipynb
+                  - api/checks/refits.ipynb
+                  - api/checks/influence.ipynb
+                  - api/checks/diagnose.ipynb
+              - section: Studies
+                contents:
+                  - api/studies/stocks.ipynb
+                  - api/studies/borrowing.ipynb
+                  - api/studies/calibration.ipynb
+                  - api/studies/simulated_stocks.ipynb
+                  - api/studies/reassessment.ipynb
+                  - api/studies/closed_loop.ipynb
+      - section: Reference
         contents:
-          - section: Production
+          - reference/index.ipynb
+          - section: Functions by topic
             contents:
-              - api/models/production.ipynb
-              - api/models/msy_prior.ipynb
-              - api/models/depletion_priors.ipynb
-              - api/models/indices.ipynb
-              - api/models/catch_and_index.ipynb
-              - api/models/biomass_cautions.ipynb
-              - api/models/biomass_projection.ipynb
-          - section: Recruitment
-            contents:
-              - api/models/curves.ipynb
-              - api/models/recruitment_equations.ipynb
-              - api/models/productivity.ipynb
-              - api/models/regimes.ipynb
-              - api/models/regression.ipynb
-              - api/models/spawner_model.ipynb
-              - api/models/spawner_status.ipynb
-              - api/models/recruitment_fit.ipynb
-              - api/models/recruitment.ipynb
-              - api/models/future_broods.ipynb
-              - api/models/recruitment_projection.ipynb
-          - section: Marine stocks
-            contents:
-              - api/models/marine.ipynb
-              - api/models/life_history.ipynb
-              - api/models/age_dynamics.ipynb
-              - api/models/marine_msy.ipynb
-              - api/models/numbers_at_age.ipynb
-              - api/models/marine_projection.ipynb
-          - section: Salmon runs
-            contents:
-              - api/models/salmon_equations.ipynb
-              - api/models/escapement_counts.ipynb
-              - api/models/salmon.ipynb
-              - api/models/salmon_projection.ipynb
-              - api/models/run_table.ipynb
-          - section: Thompson's dynamic pool
-            contents:
-              - api/dynamic_pool/model.ipynb
-              - api/dynamic_pool/exponent.ipynb
-          - section: What every model provides
-            contents:
-              - api/models/base.ipynb
-              - api/models/population.ipynb
-              - api/models/levels.ipynb
-              - api/models/families.ipynb
-              - api/priors.ipynb
-      - section: Methods
+              - reference/data.ipynb
+              - reference/assessment.ipynb
+              - reference/models.ipynb
+              - reference/priors.ipynb
+              - reference/fitting.ipynb
+              - reference/results.ipynb
+              - reference/diagnostics.ipynb
+              - reference/reference_points.ipynb
+              - reference/dynamic_pool.ipynb
+              - reference/rules.ipynb
+              - reference/projections.ipynb
+              - reference/plots.ipynb
+              - reference/errors.ipynb
+          - reference/command.ipynb
+          - guides/symbols.ipynb
+          - reference/citing.ipynb
+      - text: "---"
+      # site/ranking.js knows this section by its name.
+      - section: Internals
         contents:
-          - section: Inference
-            contents:
-              - api/inference/equations.ipynb
-              - api/inference/approximation.ipynb
-              - api/inference/state_space.ipynb
-              - api/inference/simulation.ipynb
-              - api/inference/one_step.ipynb
-              - api/inference/model.ipynb
-              - api/inference/results.ipynb
-              - api/inference/optimiser.ipynb
-              - api/inference/fit.ipynb
-              - api/inference/profile.ipynb
-              - api/inference/bootstrap.ipynb
-              - api/inference/posterior.ipynb
-              - api/inference/grid.ipynb
-              - api/inference/comparison.ipynb
-              - api/inference/average.ipynb
-              - api/inference/gradient.ipynb
-          - section: The sampler
-            contents:
-              - api/sampler/overview.ipynb
-              - api/sampler/prior_tables.ipynb
-              - api/sampler/target.ipynb
-              - api/sampler/proposal.ipynb
-              - api/sampler/particles.ipynb
-              - api/sampler/moves.ipynb
-              - api/sampler/runner.ipynb
-              - api/sampler/warm_up.ipynb
-              - api/sampler/hamiltonian.ipynb
-              - api/sampler/chains.ipynb
-          - section: Advice
-            contents:
-              - api/rules.ipynb
-              - api/advice/operating_model.ipynb
-              - api/advice/risk.ipynb
-              - api/advice/projection.ipynb
-              - api/advice/rates.ipynb
-              - api/advice/long_run.ipynb
-              - api/advice/bayes_rate.ipynb
-              - api/advice/decision_table.ipynb
-              - api/advice/escapement.ipynb
-              - api/advice/quota.ipynb
-              - api/advice/status.ipynb
-              - api/advice/scenarios.ipynb
-          - section: Diagnostics
-            contents:
-              - api/checks/residuals.ipynb
-              - api/checks/refits.ipynb
-              - api/checks/influence.ipynb
-              - api/checks/diagnose.ipynb
-          - section: Studies
-            contents:
-              - api/studies/stocks.ipynb
-              - api/studies/borrowing.ipynb
-              - api/studies/calibration.ipynb
-              - api/studies/simulated_stocks.ipynb
-              - api/studies/reassessment.ipynb
-              - api/studies/closed_loop.ipynb
-      - section: Input and output
-        contents:
-          - section: Tables
+          - section: Reading tables
             contents:
               - api/tables/files.ipynb
               - api/tables/grid.ipynb
@@ -201,6 +204,35 @@ website:
               - api/tables/runs.ipynb
               - api/tables/ages.ipynb
               - api/tables/source.ipynb
+          - section: Model interfaces
+            contents:
+              - api/models/base.ipynb
+              - api/models/population.ipynb
+              - api/models/levels.ipynb
+              - api/models/families.ipynb
+              - api/models/catch_and_index.ipynb
+              - api/models/spawner_model.ipynb
+              - api/models/recruitment_fit.ipynb
+          - section: State-space machinery
+            contents:
+              - api/inference/equations.ipynb
+              - api/inference/state_space.ipynb
+              - api/inference/simulation.ipynb
+              - api/inference/model.ipynb
+              - api/inference/results.ipynb
+              - api/inference/optimiser.ipynb
+              - api/inference/gradient.ipynb
+          - section: Sampler kernels
+            contents:
+              - api/sampler/prior_tables.ipynb
+              - api/sampler/target.ipynb
+              - api/sampler/proposal.ipynb
+              - api/sampler/particles.ipynb
+              - api/sampler/moves.ipynb
+              - api/sampler/runner.ipynb
+              - api/sampler/warm_up.ipynb
+              - api/sampler/hamiltonian.ipynb
+              - api/sampler/chains.ipynb
           - section: Plots
             contents:
               - api/plot/style.ipynb

@@ -43,7 +43,7 @@ window.site = (() => {
       outside_code: textWithout("pre, code"),
       code: all("main .cell-code code").map((code) => code.textContent.trim()),
       figures: all("main .cell img").filter((image) => image.naturalWidth).length,
-      download: document.querySelector("main a.download").href,
+      download: document.querySelector("main a.download")?.href,
       formulas: formulas.length,
       bad_formulas: formulas.filter((formula) => !isTypeset(formula)).map(excerpt),
     };

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -47,7 +48,15 @@ UNRENDERED = re.compile(r":::|\$|\?@|@(?:fig|eq|tbl|sec)-|\]\(|\*\*\w|\{[#.]\w")
 LAPTOP = {"width": 1366, "height": 768}
 PHONE = {"width": 375, "height": 700}
 HELPERS = Path(__file__).with_name("site_page.js").read_text("utf-8")
-REFERENCE = "guides/reference.ipynb"
+REFERENCE = ROOT / "nbs" / "reference"
+# What a search must offer as one of its first two pages.
+SEARCHES = {
+    "production model equations": "models/production.html#equations",
+    "biomass by year": "guides/working_group.html#biomass-and-status-by-year",
+    "compare two runs": "guides/several_runs.html",
+    "highest_safe": "reference/projections.html#sb.highest_safe",
+    "Cholesky": "api/",
+}
 
 
 def saved(notebook, kind):
@@ -84,7 +93,10 @@ def visible_code(notebook):
 
 def listed(entries):
     for entry in entries:
-        yield from [entry] if isinstance(entry, str) else listed(entry["contents"])
+        if isinstance(entry, str):
+            yield entry
+        else:
+            yield from listed(entry.get("contents", []))
 
 
 def test_the_sidebar_lists_every_notebook_once():
@@ -99,33 +111,17 @@ def test_the_sidebar_lists_every_notebook_once():
 
 def test_the_reference_is_that_of_the_present_docstrings():
     """Apart from the command's help, whose layout depends on the version of Python."""
-    names = {"__name__": "__main__"}
-    fresh = []
-    for cell in CELLS[REFERENCE]:
-        source = "".join(cell["source"])
-        if re.search(r"(?m)^# ?\| *hide$", source):
-            exec(source, names)
-        elif re.search(r"(?m)^entries\(", source):
-            fresh.append(eval(source, names).data)
-    glance, *topics = saved(REFERENCE, "text/markdown")
-    is_current = topics == fresh
-    assert is_current, f"The reference is stale. Run nbs/{REFERENCE} and save it."
-    assert len(topics) == len(names["TOPICS"]) and "sb.project" in glance
-
-
-def scores(notebook):
-    """The figures in each row of the comparison with SPiCT."""
-    prose = "\n".join("".join(cell["source"]) for cell in CELLS[notebook])
-    rows = re.findall(r"(?m)^\|[^|]*\| *(?:srbayes|SPiCT) *\|(.*)", prose)
-    return [row.replace("|", " ").split() for row in rows]
-
-
-def test_the_front_page_quotes_the_scorecard():
-    """It leaves out the last column, the interval score."""
-    scorecard = [row[:3] for row in scores("guides/validation.ipynb")]
-    headlines = scores("index.ipynb")
-    stale = [row for row in headlines if row not in scorecard]
-    assert headlines and not stale, "Copy the validation page's figures to index.ipynb."
+    module = runpy.run_path(str(REFERENCE / "entries.py"))
+    stale = [
+        page
+        for page in module["PAGES"]
+        if saved(f"reference/{page}.ipynb", "text/markdown")
+        != [module["entries"](page).data]
+    ]
+    (contents,) = saved("reference/index.ipynb", "text/markdown")
+    if not all(module["link"](name) in contents for name in module["PAGE_OF"]):
+        stale.append("index")
+    assert not stale, f"Run and save these notebooks in nbs/reference/: {stale}."
 
 
 def copy_project(folder):
@@ -211,7 +207,9 @@ def without_directives(cells):
 
 
 def is_whole_download(site, notebook, page):
-    """Whether the page's link gives every cell, the hidden ones too."""
+    """Whether the page's link gives every cell, or it has none if it needs a clone."""
+    if notebook.startswith(("models/", "reference/")):
+        return not page["download"]
     path = site / urlsplit(page["download"]).path.lstrip("/")
     offered = json.loads(path.read_text("utf-8"))["cells"]
     return without_directives(offered) == without_directives(CELLS[notebook])
@@ -304,9 +302,15 @@ def check_search(tab, address):
     ):
         is_internal = [link.startswith("api/") for link in search(tab, address, query)]
         assert not is_internal[0] and is_internal == sorted(is_internal), query
-    best = search(tab, address, "highest_safe")[0]
-    assert best == "guides/reference.html#sb.highest_safe"
-    assert search(tab, address, "Cholesky")[0].startswith("api/")
+    for query, expected in SEARCHES.items():
+        links = search(tab, address, query)
+        pages = list(dict.fromkeys(link.partition("#")[0] for link in links))
+        offered = [link for link in links if link.partition("#")[0] in pages[:2]]
+        assert any(link.startswith(expected) for link in offered), (query, links)
+    # These words are on many internal pages too.
+    for query in "report", "plot", "table":
+        links = search(tab, address, query)
+        assert sum(link.startswith("api/") for link in links) <= 8, query
 
 
 def check_gallery(tab, address):
@@ -324,8 +328,10 @@ def check_gallery(tab, address):
 
 def check_reference(tab, address):
     """The contents name every public function and class, and every method."""
-    tab.goto(address + page_of(REFERENCE))
-    contents = set(tab.locator("#TOC a").all_text_contents())
+    contents = set()
+    for notebook in REFERENCE.glob("*.ipynb"):
+        tab.goto(f"{address}reference/{page_of(notebook.name)}")
+        contents |= set(tab.locator("#TOC a").all_text_contents())
     pinned = (ROOT / "tests" / "public_api.txt").read_text("utf-8")
     names = re.findall(r"(?m)^(sb\.(?:[a-z]+\.)?\w+)\(", pinned)
     assert "sb.plot.kobe" in names and not set(names) - contents

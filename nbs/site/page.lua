@@ -211,6 +211,14 @@ local function download_link()
   return pandoc.Link("Download this notebook", name .. "?download", "", attributes)
 end
 
+-- The specifications and the reference import a module that is beside them, so they run
+-- only in a clone.
+local function runs_alone()
+  local folder = pandoc.path.directory(quarto.doc.input_file)
+  local place = pandoc.path.make_relative(folder, quarto.project.directory)
+  return place ~= "models" and place ~= "reference"
+end
+
 -- A notebook holds a text either whole or as a list of lines.
 local function joined(text)
   if type(text) == "table" then
@@ -272,7 +280,9 @@ local function finish(page)
   drop_widget_scripts(page.meta)
   quarto.doc.add_html_dependency({ name = "ranking", scripts = { "ranking.js" } })
   quarto.doc.add_html_dependency({ name = "tables", scripts = { "tables.js" } })
-  page.meta.subtitle = pandoc.Inlines({ download_link() })
+  if runs_alone() then
+    page.meta.subtitle = pandoc.Inlines({ download_link() })
+  end
   page.blocks = with_introduction(page.blocks)
   return page
 end
