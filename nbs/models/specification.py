@@ -29,7 +29,7 @@ FAMILIES = {
 }
 PRIOR = re.compile(
     r"(?P<family>[\w-]+)\((?P<arguments>.*)\)"
-    r"(?:,? (?P<change>truncated to|on) (?P<lower>\S+) to (?P<upper>\S+))?"
+    r"(?:,? (?P<change>truncated at|from) (?P<lower>\S+) (?:and|to) (?P<upper>\S+))?"
 )
 
 
@@ -48,7 +48,7 @@ def typeset_cdf(text: str, symbols: Mapping[str, float]) -> Callable[..., np.nda
     if not parts["change"]:
         return cdf
     lower, upper = (evaluated(parts[end], symbols) for end in ("lower", "upper"))
-    if parts["change"] == "on":
+    if parts["change"] == "from":
         return lambda x: cdf((x - lower) / (upper - lower))
     return lambda x: (cdf(x) - cdf(lower)) / (cdf(upper) - cdf(lower))
 

@@ -79,10 +79,16 @@ addEventListener("DOMContentLoaded", () => {
       .map(({ section }) => section);
   }
 
-  // Quarto would show the whole text of a section that lacks the exact phrase.
-  function excerpt(text, query) {
+  // Quarto lists a page's introduction above its other sections, even if they are better.
+  function isBestOrHasHeading({ href }, position, sections) {
+    const isOnPage = (other) => other.href.split("#")[0] === href;
+    return href.includes("#") || sections.findIndex(isOnPage) === position;
+  }
+
+  // It would also show the whole text of a section that lacks the exact phrase.
+  function excerpt({ section, text }, query) {
     const wanted = words(query);
-    const pieces = text.split(/\s+/);
+    const pieces = text.replace(section, "").trim().split(/\s+/);
     const first = pieces.findIndex((x) => words(x).some((y) => wanted.includes(y)));
     const start = Math.max(0, first - 8);
     return (start ? "… " : "") + pieces.slice(start, start + 40).join(" ");
@@ -92,13 +98,13 @@ addEventListener("DOMContentLoaded", () => {
   let site;
   Fuse.prototype.search = function (query, { limit }) {
     site ??= indexOf(this._docs);
-    const sections = ranked(query, site);
+    const sections = ranked(query, site).filter(isBestOrHasHeading);
     const [manual, ...others] = MOST_BY_TIER.map((most, tier) =>
       sections.filter((section) => tierOf(section) === tier).slice(0, most),
     );
     const code = others.flat();
     return [...manual.slice(0, limit - code.length), ...code].map((section) => ({
-      item: { ...section, text: excerpt(section.text, query) },
+      item: { ...section, text: excerpt(section, query) },
     }));
   };
 });
