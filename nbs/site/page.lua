@@ -23,7 +23,7 @@ local function fold_imports(div)
 end
 
 -- A subscript that is a word is upright, however the notebook wrote it.
-local UPRIGHT = { "MSY", "MELSY", "max", "gen", "eq" }
+local UPRIGHT = { "MSY", "MELSY", "max", "gen", "eq", "lim" }
 
 local function set_maths(formula)
   has_maths = true
