@@ -49,7 +49,7 @@ LAPTOP = {"width": 1366, "height": 768}
 PHONE = {"width": 375, "height": 700}
 HELPERS = Path(__file__).with_name("site_page.js").read_text("utf-8")
 REFERENCE = ROOT / "nbs" / "reference"
-# What a search must offer as one of its first two pages.
+# What a search must offer on the first page that it lists.
 SEARCHES = {
     "production model equations": "models/production.html#equations",
     "biomass by year": "guides/working_group.html#biomass-and-status-by-year",
@@ -304,8 +304,7 @@ def check_search(tab, address):
         assert not is_internal[0] and is_internal == sorted(is_internal), query
     for query, expected in SEARCHES.items():
         links = search(tab, address, query)
-        pages = list(dict.fromkeys(link.partition("#")[0] for link in links))
-        offered = [link for link in links if link.partition("#")[0] in pages[:2]]
+        offered = [link for link in links if link.startswith(links[0].split("#")[0])]
         assert any(link.startswith(expected) for link in offered), (query, links)
     # These words are on many internal pages too.
     for query in "report", "plot", "table":

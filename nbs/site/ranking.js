@@ -10,6 +10,7 @@ addEventListener("DOMContentLoaded", () => {
   // at most 1, however often it occurs.
   const IN_HEADING = 1.2;
   const IN_TITLE = 0.7;
+  const PAIR_WEIGHT = 0.5;
   const LEAST_SHARE_OF_BEST = 0.25;
   // The manual comes first, then a few derivations, and then a few internal pages.
   const MOST_BY_TIER = [Infinity, 5, 3];
@@ -27,6 +28,10 @@ addEventListener("DOMContentLoaded", () => {
       .map(stem);
   }
 
+  // Two adjacent words are a term too, so that a phrase ranks above its scattered words.
+  const pairs = (list) => list.slice(1).map((word, i) => `${list[i]} ${word}`);
+  const terms = (list) => [...list, ...pairs(list)];
+
   function tierOf({ href, crumbs }) {
     if (crumbs?.[0] === "Internals") return 2;
     return href.startsWith("api/") ? 1 : 0;
@@ -39,10 +44,10 @@ addEventListener("DOMContentLoaded", () => {
     const index = new Map();
     sections.forEach((section, i) => {
       const counts = new Map();
-      texts[i].forEach((word) => counts.set(word, (counts.get(word) ?? 0) + 1));
+      terms(texts[i]).forEach((word) => counts.set(word, (counts.get(word) ?? 0) + 1));
       const damping = 1.2 * (0.25 + (0.75 * texts[i].length) / meanLength);
-      const heading = new Set(words(section.section || section.title));
-      const title = new Set(words(section.title));
+      const heading = new Set(terms(words(section.section || section.title)));
+      const title = new Set(terms(words(section.title)));
       for (const word of new Set([...counts.keys(), ...heading, ...title])) {
         const count = counts.get(word) ?? 0;
         let worth = count / (count + damping);
@@ -64,12 +69,14 @@ addEventListener("DOMContentLoaded", () => {
   // Rare words count for more, and a section loses much for each word that it lacks.
   function ranked(query, { index, size }) {
     const found = new Map();
-    for (const word of new Set(words(query))) {
+    for (const word of new Set(terms(words(query)))) {
       const sections = sectionsWith(word, index);
-      const rarity = Math.log(1 + size / sections.size);
+      const isPair = word.includes(" ");
+      const rarity = Math.log(1 + size / sections.size) * (isPair ? PAIR_WEIGHT : 1);
       for (const [section, worth] of sections) {
         const { sum, count } = found.get(section) ?? { sum: 0, count: 0 };
-        found.set(section, { sum: sum + rarity * worth, count: count + 1 });
+        const added = isPair ? 0 : 1;
+        found.set(section, { sum: sum + rarity * worth, count: count + added });
       }
     }
     return [...found]
