@@ -19,7 +19,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from against_release import COMMAND, stock_with_indices
+from against_release import COMMAND, ROOT, stock_with_indices
 
 import srbayes as sb
 
@@ -59,7 +59,7 @@ def jobs(folder: Path, *, is_large: bool) -> dict[str, Job]:
     production = sb.Production(stock)
     ricker = sb.Recruitment(pairs, spawners_per_recruit=1, adult_survival=0)
     cod = sb.Recruitment(
-        load("simulated_cod"), life_history=load("simulated_cod_at_age")
+        load("simulated_cod"), life_history=ROOT / "data" / "simulated_cod_at_age.csv"
     )
     assessment = sb.assess(stock, **RUN)
     posterior = assessment.posterior
@@ -97,7 +97,7 @@ def jobs(folder: Path, *, is_large: bool) -> dict[str, Job]:
         ),
         "yield_profile": lambda: sb.yield_profile(of_ricker).goal_range(),
         "closed_loop": lambda: sb.closed_loop(assessment, rule, replicates=10, **RUN),
-        "self_test": lambda: sb.self_test(ricker, 20 * scale, **RUN),
+        "self_test": lambda: sb.self_test(ricker, 50 * scale, **RUN),
         "assess_stocks": lambda: sb.assess_stocks(stocks, **RUN),
         "save and load": lambda: sb.load(assessment.save(saved)),
         "report": lambda: sb.assess(assessment).report(out),

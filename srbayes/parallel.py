@@ -10,7 +10,7 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
@@ -24,7 +24,8 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 # %% auto #0
-__all__ = ['Item', 'Answer', 'SECONDS_WORTH_WORKERS', 'usable_cores', 'Threads', 'notice', 'progress_bar', 'run_jobs']
+__all__ = ['Item', 'Answer', 'SECONDS_WORTH_WORKERS', 'usable_cores', 'Threads', 'notice', 'with_progress', 'progress_bar',
+           'run_jobs']
 
 # %% ../nbs/api/parallel.ipynb #b86bed41
 # A worker sets this, so as to leave the other cores to the other workers.
@@ -66,7 +67,15 @@ def notice(text: str) -> tqdm[Any]:
     return tqdm(desc=text, bar_format="{desc}", leave=False, disable=not _is_watched())
 
 
-def progress_bar(total: int, description: str, shown: bool | None) -> tqdm[Any]:
+def with_progress(items: Collection[Item], description: str) -> Iterator[Item]:
+    """Each of the items, with a bar if they take long and someone is watching."""
+    with progress_bar(len(items), description, None) as bar:
+        for item in items:
+            yield item
+            bar.update()
+
+
+def progress_bar(total: int | None, description: str, shown: bool | None) -> tqdm[Any]:
     """A bar that appears on long runs; by default, only if someone is watching."""
     if shown is None:
         shown = _is_watched()

@@ -19,7 +19,7 @@ from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parents[1]
 PAPERS = sorted(ROOT.glob("nbs/papers/*.ipynb"))
-GUIDES = sorted(ROOT.glob("nbs/guides/*.ipynb"))
+GUIDES = sorted([*ROOT.glob("nbs/guides/*.ipynb"), *ROOT.glob("nbs/start/*.ipynb")])
 
 # The equations, tables and figures that each paper numbers, counted in its text.
 NUMBERED = {

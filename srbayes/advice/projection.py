@@ -44,6 +44,7 @@ from ..memory import check_memory
 from ..messages import Caution, Message
 from ..models.base import stock_draws
 from ..models.levels import Level
+from ..parallel import with_progress
 from ..rules import Rule, is_rule
 
 # %% auto #0
@@ -483,7 +484,7 @@ def run_projection(
     operating_model = build_operating_model(result, settings)
     futures = {}
     first_quotas = {}
-    for name, rule in by_name.items():
+    for name, rule in with_progress(by_name.items(), "Projecting"):
         futures[name] = simulate_rule(operating_model, rule, name)
         first_quotas[name] = apply_rule(name, rule, operating_model.estimate).item()
     cautions = projection_cautions(result, operating_model)

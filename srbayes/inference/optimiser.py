@@ -19,6 +19,7 @@ from .compiling import FloatArray
 from .equations import Records
 from .model import Model
 from ..messages import Message
+from ..parallel import with_progress
 
 # %% auto #0
 __all__ = ['IMPOSSIBLE_NLL', 'NEGLIGIBLE_GAIN', 'Constraint', 'DIFFERENCE_STEP', 'MOST_ITERATIONS', 'CONSTRAINT_TOLERANCE',
@@ -231,12 +232,15 @@ def find_optima(model: Model) -> list[Optimum]:
         return [closed_form]
 
     starts = pick_starts(model, model.optimiser_starts)
-    found = [search_with_restarts(model, start, model.search_box) for start in starts]
+    found = [
+        search_with_restarts(model, start, model.search_box)
+        for start in with_progress(starts, "Fitting")
+    ]
     if all(optimum.nll >= IMPOSSIBLE_NLL for optimum in found):
         raise InputError(Message("results.impossible_data"))
 
     best = best_of(found)
-    for i, bounds in enumerate(model.search_box):
+    for i, bounds in enumerate(with_progress(model.search_box, "Checking the bounds")):
         for bound in bounds:
             trial = _search_at_bound(model, best, i, bound)
             if trial is not None:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,7 @@ from srbayes.inference.optimiser import (
 )
 from .results import Displayable, flag_table
 from ..messages import Caution, Message, Severity
+from ..parallel import with_progress
 
 # %% auto #0
 __all__ = ['Path', 'DOWN', 'UP', 'FIRST_STEP', 'SHORTEST_STEP', 'LONGEST_STEP', 'MOST_REFITS', 'FURTHEST_POSITION',
@@ -259,10 +261,10 @@ def profile_of(
     threshold = best.nll + stats.chi2(1).ppf(level) / 2
     ceiling = threshold + 1.5  # far enough past it for a plot to show the crossing
     path: Path = {}
-    for optimum in optima:
-        if optimum.nll < threshold:
-            for direction in DOWN, UP:
-                path |= trace_outward(quantity, optimum, direction, ceiling)
+    inside = [optimum for optimum in optima if optimum.nll < threshold]
+    walks = list(product(inside, [DOWN, UP]))
+    for optimum, direction in with_progress(walks, "Profiling"):
+        path |= trace_outward(quantity, optimum, direction, ceiling)
     lower = interval_end(quantity, path, DOWN, threshold)
     upper = interval_end(quantity, path, UP, threshold)
     deviances = pd.Series(

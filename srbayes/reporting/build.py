@@ -20,6 +20,7 @@ from ..inference.posterior import sampling_call
 from ..memory import check_memory
 from ..messages import Message, translated
 from ..models.base import StockModel
+from ..parallel import progress_bar
 from . import summary
 from .advice import RISKS
 from .analysis import Analysis
@@ -233,12 +234,14 @@ def write_report(
     check_report_size(analysis.model, len(analysis.lead.values))
     from srbayes.reporting.figures import illustrations, render  # slow to import
 
-    results = result_tables(analysis, catches)
     figures = {}
     images = {}
-    for name, figure in illustrations(analysis):  # the checks are awaited last
-        figures[name] = figure
-        images[name] = render(figure.panels)
+    with progress_bar(None, Message("report.progress"), analysis.progress) as bar:
+        results = result_tables(analysis, catches)
+        for name, figure in illustrations(analysis):  # the checks are awaited last
+            figures[name] = figure
+            images[name] = render(figure.panels)
+            bar.update()
     tables = {
         "summary": _summary_sheet(analysis, title),
         **report_tables(analysis, results),
