@@ -155,7 +155,8 @@ def run_part(part: str) -> None:
     repr(sb.assess(hake, seed=1, progress=False))
     print("ready", flush=True)
     for request in sys.stdin:
-        wall, cpu = time.perf_counter(), time.process_time()
+        wall = time.perf_counter()
+        cpu = time.process_time()
         results = by_name[request.strip()]()
         row = {"wall": time.perf_counter() - wall, "cpu": time.process_time() - cpu}
         print(json.dumps(row | results(), default=float), flush=True)

@@ -187,7 +187,7 @@ class FullFeedbackProcedure:
     name: Hashable
     rule: Rule
     every: int
-    run_each: Callable[[list[Callable[[], Reassessment]]], Iterable[Reassessment]]
+    run_each: Callable[[Sequence[Callable[[], Reassessment]]], Iterable[Reassessment]]
     starts: list[Any]  # the values from which each replicate's next assessment starts
     refits: list[AssessmentOutput[float]] = field(default_factory=list)  # all so far
 
