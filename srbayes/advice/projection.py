@@ -424,7 +424,7 @@ def named_rules(rules: Rules) -> dict[Any, Rule]:
 # %% ../../nbs/api/advice/projection.ipynb #dd7ea053
 def numbers_in_years(rule_count: int, settings: ProjectionSettings) -> int:
     """How many numbers one future holds for its projected years."""
-    shared_arrays = 7 if settings.measurement == FORECAST else 5
+    shared_arrays = 11 if settings.measurement == FORECAST else 5
     return (settings.years + len(settings.interim)) * (2 * rule_count + shared_arrays)
 
 
