@@ -19,7 +19,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from against_release import COMMAND, ROOT, stock_with_indices
+from against_release import COMMAND, stock_with_indices
 
 import srbayes as sb
 
@@ -58,9 +58,8 @@ def jobs(folder: Path, *, is_large: bool) -> dict[str, Job]:
 
     production = sb.Production(stock)
     ricker = sb.Recruitment(pairs, spawners_per_recruit=1, adult_survival=0)
-    cod = sb.Recruitment(
-        load("simulated_cod"), life_history=ROOT / "data" / "simulated_cod_at_age.csv"
-    )
+    life = sb.datasets.life_history("simulated_cod")
+    cod = sb.Recruitment(load("simulated_cod"), life_history=life)
     assessment = sb.assess(stock, **RUN)
     posterior = assessment.posterior
     saved = assessment.save(folder / "saved.zip")

@@ -32,7 +32,9 @@ def exact():
 @pytest.fixture(scope="module")
 def assessments():
     sockeye = sb.datasets.load("skeena_sockeye")
-    sockeye.loc[sockeye["year"] > 1963, "recruits"] = np.nan
+    # With the brood of the 1951 rockslide, the data barely identify a goal.
+    is_unknown = (sockeye["year"] > 1963) | (sockeye["year"] == 1951)
+    sockeye.loc[is_unknown, "recruits"] = np.nan
     cycle = {"spawners_per_recruit": 1, "adult_survival": 0, "recruitment_age": 4}
     life = sb.datasets.life_history("simulated_cod")
     short = {"draws": 500, "horizon": 6, "seed": 1}
