@@ -13,7 +13,7 @@ SRBAYES_OUTSIDE_DATA. All the parts take about 40 minutes.
   Memory is the peak proportional set size of the command and its children together.
 - assessed, europe: the default posterior of each of 106 RAM Legacy stocks, and of each
   European stock.
-- loops: a closed loop of the default rule, with 200 replicates of 30 years on the hake,
+- loops: a closed loop of one rule, with 200 replicates of 30 years on the hake,
   and with fewer on two other stocks. It also prints each version's scores.
 - printing: `sb.assess` on the hake, and printing the result.
 - textbook: Schaefer's model with vague priors, which is the same in both versions, on
@@ -106,10 +106,11 @@ def sample_textbook(data: pd.DataFrame) -> Callable[[], Row]:
 def close_loop(
     data: pd.DataFrame, replicates: int, **options: Any
 ) -> Callable[[], Row]:
-    """Test the default rule. The results are its main scores."""
+    """Test a rule that both versions have. The results are its main scores."""
     assessment = sb.assess(data, seed=1, progress=False, **options)
+    rule = sb.rules.Precautionary()
     loop = sb.closed_loop(
-        assessment, sb.rules.RiskAverse(), replicates=replicates, seed=1, progress=False
+        assessment, rule, replicates=replicates, seed=1, progress=False
     )
     return lambda: loop.risk().join(loop.errors()).iloc[0].to_dict()
 

@@ -380,7 +380,7 @@ def closed_loop(
     In each future, simulated data are added to the series, the stock is assessed again,
     and the rule sets a quota that stands until the next assessment. After one that
     fails, the last quota stands. Each rule needs about `replicates * years / every`
-    assessments, of about a twentieth of a second each for a production model.
+    assessments, of about a tenth of a second each for a production model.
 
     Simulated indices and catches have the timing and the error of the last real ones.
     Each refit has data up to the year before its quota, even if the real data have an
