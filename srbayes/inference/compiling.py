@@ -80,7 +80,7 @@ def cache_folder() -> Path:
             folder.mkdir(parents=True)
             logging.getLogger("srbayes").warning(
                 "srbayes is compiling its numerical code for this machine. "
-                "This can take about 20 seconds; later runs reuse the result."
+                "This can take about half a minute; later runs reuse the result."
             )
             versions = parent.glob("srbayes-code-*")
             by_last_use = sorted(versions, key=lambda each: each.stat().st_mtime)
