@@ -721,8 +721,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                  'srbayes/inference/bootstrap.py'),
                                              'srbayes.inference.bootstrap._has_same_data': ( 'api/inference/bootstrap.html#_has_same_data',
                                                                                              'srbayes/inference/bootstrap.py'),
-                                             'srbayes.inference.bootstrap._refit_row': ( 'api/inference/bootstrap.html#_refit_row',
-                                                                                         'srbayes/inference/bootstrap.py'),
                                              'srbayes.inference.bootstrap.bias_table': ( 'api/inference/bootstrap.html#bias_table',
                                                                                          'srbayes/inference/bootstrap.py'),
                                              'srbayes.inference.bootstrap.bootstrap_fit': ( 'api/inference/bootstrap.html#bootstrap_fit',

@@ -6,7 +6,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from ..errors import InputError, Seed, check_choice, check_count, generator, war
 from .compiling import FloatArray
 from .equations import Records
 from .model import Model
-from .optimiser import Optimum, pick_starts, refit_from
+from .optimiser import pick_starts, refit_from
 from srbayes.inference.results import (
     Draws,
     Flags,
@@ -28,20 +27,13 @@ from srbayes.inference.results import (
 from .simulation import Simulations
 from ..memory import check_memory
 from ..messages import Caution, Message, Severity
-from ..parallel import progress_bar, run_jobs
+from ..parallel import progress_bar
 
 # %% auto #0
 __all__ = ['REPLICATES_RANGE', 'refit', 'Bootstrap', 'numbers_per_replicate', 'bootstrap_fit', 'fixed_by_parameters',
            'measure_bias', 'bias_table']
 
 # %% ../../nbs/api/inference/bootstrap.ipynb #679a1b77
-def _refit_row(
-    model: Model, simulations: Simulations, starts: list[FloatArray], row: int
-) -> Optimum:
-    """The optimum for one of the simulated data sets."""
-    return refit_from(model.with_density(simulations.of(model.density, row)), starts)
-
-
 def refit(fit: Result, simulations: Simulations, progress: bool | None) -> Records:
     """The maximum-likelihood values of each data set that could be fitted."""
     model = fit.model
@@ -50,10 +42,14 @@ def refit(fit: Result, simulations: Simulations, progress: bool | None) -> Recor
         return closed_form
 
     starts = [*model.to_coordinates(fit.values), *pick_starts(model, count=1)]
-    job = partial(_refit_row, model, simulations, starts)
-    rows = range(len(simulations.observations))
-    with progress_bar(len(rows), "Refitting", progress) as bar:
-        points = [each.point for each in run_jobs(job, rows, None, bar) if each.settled]
+    points = []
+    with progress_bar(len(simulations.observations), "Refitting", progress) as bar:
+        for row in range(len(simulations.observations)):
+            simulated = model.with_density(simulations.of(model.density, row))
+            optimum = refit_from(simulated, starts)
+            if optimum.settled:
+                points.append(optimum.point)
+            bar.update()
     return model.to_values(np.reshape(points, (-1, len(model.parameters))))
 
 # %% ../../nbs/api/inference/bootstrap.ipynb #c8a6b4aa
