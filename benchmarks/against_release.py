@@ -6,7 +6,7 @@
 Run it on a quiet Linux machine, in a git clone. Each version runs in its own process,
 with the same libraries and its own cache of compiled code. They take turns, run by run,
 since a shared machine's speed drifts. The real stocks are found through
-SRBAYES_OUTSIDE_DATA. All the parts take about 40 minutes.
+SRBAYES_OUTSIDE_DATA.
 
 - command: `srbayes assess` on the hake, the seven-index swordfish and Speel Lake
   sockeye. A first run has no compiled code, but finds the libraries' own caches filled.

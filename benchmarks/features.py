@@ -2,7 +2,7 @@
 
     python benchmarks/features.py [TEXT ...]
 
-It runs the features whose names contain any TEXT, or all of them, in about 5 minutes.
+It runs the features whose names contain any TEXT, or all of them.
 Run it on a quiet machine. Times are wall times, with the numerical code compiled.
 The large production stock has 60 years and 10 indices, and the large series of
 spawners has 200 years. The other large inputs ask for ten times the draws or more.
